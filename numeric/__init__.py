@@ -1,0 +1,1 @@
+"""Floating point for symcheck: kernels, random numbers, estimators and reference values. Not a public API."""

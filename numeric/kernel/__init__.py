@@ -1,0 +1,1 @@
+"""From a straight-line program to machine code."""

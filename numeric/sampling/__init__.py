@@ -1,0 +1,1 @@
+"""Random and quasi-random noise, and the machine that runs paths on it."""

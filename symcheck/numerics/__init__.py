@@ -1,0 +1,1 @@
+"""Numbers from schemes: estimates, reference values and convergence studies."""

@@ -1,0 +1,1 @@
+"""The expansion of a step in h, and the verdict on its order."""

@@ -1,0 +1,1 @@
+"""SDEs, schemes, and the files that hold them."""
