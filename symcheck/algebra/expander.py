@@ -1,0 +1,193 @@
+"""From an expression to its series in e = sqrt(h), with branches resolved as h tends to 0."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra.atoms import HALF, Atoms, raised
+from symcheck.algebra.balls import COMPARISONS
+from symcheck.algebra.field import Element
+from symcheck.algebra.functions import REWRITES, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.printing import text
+from symcheck.algebra.region import NoiseInside, Region, Undefined
+from symcheck.algebra.series import Series, integral
+from symcheck.errors import Undecided
+
+
+class Expander:
+    """Expands expressions on one region. A symbol is a series, a definition, or else a plain generator."""
+
+    def __init__(
+        self,
+        region: Region,
+        values: Mapping[sp.Symbol, Series] | None = None,
+        definitions: Mapping[sp.Symbol, sp.Expr] | None = None,
+    ) -> None:
+        self.region, self.field, self.atoms = region, region.field, Atoms(region)
+        self.definitions = {**dict(region.case.fixed), **(definitions or {})}
+        self.branches: list[sp.Basic] = []  # what was resolved by letting h tend to 0
+        self._known: dict[sp.Basic, Series] = dict(values or {})
+        self._one = Series.monomial(self.field.one)
+
+    def value(self, expr: sp.Expr) -> Element:
+        """The exact value of an expression that does not depend on h."""
+        return self(expr)[0]
+
+    def __call__(self, expr: sp.Expr) -> Series:
+        if expr not in self._known:
+            self._known[expr] = self._expand(expr)
+        return self._known[expr]
+
+    def holds(self, condition: sp.Basic) -> bool:
+        if condition in (sp.true, sp.false):
+            return bool(condition)
+        if condition.is_Relational:
+            side = self._sign(self(condition.lhs) - self(condition.rhs), condition, jump=True)
+            return bool(COMPARISONS[condition.rel_op](side, 0))
+        if isinstance(condition, sp.Not):
+            return not self.holds(condition.args[0])
+        return (all if isinstance(condition, sp.And) else any)(self.holds(part) for part in condition.args)
+
+    def _expand(self, expr: sp.Expr) -> Series:
+        field, args = self.field, expr.args
+        if expr.is_Rational:
+            return Series.monomial(field.number(expr))
+        if expr.is_Symbol:
+            defined = expr in self.definitions
+            return self(self.definitions[expr]) if defined else Series.monomial(field.at(field.index(expr)))
+        if expr is sp.pi or expr is sp.E:
+            return Series.monomial(self.atoms.pi() if expr is sp.pi else self.atoms.exp(field.one))
+        if expr.is_Add:
+            return sum(map(self, args[1:]), self(args[0]))
+        if expr.is_Mul:
+            return math.prod(map(self, args[1:]), start=self(args[0]))
+        if expr.is_Pow:
+            if expr.exp.is_Rational:
+                return self.power(self(expr.base), Fraction(expr.exp.p, expr.exp.q))
+            return self._function(sp.exp, self(expr.exp) * self._function(sp.log, self(expr.base)))
+        if isinstance(expr, where):
+            return self(args[1] if self.holds(args[0]) else args[2])
+        if isinstance(expr, maximum | minimum):
+            first_is_larger = self._sign(self(args[0]) - self(args[1]), expr) >= 0
+            return self(args[0] if first_is_larger == isinstance(expr, maximum) else args[1])
+        if isinstance(expr, absolute):
+            return self(args[0]).scaled(self._sign(self(args[0]), expr))
+        if isinstance(expr, AppliedUndef | sp.Derivative | sp.Subs):
+            return self._unspecified_call(expr)
+        if expr.func in REWRITES:
+            return self(REWRITES[expr.func](*args))
+        if expr.func in (sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.atan, normal_cdf):
+            return self._function(expr.func, self(args[0]))
+        if expr.has(sp.nan, sp.zoo, sp.I):
+            raise Undefined("it has no real value")
+        raise Undecided(f"{text(expr)} is beyond exact algebra")
+
+    def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
+        first = series.leading()
+        if first is None:
+            return 0
+        if noises := self.region.noises(first[1]):
+            # The branch then moves with h, and its probability enters the expansion.
+            if not series.is_monomial():
+                raise NoiseInside(noises, f"the branch of {text(source)} depends on both h and the noise")
+        elif source not in self.branches:
+            self.branches.append(source)
+        return self.region.sign(first[1], jump)
+
+    def power(self, series: Series, exponent: Fraction) -> Series:
+        if exponent.denominator == 1 and exponent >= 0:
+            return series ** int(exponent)
+        first = series.leading()
+        if first is None:
+            if exponent < 0:
+                raise Undefined("it divides by zero")
+            return series
+        start, coefficient = first
+        shift = start * exponent
+        if shift.denominator != 1:
+            raise Undecided(f"it holds h^({shift / 2}), and only whole powers of sqrt(h) can be expanded")
+        scale = self.atoms.power(coefficient, exponent)
+        if series.high == start:
+            return Series.monomial(scale, int(shift))
+        unit = series.scaled(self.field.reciprocal(coefficient), -start)
+        return unit.unit_power(exponent).scaled(scale, int(shift))
+
+    def _function(self, function: Any, u: Series) -> Series:
+        """f(u) is f(u at h = 0) plus the integral of f'(u) du."""
+        atoms, start = self.atoms, _limit(u, function.__name__)
+        if function is sp.exp:
+            result: Series = _along(u, atoms.exp(start), lambda: result)
+            return result
+        if function in (sp.sin, sp.cos):
+            values = atoms.sin_cos(start)
+            sine: Series = _along(u, values[0], lambda: cosine)
+            cosine: Series = _along(u, values[1], lambda: -sine)
+            return sine if function is sp.sin else cosine
+        if function is sp.log:
+            if not start and not u.vanishes:
+                raise Undecided("it takes the logarithm of a value that vanishes with h")
+            return _along(u, atoms.log(start), lambda: self.power(u, Fraction(-1)))
+        if function is sp.asin:
+            rate = (
+                self.power(self._one - u * u, -HALF) if (self.field.one - start * start) or u.high > 0 else u
+            )
+            return _along(u, atoms.asin(start), lambda: rate)
+        if function is sp.atan:
+            return _along(u, atoms.atan(start), lambda: self.power(self._one + u * u, Fraction(-1)))
+        peak = atoms.normal_density(self.field.zero)
+        return _along(
+            u, atoms.normal_cdf(start), lambda: self._function(sp.exp, (u * u).scaled(-HALF)).scaled(peak)
+        )
+
+    def _unspecified_call(self, expr: sp.Expr) -> Series:
+        """b(u), a derivative of it, or such a derivative at a point."""
+        points: dict[sp.Symbol, sp.Expr] = {}
+        inner = expr
+        while isinstance(inner, sp.Subs):
+            points |= {v: p.xreplace(points) for v, p in zip(inner.variables, inner.point, strict=True)}
+            inner = inner.expr
+        call, counts = (inner.expr, inner.variables) if isinstance(inner, sp.Derivative) else (inner, ())
+        plain = all(sum(arg.has(v) for arg in call.args) == 1 and v in call.args for v in counts)
+        if not isinstance(call, AppliedUndef) or not plain:
+            if expr.doit() == expr:
+                raise Undecided(f"{text(expr)} is beyond exact algebra")
+            return self(expr.doit())
+        orders = tuple(counts.count(arg) for arg in call.args)
+        return self._unspecified(
+            call.func, orders, [self(arg.subs(points, simultaneous=True)) for arg in call.args], {}
+        )
+
+    def _unspecified(
+        self,
+        function: Any,
+        orders: tuple[int, ...],
+        args: Sequence[Series],
+        known: dict[tuple[int, ...], Series],
+    ) -> Series:
+        if orders not in known:
+            start = self.atoms.unspecified(function, orders, [_limit(u, function.__name__) for u in args])
+            moving = [i for i, u in enumerate(args) if u.high > 0]
+
+            def rate() -> Series:
+                parts = [
+                    self._unspecified(function, raised(orders, i), args, known) * args[i].derivative()
+                    for i in moving
+                ]
+                return sum(parts[1:], parts[0])
+
+            known[orders] = integral(start, rate) if moving else Series.monomial(start)
+        return known[orders]
+
+
+def _limit(u: Series, name: str) -> Element:
+    if u.starts_before(0):
+        raise Undecided(f"it applies {name} to a value that blows up as h tends to 0")
+    return u[0]
+
+
+def _along(u: Series, start: Element, slope: Callable[[], Series]) -> Series:
+    return integral(start, lambda: slope() * u.derivative()) if u.high > 0 else Series.monomial(start)

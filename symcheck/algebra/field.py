@@ -1,0 +1,214 @@
+"""Exact coefficients: quotients of rational polynomials in symbols and in atoms such as sqrt(x) or b'(x).
+
+An element that reduces to zero is zero, because only true relations are used. The converse can fail, since
+atoms may satisfy relations that we do not know: a claim that something is not zero needs a witness.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from flint import fmpq, fmpq_mpoly_ctx
+
+Polynomial = Any  # flint.fmpq_mpoly
+
+
+class OutOfGenerators(Exception):
+    """The field is full. The computation must start again in a larger one."""
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A symbol, or an atom: a function of earlier elements, with its partial derivatives."""
+
+    expr: sp.Expr
+    kind: Any = "symbol"
+    args: tuple[Element, ...] = ()
+    partials: Callable[[], Sequence[Element]] = tuple
+
+
+class Field:
+    """The generators in use, and the relations between them."""
+
+    def __init__(self, size: int) -> None:
+        self.ring = fmpq_mpoly_ctx.get(("g", size), "lex")
+        self.size = size
+        self.generators: dict[int, Generator] = {}
+        self._relations: list[tuple[int, int, Polynomial]] = []
+        self._symbols: dict[str, int] = {}
+        self._derivatives: dict[tuple[int, int], Element] = {}
+        self.unit = self.ring.constant(1)
+        self.zero, self.one = self.number(0), self.number(1)
+
+    def number(self, value: Any) -> Element:
+        return Element(
+            self, self.ring.constant(fmpq(int(value.numerator), int(value.denominator))), self.unit
+        )
+
+    def element(self, polynomial: Polynomial) -> Element:
+        return Element(self, self.reduce(polynomial), self.unit)
+
+    def at(self, index: int) -> Element:
+        return Element(self, self.ring.gen(index), self.unit)
+
+    def add(self, generator: Generator) -> int:
+        # Later generators come first in the monomial order, so that dividing by a relation removes its atom.
+        index = self.size - 1 - len(self.generators)
+        if index < 0:
+            raise OutOfGenerators
+        self.generators[index] = generator
+        return index
+
+    def index(self, symbol: sp.Symbol) -> int:
+        """Symbols of one name share a generator."""
+        if symbol.name not in self._symbols:
+            self._symbols[symbol.name] = self.add(Generator(symbol))
+        return self._symbols[symbol.name]
+
+    def find(self, kind: Any, args: Sequence[Element]) -> int | None:
+        for index, generator in self.generators.items():
+            if generator.kind == kind and not any(a - b for a, b in zip(generator.args, args, strict=True)):
+                return index
+        return None
+
+    def relate(self, index: int, power: int, value: Polynomial) -> None:
+        """Record that generator**power equals a polynomial in earlier generators."""
+        self._relations.insert(0, (index, power, self.ring.gen(index) ** power - value))
+
+    def reduce(self, polynomial: Polynomial) -> Polynomial:
+        if self._relations:
+            degrees = polynomial.degrees()
+            for index, power, relation in self._relations:
+                if degrees[index] >= power:
+                    polynomial %= relation
+                    degrees = polynomial.degrees()
+        return polynomial
+
+    def quotient(self, top: Polynomial, bottom: Polynomial) -> Element:
+        if not bottom.is_one():
+            common = top.gcd(bottom) * bottom.leading_coefficient()
+            top, bottom = top / common, bottom / common
+        return Element(self, top, bottom)
+
+    def reciprocal(self, element: Element) -> Element:
+        """1/element, which the caller knows not to be zero. Lone roots leave the denominator."""
+        top, bottom = element.bottom, element.top
+        for index, power, relation in self._relations:
+            count = int(bottom.term_content().degrees()[index])
+            if count and self.generators[index].kind != "cos":
+                root, turns = self.ring.gen(index), -(-count // power)
+                top *= root ** (turns * power - count)
+                bottom = bottom / root**count * (root**power - relation) ** turns
+        return self.quotient(self.reduce(top), bottom)
+
+    def derivative(self, polynomial: Polynomial, variable: int) -> Element:
+        total = self.zero
+        for index in used(polynomial):
+            if (index, variable) not in self._derivatives:
+                generator = self.generators[index]
+                inner = [arg.diff(variable) for arg in generator.args]
+                chain = zip(generator.partials(), inner, strict=True) if any(inner) else ()
+                own = self.one if index == variable else self.zero
+                self._derivatives[index, variable] = sum((p * d for p, d in chain), own)
+            if rate := self._derivatives[index, variable]:
+                total += self.element(polynomial.derivative(index)) * rate
+        return total
+
+    def expr(self, polynomial: Polynomial) -> sp.Expr:
+        indices = used(polynomial)
+        return sp.Add(
+            *(
+                sp.Mul(
+                    rational(c), *(self.generators[i].expr ** int(powers[i]) for i in indices if powers[i])
+                )
+                for powers, c in polynomial.terms()
+            )
+        )
+
+
+def used(polynomial: Polynomial) -> list[int]:
+    """The indices of the generators that a polynomial holds."""
+    return [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
+
+
+def rational(value: fmpq) -> sp.Rational:
+    return sp.Rational(int(value.p), int(value.q))
+
+
+class Element:
+    """top/bottom, with the top reduced by the field's relations and the bottom monic."""
+
+    __slots__ = ("bottom", "field", "top")
+
+    def __init__(self, field: Field, top: Polynomial, bottom: Polynomial) -> None:
+        self.field, self.top, self.bottom = field, top, bottom
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __neg__(self) -> Element:
+        return Element(self.field, -self.top, self.bottom)
+
+    def __add__(self, other: Element) -> Element:
+        if self.bottom == other.bottom:
+            return self.field.quotient(self.top + other.top, self.bottom)
+        common = self.bottom.gcd(other.bottom)
+        left, right = other.bottom / common, self.bottom / common
+        return self.field.quotient(self.field.reduce(self.top * left + other.top * right), self.bottom * left)
+
+    def __sub__(self, other: Element) -> Element:
+        return self + -other
+
+    def __mul__(self, other: Element | int | Fraction) -> Element:
+        if isinstance(other, Element):
+            return self.field.quotient(self.field.reduce(self.top * other.top), self.bottom * other.bottom)
+        if not other:
+            return self.field.zero
+        return Element(self.field, self.top * fmpq(other.numerator, other.denominator), self.bottom)
+
+    def __pow__(self, power: int) -> Element:
+        return self.field.quotient(self.field.reduce(self.top**power), self.bottom**power)
+
+    def diff(self, variable: int) -> Element:
+        field = self.field
+        result = field.derivative(self.top, variable)
+        if self.bottom.is_one():
+            return result
+        result -= self * field.derivative(self.bottom, variable)
+        return result * Element(field, field.unit, self.bottom)
+
+    def generators(self) -> set[int]:
+        return {*used(self.top), *used(self.bottom)}
+
+    def lone(self) -> Generator | None:
+        """The generator that this element is, if it is one."""
+        indices = used(self.top)
+        if len(indices) == 1 and self.bottom.is_one() and self.top == self.field.ring.gen(indices[0]):
+            return self.field.generators[indices[0]]
+        return None
+
+    def factors(self) -> tuple[Fraction, list[tuple[Polynomial, int]]]:
+        """A constant and irreducible polynomials with their powers, negative in the denominator."""
+        (up, above), (down, below) = self.top.factor(), self.bottom.factor()
+        constant = up / down
+        powers = [(f, int(m)) for f, m in above] + [(f, -int(m)) for f, m in below]
+        return Fraction(int(constant.p), int(constant.q)), powers
+
+    def terms(self) -> list[tuple[Fraction, Element]]:
+        """The element as a sum of rational multiples of monomials over its denominator."""
+        return [
+            (Fraction(int(c.p), int(c.q)), self.field.quotient(self.field.ring.term(1, powers), self.bottom))
+            for powers, c in self.top.terms()
+        ]
+
+    def expr(self) -> sp.Expr:
+        """The element as a factored expression, for display."""
+        constant, factors = self.factors()
+        product = sp.Mul(*(self.field.expr(f) ** m for f, m in factors))
+        if product.is_Add and abs(constant) != 1:
+            return sp.Mul(sp.Rational(constant), product, evaluate=False)
+        return sp.Rational(constant) * product

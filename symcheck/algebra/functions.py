@@ -1,0 +1,135 @@
+"""The functions of the scheme language that SymPy would rewrite behind our back.
+
+SymPy's own Max, Abs and Piecewise simplify under assumptions and split arguments into real and imaginary
+parts. These stay as written, so that the prover and the kernel see the same expression.
+"""
+
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+
+
+class _Real(sp.Function):
+    is_commutative = True
+    is_extended_real = True
+
+
+class where(_Real):
+    """where(condition, a, b) is a if the condition holds and b otherwise."""
+
+    nargs = 3
+
+    @classmethod
+    def eval(cls, condition: sp.Basic, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        if condition is sp.true or a == b:
+            return a
+        return b if condition is sp.false else None
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        condition, a, b = self.args
+        return where(condition, a.diff(x), b.diff(x))
+
+
+class maximum(_Real):
+    nargs = 2
+
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return max(a, b) if a.is_Rational and b.is_Rational else None
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        a, b = self.args
+        return where(a >= b, a.diff(x), b.diff(x))
+
+
+class minimum(_Real):
+    nargs = 2
+
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return min(a, b) if a.is_Rational and b.is_Rational else None
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        a, b = self.args
+        return where(a <= b, a.diff(x), b.diff(x))
+
+
+class absolute(_Real):
+    nargs = 1
+
+    @classmethod
+    def eval(cls, a: sp.Expr) -> sp.Expr | None:
+        return abs(a) if a.is_Rational else None
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        (a,) = self.args
+        return where(a >= 0, a.diff(x), -a.diff(x))
+
+
+class normal_cdf(_Real):
+    nargs = 1
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
+
+
+def signum(a: sp.Expr) -> sp.Expr:
+    return where(a > 0, 1, where(a < 0, -1, 0))
+
+
+def _piecewise(*pairs: Any) -> sp.Expr:
+    result = sp.nan
+    for value, condition in reversed(pairs):
+        result = where(condition, value, result)
+    return result
+
+
+_ADOPTED = {
+    sp.Max: lambda *args: reduce(maximum, args),
+    sp.Min: lambda *args: reduce(minimum, args),
+    sp.Abs: absolute,
+    sp.sign: signum,
+    sp.Heaviside: lambda a, middle=sp.S.Half: where(a > 0, 1, where(a < 0, 0, middle)),
+    sp.Piecewise: _piecewise,
+    sp.ITE: lambda c, a, b: sp.Or(sp.And(c, a), sp.And(sp.Not(c), b)),
+}
+
+# Functions that are written in terms of the few that the prover and the kernel implement.
+REWRITES = {
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
+    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
+    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
+    sp.tanh: lambda u: (sp.exp(2 * u) - 1) / (sp.exp(2 * u) + 1),
+    sp.coth: lambda u: (sp.exp(2 * u) + 1) / (sp.exp(2 * u) - 1),
+    sp.asinh: lambda u: sp.log(u + sp.sqrt(u**2 + 1)),
+    sp.acosh: lambda u: sp.log(u + sp.sqrt(u**2 - 1)),
+    sp.atanh: lambda u: sp.log((1 + u) / (1 - u)) / 2,
+    sp.acos: lambda u: sp.pi / 2 - sp.asin(u),
+    sp.erf: lambda u: 2 * normal_cdf(sp.sqrt(2) * u) - 1,
+    sp.erfc: lambda u: 2 * normal_cdf(-sp.sqrt(2) * u),
+}
+
+SUPPORTED = {*REWRITES, sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.atan}
+SUPPORTED |= {where, maximum, minimum, absolute, normal_cdf}
+
+
+def adopt(expr: sp.Basic) -> sp.Basic:
+    """A SymPy expression in our terms: our branching functions, and decimals as the rationals they spell."""
+    if expr.is_Float:
+        return sp.Rational(repr(float(expr)) if expr._prec <= 53 else str(expr))
+    if not expr.args:
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return _piecewise(*[(adopt(value), adopt(condition)) for value, condition in expr.args])
+    args = tuple(adopt(arg) for arg in expr.args)
+    if expr.func in _ADOPTED:
+        return _ADOPTED[expr.func](*args)
+    return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
+
+
+def by_name(expr: sp.Basic, symbols: Any) -> sp.Basic:
+    """Take symbols of the same name to be the same, whatever assumptions they carry."""
+    named = {symbol.name: symbol for symbol in symbols}
+    return expr.xreplace({s: named[s.name] for s in expr.free_symbols if s.name in named})

@@ -1,0 +1,206 @@
+"""Exact linear differential operators in any number of variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import product
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from symcheck.algebra.atoms import raised
+from symcheck.algebra.cases import Domain
+from symcheck.algebra.functions import adopt, by_name
+from symcheck.algebra.printing import latex, text
+from symcheck.algebra.zero import counterexample
+from symcheck.errors import InputError
+
+Orders = tuple[int, ...]
+C = TypeVar("C", bound=Any)
+
+
+def compose(
+    left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[[C, int], C]
+) -> dict[Orders, C]:
+    """The terms of left(right(f)) by Leibniz's rule, for any kind of coefficient."""
+
+    @cache
+    def derivative(orders: Orders, taken: Orders) -> C:
+        for i, count in enumerate(taken):
+            if count:
+                return diff(derivative(orders, raised(taken, i, -1)), i)
+        return right[orders]
+
+    result: dict[Orders, C] = {}
+    for (alpha, outer), beta in product(left.items(), right):
+        for taken in product(*(range(count + 1) for count in alpha)):
+            if inner := derivative(beta, taken):
+                term = outer * inner * math.prod(map(math.comb, alpha, taken))
+                key = tuple(a + b - t for a, b, t in zip(alpha, beta, taken, strict=True))
+                result[key] = result[key] + term if key in result else term
+    return result
+
+
+def as_expression(value: Any) -> sp.Expr:
+    """A number or SymPy expression. Text is refused, because SymPy would run it."""
+    try:
+        return adopt(sp.sympify(value, strict=True))
+    except sp.SympifyError:
+        raise InputError(f"expected a number or a SymPy expression, not {value!r}.") from None
+
+
+class Operator:
+    """A sum of coefficients times partial derivatives.
+
+    `Operator([x, y], {(2, 0): y, (0, 1): 1})` is y d²/dx² + d/dy. `A * B` composes, `A(f)` applies, and
+    `A == B` is exact: it raises `Undecided` rather than guess. A plain expression stands for
+    multiplication by it. Symbols of one name are the same symbol.
+    """
+
+    __hash__ = None  # type: ignore[assignment]
+    _op_priority = 20.0  # makes SymPy hand x*A over to us
+
+    def __init__(
+        self,
+        variables: Sequence[sp.Symbol],
+        terms: Mapping[Orders, Any],
+        *,
+        positive: Iterable[sp.Symbol] = (),
+    ) -> None:
+        self.variables = tuple(variables)
+        self.positive = tuple(dict.fromkeys(positive))
+        for orders in terms:
+            if not isinstance(orders, tuple) or len(orders) != len(self.variables) or min(orders) < 0:
+                raise InputError(f"{orders!r} must be a tuple with one derivative count for each variable.")
+        coefficients = {o: by_name(as_expression(c), self.variables) for o, c in terms.items()}
+        ordered = sorted(coefficients, key=lambda orders: (sum(orders), [-count for count in orders]))
+        self.terms: Mapping[Orders, sp.Expr] = MappingProxyType(
+            {orders: coefficients[orders] for orders in ordered if coefficients[orders] != 0}
+        )
+
+    def _aligned(self, other: Any) -> tuple[Operator, Operator]:
+        """Both operands over the same variables, in the same symbols."""
+        if not isinstance(other, Operator):
+            other = Operator(self.variables, {(0,) * len(self.variables): other})
+        mine = {v.name for v in self.variables}
+        variables = [*self.variables, *(v for v in other.variables if v.name not in mine)]
+        symbols = [*sp.Tuple(*self.terms.values()).free_symbols, *self.positive, *variables]
+        positive = by_name(sp.Tuple(*self.positive, *other.positive), symbols)
+
+        def spread(operator: Operator) -> Operator:
+            names = [v.name for v in operator.variables]
+            terms = {
+                tuple(orders[names.index(v.name)] if v.name in names else 0 for v in variables): by_name(
+                    c, symbols
+                )
+                for orders, c in operator.terms.items()
+            }
+            return Operator(variables, terms, positive=positive)
+
+        return spread(self), spread(other)
+
+    def _with(self, terms: Mapping[Orders, sp.Expr]) -> Operator:
+        return Operator(self.variables, {o: sp.expand(c) for o, c in terms.items()}, positive=self.positive)
+
+    def __add__(self, other: Any) -> Operator:
+        a, b = self._aligned(other)
+        return a._with({o: a.terms.get(o, 0) + b.terms.get(o, 0) for o in {*a.terms, *b.terms}})
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Operator:
+        return self._with({orders: -c for orders, c in self.terms.items()})
+
+    def __sub__(self, other: Any) -> Operator:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Operator:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Operator:
+        a, b = self._aligned(other)
+        return a._with(compose(a.terms, b.terms, lambda c, i: c.diff(a.variables[i])))
+
+    def __rmul__(self, other: Any) -> Operator:
+        a, b = self._aligned(other)
+        return b * a
+
+    def __truediv__(self, other: Any) -> Operator:
+        divisor = as_expression(other)
+        if divisor == 0:
+            raise InputError("an operator cannot be divided by zero.")
+        return self.__rmul__(1 / divisor)
+
+    def __pow__(self, power: int) -> Operator:
+        if not isinstance(power, int | sp.Integer) or power < 0:
+            raise InputError(f"the power of an operator must be 0, 1, 2, ..., not {power}.")
+        return math.prod([self] * power, start=self._aligned(1)[1])
+
+    def commutator(self, other: Operator) -> Operator:
+        """[A, B] = A B - B A."""
+        return self * other - other * self
+
+    def __call__(self, f: Any) -> sp.Expr:
+        """Apply the operator to an expression. The result is in that expression's symbols."""
+        f = as_expression(f)
+        variables = by_name(sp.Tuple(*self.variables), f.free_symbols)
+        terms = (
+            by_name(c, f.free_symbols) * f.diff(*zip(variables, orders, strict=True))
+            for orders, c in self.terms.items()
+        )
+        return sp.expand(sp.Add(*terms))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Operator | sp.Expr | int):
+            return NotImplemented
+        difference = self - other
+        domain = Domain(difference.positive, states=difference.variables)
+        return counterexample(list(difference.terms.values()), domain) is None
+
+    def subs(self, **values: Any) -> Operator:
+        """The operator with parameters replaced, by name."""
+        symbols = {s.name: s for s in sp.Tuple(*self.terms.values(), *self.variables).free_symbols}
+        rule = {symbols[name]: as_expression(value) for name, value in values.items() if name in symbols}
+        terms = {orders: c.subs(rule, simultaneous=True) for orders, c in self.terms.items()}
+        if any(c.has(sp.nan, sp.zoo) for c in terms.values()):
+            raise InputError("a coefficient divides by zero at these values.")
+        return self._with(terms)
+
+    def derivative_name(self, orders: Orders) -> str:
+        """f_xxy, or f_{y1 y2} when names are longer."""
+        names = [v.name for v, count in zip(self.variables, orders, strict=True) for _ in range(count)]
+        if all(len(v.name) == 1 for v in self.variables):
+            return "f_" + "".join(names) if names else "f"
+        return f"f_{{{' '.join(names)}}}" if names else "f"
+
+    def __repr__(self) -> str:
+        return " + ".join(f"({text(c)})*{self.derivative_name(o)}" for o, c in self.terms.items()) or "0"
+
+    def latex(self) -> str:
+        """The operator in LaTeX, one derivative a line once it is long."""
+        terms = []
+        for orders, coefficient in self.terms.items():
+            partials = "".join(
+                rf"\partial_{{{latex(v)}}}" + (f"^{{{count}}}" if count > 1 else "")
+                for v, count in zip(self.variables, orders, strict=True)
+                if count
+            )
+            negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
+            size = -coefficient if negative else coefficient
+            body = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
+            terms.append(
+                ("- " if negative else "+ ")
+                + (partials if size == 1 and partials else rf"{body}\,{partials}")
+            )
+        if not terms:
+            return "0"
+        terms[0] = terms[0].removeprefix("+ ")
+        if len(terms) == 1 or sum(map(len, terms)) < 240:
+            return " ".join(terms)
+        return r"\begin{aligned}" + r" \\ ".join(f"&{term}" for term in terms) + r"\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"

@@ -1,0 +1,86 @@
+"""Expressions as text and as LaTeX."""
+
+import keyword
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+
+class _Text(StrPrinter):
+    """The syntax of scheme files."""
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return str(expr.name)
+
+    def _print_Function(self, expr: sp.Function) -> str:
+        name = expr.func.__name__
+        name = {"maximum": "max", "minimum": "min", "absolute": "abs"}.get(name, name)
+        return f"{name}({self.stringify(expr.args, ', ')})"
+
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return " and ".join(
+            f"({self._print(a)})" if isinstance(a, sp.Or) else self._print(a) for a in expr.args
+        )
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self.stringify(expr.args, " or ")
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if len(expr.expr.args) == 1 and expr.derivative_count <= 4:
+            primes = "'" * int(expr.derivative_count)
+            return f"{expr.expr.func.__name__}{primes}({self._print(expr.expr.args[0])})"
+        return f"diff({self.stringify([expr.expr, *expr.variables], ', ')})"
+
+
+class _Readable(StrPrinter):
+    """Text that SymPy reads back, also when a name is a Python keyword such as lambda."""
+
+    def _print_Symbol(self, expr: sp.Symbol) -> str:
+        return f"Symbol('{expr.name}')" if keyword.iskeyword(expr.name) else str(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_where(self, expr: sp.Function) -> str:
+        condition, a, b = map(self._print, expr.args)
+        return f"Piecewise(({a}, {condition}), ({b}, True))"
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"
+
+
+class _Latex(LatexPrinter):
+    def _print_Function(self, expr: sp.Function, exp: Any = None) -> str:
+        name = expr.func.__name__
+        shown = {"maximum": r"\max", "minimum": r"\min", "normal_cdf": r"\Phi"}.get(name)
+        if name == "absolute":
+            body = rf"\left|{self._print(expr.args[0])}\right|"
+        elif shown:
+            body = rf"{shown}\left({', '.join(map(self._print, expr.args))}\right)"
+        else:
+            return str(super()._print_Function(expr, exp))
+        return body if exp is None else f"{body}^{{{exp}}}"
+
+
+def text(expr: sp.Basic) -> str:
+    return str(_Text().doprint(expr))
+
+
+def readable(expr: sp.Basic) -> str:
+    return str(_Readable().doprint(expr))
+
+
+def latex(expr: sp.Basic) -> str:
+    return str(_Latex().doprint(expr))
+
+
+def number(value: sp.Expr) -> str:
+    """A parameter value as people write it: 0.8 rather than 4/5."""
+    return f"{float(value):.12g}" if value.is_Rational else text(value)

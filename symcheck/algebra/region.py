@@ -1,0 +1,213 @@
+"""Signs of coefficients on a region of states and parameters, split into cases where a sign is open."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import sympy as sp
+
+from symcheck.algebra import balls
+from symcheck.algebra.field import Element, Field, Polynomial, used
+from symcheck.algebra.printing import text
+from symcheck.errors import Undecided
+
+
+class Undefined(Exception):
+    """The expression has no real value anywhere in this case. The message says why."""
+
+
+class NoiseInside(Undecided):
+    """A root, quotient, function or branch is applied to a value that stays random as h tends to 0."""
+
+    def __init__(self, noises: set[int], message: str, cut: Element | None = None) -> None:
+        super().__init__(message)
+        self.noises = noises
+        self.cut = cut  # for a single noise: the value at which splitting its range settles the matter
+
+
+@dataclass(frozen=True)
+class Case:
+    """One open piece of a region: a side for each open sign, in the order in which they come up."""
+
+    sides: tuple[int, ...] = ()
+    fixed: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # parameters that an equality pins down
+
+
+class Region:
+    """What is known about signs in one case, and what had to be assumed along the way."""
+
+    def __init__(self, field: Field, case: Case, positive: Iterable[sp.Symbol]) -> None:
+        self.field, self.case = field, case
+        self.sides: list[int] = []
+        self.choices: list[sp.Rel] = []  # the conditions that tell this case from the others
+        self.domain: list[sp.Rel] = []  # conditions without which a root or logarithm is not real
+        self.nonzero: list[sp.Expr] = []  # the argument leaves out the zeros of these
+        self.switches: list[sp.Expr] = []  # a `where` jumps at the zeros of these
+        self.random: set[int] = set()  # the generators that are noise
+        self.ranges: dict[int, tuple[Element | None, Element | None]] = {}  # bounds of the continuous ones
+        self._positive: set[int] = set()
+        self._signs: dict[str, int] = {}
+        self._facts: list[Polynomial] = []  # positive polynomials in a single generator
+        for symbol in positive:
+            self.declare_positive(field.index(symbol))
+
+    def declare_positive(self, index: int) -> None:
+        self._positive.add(index)
+        self._settle(self.field.ring.gen(index), 1)
+
+    def noises(self, element: Element) -> set[int]:
+        return element.generators() & self.random
+
+    def require_certain(self, element: Element, action: str) -> None:
+        if noises := self.noises(element):
+            value = text(element.expr())
+            raise NoiseInside(noises, f"it {action} {value}, which stays random as h tends to 0")
+
+    def invert(self, element: Element) -> Element:
+        if not element:
+            raise Undefined("it divides by zero")
+        self.require_certain(element, "divides by")
+        for factor, power in element.factors()[1]:
+            if power > 0:
+                self._exclude_zeros(factor)
+        return self.field.reciprocal(element)
+
+    def sign(self, element: Element, jump: bool = False) -> int:
+        """The sign in this case. `jump` marks a discontinuous use, where the zeros deserve their own case."""
+        if not element:
+            return 0
+        if discrete := self.noises(element) - self.ranges.keys():
+            raise NoiseInside(discrete, f"it branches on the random value {text(element.expr())}")
+        constant, factors = element.factors()
+        result = 1 if constant > 0 else -1
+        for factor, power in factors:
+            if self.noises(self.field.element(factor)):
+                result *= self._noise_sign(factor) if power % 2 else 1
+                continue
+            if jump and not self.never_zero(factor):
+                _remember(self.switches, self.field.expr(factor))
+            self._exclude_zeros(factor)
+            result *= self.factor_sign(factor) if power % 2 else 1
+        return result
+
+    def assume_positive(self, element: Element) -> bool:
+        """Narrow the case to where an element is positive; False if that leaves nothing."""
+        if not element:
+            return False
+        constant, factors = element.factors()
+        odd = [factor for factor, power in factors if power % 2]
+        for factor, power in factors:
+            if power % 2 == 0:
+                self._exclude_zeros(factor)
+        if open_factors := [factor for factor in odd if self._known(factor) is None]:
+            last = open_factors[-1]
+            side = (1 if constant > 0 else -1) * math.prod(self._known(f) or 1 for f in odd)
+            product = math.prod(open_factors, start=self.field.unit) * side
+            _remember(self.domain, sp.Gt(self.field.expr(product), 0, evaluate=False))
+            if len(used(product)) == 1:
+                self._facts.append(product)
+            side *= math.prod(self.factor_sign(f) for f in open_factors[:-1])
+            if self._known(last) is None:
+                self._settle(last, side)
+        return (1 if constant > 0 else -1) * math.prod(self.factor_sign(f) for f in odd) > 0
+
+    def factor_sign(self, factor: Polynomial) -> int:
+        """The sign of an irreducible polynomial: known, or else chosen by this case."""
+        side = self._known(factor)
+        if side is None:
+            position = len(self.sides)
+            side = self.case.sides[position] if position < len(self.case.sides) else 1
+            self.sides.append(side)
+            self.choices.append((sp.Gt if side > 0 else sp.Lt)(self.field.expr(factor), 0, evaluate=False))
+            self._settle(factor, side)
+        return side
+
+    def other_cases(self) -> list[Case]:
+        """The cases that branch off this one."""
+        fresh = range(len(self.case.sides), len(self.sides))
+        return [Case((*self.sides[:i], -1), self.case.fixed) for i in fresh]
+
+    def _settle(self, factor: Polynomial, side: int) -> None:
+        self._signs[str(factor)] = side
+        if len(used(factor)) == 1:
+            self._facts.append(factor * side)
+
+    def never_zero(self, factor: Polynomial) -> bool:
+        """Whether a polynomial is a sum of terms of one sign, none of which can vanish in the domain."""
+        return self._termwise(factor, strictly=True) is not None
+
+    def _exclude_zeros(self, factor: Polynomial) -> None:
+        if not self.never_zero(factor):
+            _remember(self.nonzero, self.field.expr(factor))
+
+    def _known(self, factor: Polynomial) -> int | None:
+        side = self._signs.get(str(factor)) or self._termwise(factor)
+        if side:
+            return side
+        expr = self.field.expr(factor)
+        if not expr.free_symbols and not expr.atoms(sp.core.function.AppliedUndef):
+            side = balls.sign(expr, {})
+            if not side:
+                raise Undecided(f"the sign of {text(expr)} could not be told")
+            return side
+        return self._on_line(factor) if len(used(factor)) == 1 else None
+
+    def _termwise(self, factor: Polynomial, strictly: bool = False) -> int | None:
+        """The sign of a polynomial whose terms all have that sign. Strictly: one of them is never zero."""
+        ring, indices = self.field.ring, used(factor)
+        signs = {i: self._signs.get(str(ring.gen(i)), 0) for i in indices}
+        sides, never_zero = set(), False
+        for powers, coefficient in factor.terms():
+            sides.add((1 if coefficient > 0 else -1) * math.prod(signs[i] for i in indices if powers[i] % 2))
+            never_zero |= all(i in self._positive for i in indices if powers[i])
+        return (sides.pop() or None) if len(sides) == 1 and (never_zero or not strictly) else None
+
+    def _on_line(self, factor: Polynomial) -> int | None:
+        """The sign of a polynomial in one generator, if the facts about that generator leave only one."""
+        (index,) = used(factor)
+        t = sp.Dummy()
+        lines = [
+            sp.Poly({(int(powers[index]),): sp.Rational(str(c)) for powers, c in p.terms()}, t)
+            for p in [factor, *(fact for fact in self._facts if used(fact) == [index])]
+        ]
+        inside = [x for x in cell_points(lines) if all(fact(x) > 0 for fact in lines[1:])]
+        sides = {1 if lines[0](x) > 0 else -1 for x in inside}
+        return sides.pop() if len(sides) == 1 else None
+
+    def _noise_sign(self, factor: Polynomial) -> int:
+        """The sign of slope*noise + offset, if it is the same over the noise's current range."""
+        element = self.field.element(factor)
+        index, *others = noises = self.noises(element)
+        message = f"it branches on {text(element.expr())}, which is not linear in a single noise"
+        if others or factor.degrees()[index] > 1:
+            raise NoiseInside(noises, message)
+        slope, offset = map(self.field.element, divmod(factor, self.field.ring.gen(index)))
+        cut = -offset * self.invert(slope)
+        low, high = self.ranges[index]
+        if low is not None and self.sign(low - cut) >= 0:
+            return self.sign(slope)
+        if high is not None and self.sign(high - cut) <= 0:
+            return -self.sign(slope)
+        raise NoiseInside(noises, message, cut)
+
+
+def cell_points(lines: list[sp.Poly]) -> list[sp.Rational]:
+    """One rational point in each open interval that the real roots of some polynomials leave."""
+    product = math.prod(lines[1:], start=lines[0]).sqf_part()
+    width = sp.Rational(1, 16)
+    while True:
+        roots = [interval for interval, _ in product.intervals(eps=width)]
+        if not roots:
+            return [sp.S.Zero]
+        if all(left[1] < right[0] for left, right in pairwise(roots)):
+            between = [(left[1] + right[0]) / 2 for left, right in pairwise(roots)]
+            return [roots[0][0] - 1, *between, roots[-1][1] + 1]
+        width **= 2
+
+
+def _remember(items: list[sp.Basic], item: sp.Basic) -> None:
+    if item not in items:
+        items.append(item)

@@ -1,0 +1,23 @@
+"""The exceptions that symcheck raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SymcheckError(Exception):
+    """Base of every error that symcheck raises on purpose."""
+
+
+class InputError(SymcheckError, ValueError):
+    """The input cannot be used. The message names the cause and the way out."""
+
+
+class Undecided(SymcheckError):
+    """An exact question could be neither proved nor refuted."""
+
+
+def suggestion(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """The sentence to append to a message about an unknown name."""
+    names = sorted(known)
+    close = [n for n in names if n.lower() == name.lower()] or get_close_matches(name, names, n=1)
+    return f" Did you mean '{close[0]}'?" if close else f" {otherwise}".rstrip()

@@ -1,0 +1,166 @@
+"""The verdict on a scheme's local weak order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symcheck.algebra.cases import Outcome, explore
+from symcheck.algebra.operator import Operator, Orders
+from symcheck.algebra.printing import text
+from symcheck.algebra.region import Region
+from symcheck.algebra.zero import Witness, find_witness
+from symcheck.errors import Undecided
+from symcheck.proof.conditions import assumptions, singular_sets
+from symcheck.proof.expansion import LocalExpansion
+from symcheck.schemes.files import load
+from symcheck.schemes.scheme import Scheme, read_order
+
+DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
+
+
+@dataclass(frozen=True)
+class Proof:
+    """E f(step) - E f(SDE) = h**power * error(f) + ..., and what that means for the claimed order.
+
+    `verdict` is "proved", "refuted" or "undecided". `order` is the local weak order that was established,
+    or None. With `at_least`, the true order may be higher and there is no `error`.
+    """
+
+    name: str
+    verdict: str
+    claimed: int | None
+    order: int | None = None
+    at_least: bool = False
+    power: Fraction | None = None
+    error: Operator | None = None
+    witness: Witness | None = None
+    singular: tuple[str, ...] = ()
+    assumes: tuple[str, ...] = ()
+    reason: str = ""
+
+    @property
+    def headline(self) -> str:
+        found = f"weak order {'at least ' * self.at_least}{self.order}"
+        if self.verdict == "undecided":
+            return f"{self.name}: {self.reason}"
+        if self.order == 0:
+            claim = (
+                f"not the claimed {self.claimed}" if self.claimed else "so it is not consistent with the SDE"
+            )
+            return f"{self.name} has {found}, {claim}"
+        if self.verdict == "refuted":
+            return f"{self.name} has {found}, not the claimed {self.claimed}"
+        better = self.claimed is not None and self.order is not None and self.order > self.claimed
+        return f"{self.name} has {found}" + f", above the claimed {self.claimed}" * better
+
+    def __repr__(self) -> str:
+        return f"<{self.verdict}: {self.headline}>"
+
+
+@dataclass(frozen=True)
+class _Leading:
+    """The first operator in one case that does not reduce to zero. No terms: there was none up to `power`."""
+
+    power: int  # of sqrt(h)
+    terms: dict[Orders, sp.Expr]
+    singular: list[str]
+    branches: list[sp.Basic]
+
+
+def prove(scheme: Any, *, order: int | None = None) -> Proof:
+    """Prove or refute a scheme's weak order, and find its leading error operator.
+
+    `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
+    the order is found.
+    """
+    scheme = load(scheme)
+    claimed = read_order(order) or scheme.order
+    last = 2 * max(claimed or 0, DEPTH) + 2
+    try:
+        outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last))
+        return _judge(scheme, claimed, outcomes)
+    except Undecided as reason:
+        return Proof(scheme.name, "undecided", claimed, reason=str(reason))
+
+
+def _leading(scheme: Scheme, region: Region, last: int) -> _Leading:
+    expansion = LocalExpansion(scheme, region)
+    first = expansion.first_power()
+    for power in range(first, last + 1):
+        if terms := expansion.error(power):
+            singular = singular_sets(terms.values(), region, scheme.sde.state)
+            return _Leading(
+                power, {orders: c.expr() for orders, c in terms.items()}, singular, expansion.branches
+            )
+        if first < 1 and power == 0:
+            raise Undecided("the step seems to move the state at h = 0, yet no moment shows it")
+    return _Leading(last, {}, [], expansion.branches)
+
+
+def _witness(scheme: Scheme, outcome: Outcome, terms: dict[Orders, sp.Expr]) -> Witness | None:
+    """The lowest monomial that the error operator does not annihilate, at a point of the case."""
+    state = scheme.sde.state
+    for orders in sorted(terms, key=sum):
+        f = sp.Mul(*(x**count for x, count in zip(state, orders, strict=True)))
+        value = sp.Add(*(c * f.diff(*zip(state, o, strict=True)) for o, c in terms.items()))
+        if witness := find_witness(outcome, value, f):
+            return witness
+    return None
+
+
+def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Leading]]) -> Proof:
+    cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result is not None]
+    if not cases:
+        raise Undecided(outcomes[0].undefined if outcomes else "no values satisfy its requirements")
+    inhabited = [(outcome, lead) for outcome, lead in cases if next(outcome.samples(), None)]
+    if not inhabited:
+        raise Undecided("no point was found that meets its requirements and at which the step is real")
+    # Every case bounds the order from below, even one in which no point was found. Only a witness bounds it from above.
+    floor = min(lead.power for _, lead in cases)
+    order = max(floor // 2 - 1, 0)
+    witnessed = [
+        (lead.power, w) for outcome, lead in inhabited if (w := _witness(scheme, outcome, lead.terms))
+    ]
+    power, witness = min(witnessed, key=lambda pair: pair[0], default=(None, None))
+    branches = list(dict.fromkeys(branch for _, lead in cases for branch in lead.branches))
+    shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
+    proof = Proof(scheme.name, "proved", claimed, order, assumes=tuple(assumptions(scheme, shown, branches)))
+    needed = 2 * (claimed or 1) + 2
+    if floor < needed and (power is None or power >= needed):
+        doubt = next(c for _, lead in cases if lead.power == floor for c in lead.terms.values())
+        reason = f"the coefficient {text(doubt)} of h^{Fraction(floor, 2)} does not reduce to zero, yet no point shows that it is not zero"
+        return replace(proof, verdict="undecided", order=order or None, at_least=order > 0, reason=reason)
+    proof = replace(proof, verdict="refuted" if floor < needed else "proved")
+    if power is None or (max(power // 2 - 1, 0) > order and proof.verdict == "proved"):
+        return replace(proof, at_least=True)
+    leading = [(outcome, lead) for outcome, lead in inhabited if lead.power == power]
+    return replace(
+        proof,
+        at_least=max(power // 2 - 1, 0) > order,
+        power=Fraction(power, 2),
+        error=_joined(scheme, leading, whole=len(leading) == len(inhabited)),
+        witness=witness,
+        singular=tuple(dict.fromkeys(where for _, lead in leading for where in lead.singular)),
+        reason=""
+        if power > 0
+        else "The step moves the state even at h = 0. The operator is cut after second derivatives.",
+    )
+
+
+def _joined(scheme: Scheme, leading: Sequence[tuple[Outcome, _Leading]], whole: bool) -> Operator:
+    """One operator for all cases, piecewise where they differ."""
+    leading = sorted(leading, key=lambda pair: -len(pair[0].region.case.fixed))
+    generic = leading[-1][1].terms
+    terms = {}
+    for orders in {orders for _, lead in leading for orders in lead.terms}:
+        common = generic.get(orders, sp.S.Zero)
+        pairs = [(lead.terms.get(orders, sp.S.Zero), outcome) for outcome, lead in leading]
+        same = all(sp.expand(c - common.subs(o.region.case.fixed)) == 0 for c, o in pairs[:-1])
+        pieces = [(c, sp.And(*outcome.conditions)) for c, outcome in pairs]
+        terms[orders] = common if whole and same else sp.Piecewise(*pieces, (0, True))
+    return scheme.sde.operator(terms)

@@ -1,0 +1,108 @@
+"""Scheme files, and the built-in ones."""
+
+import codecs
+import os
+import re
+import tomllib
+from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from symcheck.errors import InputError, suggestion
+from symcheck.schemes.scheme import RUN_KEYS, Scheme
+from symcheck.schemes.sde import SDE
+
+MAX_BYTES = 1_000_000
+
+# For each table: its required keys, then its optional ones. None leaves the keys to the user.
+_TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...]] | None] = {
+    "sde": (("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
+    "scheme": (("step",), ("order", "requires", "noise", "advice")),
+    "run": ((), RUN_KEYS),
+    "aliases": None,
+    "payoffs": None,
+}
+_BUILTIN = files("symcheck.schemes") / "builtin"
+
+
+def builtin_names() -> list[str]:
+    return sorted(entry.name.removesuffix(".toml") for entry in _BUILTIN.iterdir() if "-" in entry.name)
+
+
+def builtin_source(name: str) -> str:
+    """A built-in as a whole file. The schemes of one model share the part named before the hyphen."""
+    if name not in builtin_names():
+        hint = suggestion(name, builtin_names(), "'symcheck schemes' lists them.")
+        raise InputError(f"there is no built-in scheme '{name}'.{hint}")
+    own, model = ((_BUILTIN / f"{part}.toml").read_text("utf-8") for part in (name, name.split("-")[0]))
+    comment, _, tables = own.partition("\n[")
+    return f"{comment}\n{model}\n[{tables}"
+
+
+@cache
+def _builtin(name: str) -> Scheme:
+    return read_scheme(builtin_source(name), name)
+
+
+def load(source: str | os.PathLike[str] | Scheme) -> Scheme:
+    """The built-in scheme of this name, or the scheme in this file."""
+    if isinstance(source, Scheme):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a Scheme, a built-in name or a path, not {source!r}.")
+    if source in builtin_names():
+        return _builtin(str(source))
+    path = Path(source)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        hint = suggestion(str(source), builtin_names(), "'symcheck schemes' lists the built-ins.")
+        raise InputError(f"there is no file or built-in scheme '{source}'.{hint}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path.name} is larger than {MAX_BYTES} bytes, the limit for a scheme file.")
+    return read_scheme(_decode(data, path.name), path.name)
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return re.sub("\r\n?", "\n", data.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(f"{name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+
+
+def read_scheme(source: str, name: str) -> Scheme:
+    try:
+        tables = _tables(source)
+        sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
+        extras = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
+        return Scheme(sde, **tables["scheme"], **extras, name=name)
+    except InputError as error:
+        raise InputError(f"{name}, {error}") from None
+
+
+def _tables(source: str) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(source, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}. Expressions and fractions go in quotes.") from None
+    for name, table in tables.items():
+        if name not in _TABLES or not isinstance(table, dict):
+            hint = suggestion(name, _TABLES.keys() - {name}, "Keys belong under [sde], [scheme] or [run].")
+            raise InputError(f"unknown table '{name}'.{hint}")
+    for name, keys in _TABLES.items():
+        if keys is not None:
+            known = [*keys[0], *keys[1]]
+            for key in tables.get(name, {}).keys() - set(known):
+                hint = suggestion(key, known, f"Its keys are {', '.join(known)}.")
+                raise InputError(f"[{name}]: unknown key '{key}'.{hint}")
+            for key in keys[0]:
+                if key not in tables.get(name, {}):
+                    raise InputError(f"[{name}]: the key '{key}' is missing.")
+    return tables

@@ -1,0 +1,159 @@
+"""What a simulation needs beside the scheme: values, other names for them, and a payoff."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from symcheck.algebra import balls
+from symcheck.errors import InputError, suggestion
+from symcheck.schemes.parser import Scope, Signature, located
+from symcheck.schemes.sde import SDE, name_of
+from symcheck.schemes.tokens import spelled
+
+T = sp.Symbol("T")
+
+
+class integral(sp.Function):
+    """In a payoff: the integral over time of an expression in the state."""
+
+    nargs = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """A scheme's default experiment, and the vocabulary for describing others."""
+
+    sde: SDE
+    aliases: Mapping[str, tuple[sp.Symbol, sp.Expr]] = field(default_factory=dict)
+    payoffs: Mapping[str, Signature] = field(default_factory=dict)
+    set: Mapping[str, sp.Expr] = field(default_factory=dict)
+    payoff: sp.Expr | None = None
+    label: str = ""  # the payoff as it was written
+    reference: tuple[sp.Expr, float] | None = None  # the value, and the rounding of its last digit
+    steps: tuple[int, ...] = ()  # where a study should start
+
+    @property
+    def scope(self) -> Scope:
+        return Scope({"T": T}, {"integral": (integral, 1, 1), **self.payoffs}).extended(
+            self.sde.scope.names, self.sde.scope.functions
+        )
+
+    def read_values(self, values: Any) -> dict[str, sp.Expr]:
+        if not isinstance(values, Mapping):
+            raise InputError("set must pair names with values, as in { x = 1, T = 1 }.")
+        known = [*self.scope.names, *self.aliases]
+        result = {}
+        for key, source in values.items():
+            name = name_of(key)
+            twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
+            if len(twins) != 1:
+                listing = f"The names are {', '.join(known)}."
+                raise InputError(
+                    f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}"
+                )
+            with located(f"the value of {name}"):
+                result[twins[0]] = _constant(source)
+        for name in result.keys() & self.aliases.keys():
+            if (target := self.aliases[name][0].name) in result:
+                raise InputError(
+                    f"both {name} and {target} are set, but one fixes the other. Keep one of them."
+                )
+        return result
+
+    def values(self, overrides: Any = None) -> dict[sp.Symbol, sp.Expr]:
+        """The default values with some replaced, under the SDE's own names."""
+        given = self.read_values(overrides or {})
+
+        def target(name: str) -> str:
+            return self.aliases[name][0].name if name in self.aliases else name
+
+        replaced = set(map(target, given))
+        merged = {name: value for name, value in self.set.items() if target(name) not in replaced} | given
+        values = {sp.Symbol(name): value for name, value in merged.items() if name not in self.aliases}
+        for name, (symbol, formula) in self.aliases.items():
+            if name in merged:
+                value = formula.xreplace({**values, sp.Symbol(name): merged[name]})
+                if value.free_symbols:
+                    raise InputError(f"{name} needs a value for {min(map(str, value.free_symbols))} too.")
+                if balls.sign(value, {}) is None:
+                    raise InputError(f"{name} = {merged[name]} gives {symbol} = {formula} no real value.")
+                values[symbol] = value
+        return values
+
+
+def _constant(source: Any) -> sp.Expr:
+    value = Scope().expression(source)
+    size = balls.evaluate(value, {})
+    if size is None or abs(size) > 1e300:
+        raise InputError("it is not a real number of a size that floating point can hold.")
+    return value
+
+
+def _table(value: Any, key: str, example: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping) or not all(isinstance(entry, str) for entry in value.values()):
+        raise InputError(f"{key} must be a table with entries such as {example}.")
+    return value
+
+
+def _alias(sde: SDE, name: str, rule: str) -> tuple[sp.Symbol, sp.Expr]:
+    target, equals, formula = rule.partition("=")
+    if name in sde.scope.names or not equals:
+        raise InputError('an alias needs a new name and an assignment, as in S0 = "x = log(S0)".')
+    return sde.scope.lookup(target.strip()), sde.scope.extended({name: sp.Symbol(name)}).expression(formula)
+
+
+def _payoff(scope: Scope, header: str, body: str) -> tuple[str, Signature]:
+    found = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", header)
+    if not found:
+        raise InputError('a payoff needs a name with arguments, as in "put(K)".')
+    slots = {name_of(name): sp.Dummy() for name in found[2].split(",")}
+    formula = scope.extended(slots).expression(body)
+    return found[1], (
+        lambda *args: formula.xreplace(dict(zip(slots.values(), args, strict=True))),
+        len(slots),
+        len(slots),
+    )
+
+
+def _reference(source: Any) -> tuple[sp.Expr, float]:
+    """A decimal of four digits or more is taken as rounded; a shorter one, or a formula, as exact."""
+    value = _constant(source)
+    if re.fullmatch(r"\s*-?\d*\.\d+([eE][-+]?\d+)?\s*", str(source)):
+        _, digits, exponent = Decimal(str(source).strip()).as_tuple()
+        return value, 10.0 ** int(exponent) / 2 if len(digits) >= 4 else 0.0
+    return value, 0.0
+
+
+def read_steps(steps: Any) -> tuple[int, ...]:
+    counts = list(steps) if isinstance(steps, list | tuple | range) else []
+    if not all(isinstance(n, int) and n >= 1 for n in counts) or len(set(counts)) < 3:
+        raise InputError(
+            "a study needs three or more different step counts of 1 or more, such as 2, 3, 4, 5."
+        )
+    return tuple(sorted(set(counts)))
+
+
+def read_run(sde: SDE, run: Mapping[str, Any], aliases: Any, payoffs: Any) -> Run:
+    rules, formulas = {}, {}
+    for name, rule in _table(aliases, "aliases", 'S0 = "x = log(S0)"').items():
+        with located(f"alias {name}"):
+            rules[name_of(name)] = _alias(sde, name, rule)
+    for header, body in _table(payoffs, "payoffs", '"put(K)" = "max(K - x, 0)"').items():
+        with located(f"payoff {header}"):
+            name, formulas[name] = _payoff(Run(sde).scope, header, body)
+    blank = Run(sde, rules, formulas)
+    with located("set"):
+        values = blank.read_values(run.get("set", {}))
+    with located("payoff"):
+        payoff = blank.scope.expression(run["payoff"]).doit() if "payoff" in run else None
+    with located("reference"):
+        reference = _reference(run["reference"]) if "reference" in run else None
+    with located("steps"):
+        steps = read_steps(run["steps"]) if "steps" in run else ()
+    return Run(sde, rules, formulas, values, payoff, str(run.get("payoff", "")), reference, steps)

@@ -1,0 +1,112 @@
+"""A scheme: one step for an SDE, with the noise that drives it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra.cases import Domain
+from symcheck.algebra.printing import latex, text
+from symcheck.errors import InputError, suggestion
+from symcheck.schemes.noise import Law, read_law
+from symcheck.schemes.parser import Scope, located
+from symcheck.schemes.run import read_run
+from symcheck.schemes.sde import SDE, h, listed, name_of
+from symcheck.schemes.step import read_step
+
+MAX_ORDER = 12
+RUN_KEYS = ("set", "payoff", "reference", "steps")
+
+
+def read_order(order: Any) -> int | None:
+    if isinstance(order, str) and order.strip().isdecimal() and len(order) < 9:
+        order = int(order)
+    if order is not None and (isinstance(order, bool) or order not in range(1, MAX_ORDER + 1)):
+        raise InputError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order}.")
+    return None if order is None else int(order)
+
+
+class Scheme:
+    """One step of size h for an SDE.
+
+    `step` is text with one assignment a line, or pairs (symbol, expression) in a list or dict. Assignments
+    run in order, so a later one sees the new values. The other arguments are the keys and tables of a
+    scheme file, given as text or as SymPy objects.
+    """
+
+    def __init__(
+        self,
+        sde: SDE,
+        step: Any,
+        *,
+        noise: Mapping[Any, Any] | None = None,
+        order: int | None = None,
+        requires: Sequence[Any] = (),
+        advice: str = "",
+        run: Mapping[str, Any] | None = None,
+        aliases: Mapping[str, str] | None = None,
+        payoffs: Mapping[str, str] | None = None,
+        name: str = "scheme",
+    ) -> None:
+        if not isinstance(sde, SDE):
+            raise InputError("the first argument of Scheme must be an SDE.")
+        self.sde, self.name, self.order, self.advice = sde, name, read_order(order), str(advice)
+        parameters = Scope({p.name: p for p in sde.parameters})
+        self.noise = self._read_noise({} if noise is None else noise, parameters)
+        self.requires = tuple(self._requirement(c) for c in listed(requires, "requires", '["a > 0"]'))
+        scope = sde.scope.extended({"h": h} | {z.name: z for z in self.noise})
+        self.lines, after = read_step(step, scope, {"h", *parameters.names, *sde.scope.functions})
+        self.results = tuple(after.names[x.name] for x in sde.state)
+        self._check_calls()
+        for key in (run or {}).keys() - set(RUN_KEYS):
+            raise InputError(f"unknown key '{key}' in run.{suggestion(key, RUN_KEYS)}")
+        self.run = read_run(sde, run or {}, aliases or {}, payoffs or {})
+
+    def _read_noise(self, noise: Any, parameters: Scope) -> dict[sp.Symbol, Law]:
+        if not isinstance(noise, Mapping):
+            raise InputError('noise must pair names with laws, as in { N = "normal" }.')
+        laws = {}
+        for key, source in noise.items():
+            with located(f"noise {key}"):
+                name = name_of(key)
+                if name in ("h", *self.sde.scope.names, *self.sde.scope.functions):
+                    raise InputError("this name is taken. Choose another.")
+                laws[sp.Symbol(name)] = read_law(source, parameters)
+        return laws
+
+    def _requirement(self, source: Any) -> sp.Basic:
+        with located("requires"):
+            condition = self.sde.scope.condition(source)
+            if condition.has(*self.sde.state, AppliedUndef):
+                raise InputError(
+                    f"'{text(condition)}' must be about parameters alone. For a state, use positive."
+                )
+        return condition
+
+    def _check_calls(self) -> None:
+        arities: dict[str, int] = {}
+        for call in sp.Tuple(self.sde.coefficients, *(line.expr for line in self.lines)).atoms(AppliedUndef):
+            if arities.setdefault(call.name, len(call.args)) != len(call.args):
+                raise InputError(f"the function {call.name} is called with different numbers of arguments.")
+
+    @property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """What the parameters must satisfy: `requires`, and that probabilities are not negative."""
+        open_ = [p for law in self.noise.values() for p in law.probabilities if p.free_symbols]
+        return (*self.requires, *(sp.Ge(p, 0, evaluate=False) for p in dict.fromkeys(open_)))
+
+    @property
+    def domain(self) -> Domain:
+        hints = {sp.Symbol(name): value for name, value in self.run.set.items()}
+        return Domain(self.sde.positive, self.conditions, self.sde.state, hints)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [f"{self.name}:", *(f"  {line.symbol.name} = {text(line.expr)}" for line in self.lines)]
+        )
+
+    def _repr_latex_(self) -> str:
+        plain = {line.symbol: sp.Symbol(line.symbol.name) for line in self.lines}
+        rows = [rf"{latex(plain[line.symbol])} &\leftarrow {latex(line.expr)}" for line in self.lines]
+        return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"

@@ -1,0 +1,110 @@
+"""A step's assignments, rewritten so that every value has a symbol of its own."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symcheck.errors import InputError
+from symcheck.schemes.parser import Scope, located
+from symcheck.schemes.sde import name_of
+from symcheck.schemes.tokens import plain, spelled
+
+MAX_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Line:
+    symbol: sp.Dummy  # bears the assigned name
+    expr: sp.Expr
+    number: int
+
+    @property
+    def place(self) -> str:
+        return f"step line {self.number} ({self.symbol.name} = ...)"
+
+
+def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
+    if isinstance(step, str):
+        pending, first = "", 0
+        for number, line in enumerate(step.splitlines(), 1):
+            first = first if pending else number
+            pending = f"{pending} {line.partition('#')[0]}".strip()
+            if pending and pending.count("(") <= pending.count(")"):
+                parts = re.split(r"(?<![<>=!])=(?!=)", plain(pending), maxsplit=1)
+                if len(parts) != 2:
+                    raise InputError(
+                        f"step line {first}: expected 'name = expression'. To continue a line, leave a bracket open."
+                    )
+                yield first, parts[0].strip(), parts[1]
+                pending = ""
+        if pending:
+            raise InputError(f"step line {first}: a closing bracket is missing.")
+        return
+    pairs = list(step.items()) if isinstance(step, Mapping) else step
+    if not isinstance(pairs, list | tuple) or not all(
+        isinstance(p, list | tuple) and len(p) == 2 for p in pairs
+    ):
+        raise InputError(
+            "step must be text with one assignment a line, or a list of (name, expression) pairs."
+        )
+    for number, (target, source) in enumerate(pairs, 1):
+        yield number, target, source
+
+
+def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line, ...], Scope]:
+    """The lines of a step, and the scope after the last one."""
+    lines: list[Line] = []
+    for number, target, source in _assignments(step):
+        with located(f"step line {number}"):
+            if len(lines) == MAX_LINES:
+                raise InputError(f"a step may have {MAX_LINES} assignments at most.")
+            name = name_of(target)
+            if name in constants:
+                raise InputError(f"'{name}' is a constant and cannot be assigned. Choose another name.")
+            for other in scope.names:
+                if name not in scope.names and spelled(other) == spelled(name):
+                    raise InputError(
+                        f"'{name}' looks like '{other}'. Spell it the same way, or choose another name."
+                    )
+            expr = scope.expression(source)
+            expr = expr.replace(lambda e: isinstance(e, sp.Derivative), lambda e: _differentiate(e, lines))
+        lines.append(Line(sp.Dummy(name), expr, number))
+        scope = scope.extended({name: lines[-1].symbol})
+    if not lines:
+        raise InputError("the step is empty. Assign the state's next value, as in x = x + h.")
+    return tuple(lines), scope
+
+
+def _differentiate(derivative: sp.Derivative, lines: list[Line]) -> sp.Expr:
+    """Differentiate through earlier lines: after s = sqrt(x), diff(s, x) is not zero."""
+    expr = derivative.expr
+    for variable in derivative.variables:
+        if not variable.is_Symbol:
+            raise InputError("a derivative must be taken with respect to a name.")
+        moving = {variable}
+        for line in lines:
+            if line.expr.free_symbols & moving:
+                moving.add(line.symbol)
+        for line in reversed(lines):
+            if line.symbol in moving - {variable}:
+                expr = expr.subs(line.symbol, line.expr)
+        others = sp.Tuple(*(expr.free_symbols - {variable}))
+        if any(s.name == variable.name for s in inputs(others, lines)):
+            raise InputError(
+                f"the derivative is ambiguous: its expression uses a value from before '{variable.name}' was"
+                " last assigned. Take the derivative before that line."
+            )
+        expr = expr.diff(variable)
+    return expr
+
+
+def inputs(expr: sp.Basic, lines: list[Line] | tuple[Line, ...]) -> set[sp.Symbol]:
+    """Every symbol that an expression depends on, directly or through lines."""
+    found = set(expr.free_symbols)
+    for line in reversed(lines):
+        if line.symbol in found:
+            found |= line.expr.free_symbols
+    return found

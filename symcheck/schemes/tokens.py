@@ -1,0 +1,74 @@
+"""Splits the text of an expression into numbers, names and operators, as typed or as pasted from a paper."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from symcheck.errors import InputError
+
+MAX_LENGTH = 20_000
+
+_PASTED = {
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "⋅": "*",
+    "∗": "*",
+    "÷": "/",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+}
+_PASTED |= {"√": "sqrt", "½": "(1/2)", "¼": "(1/4)", "¾": "(3/4)", "⅓": "(1/3)", "⅔": "(2/3)", "⅙": "(1/6)"}
+_PASTED |= {"\u200b": "", "\ufeff": "", "⩽": "<=", "⩾": ">=", "‑": "-", "‐": "-"}
+_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>]))"
+)
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str  # number, name, operator or end
+    text: str
+
+
+def plain(text: str) -> str:
+    """Text with typographic signs replaced by the ones on a keyboard."""
+    text = _SUPERSCRIPT.sub(lambda m: f"**({unicodedata.normalize('NFKC', m[0])})", text)
+    return unicodedata.normalize("NFKC", text.translate(str.maketrans(_PASTED)))
+
+
+def spelled(name: str) -> str:
+    """A name with its Greek letters spelled out: σ1 is sigma1."""
+
+    def word(letter: str) -> str:
+        found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+        if not found:
+            return letter
+        spelling = found[2].lower().replace("lamda", "lambda")
+        return spelling.capitalize() if found[1] == "CAPITAL" else spelling
+
+    return "".join(map(word, name))
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(r"[^\W\d]\w*", text) is not None and text.isidentifier()
+
+
+def tokenize(text: str) -> list[Token]:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"an expression may have {MAX_LENGTH} characters at most. Split it over step lines.")
+    text, position, tokens = plain(text).rstrip(), 0, []
+    while position < len(text):
+        found = _TOKEN.match(text, position)
+        if not found or not found.lastgroup:
+            character = text[position:].lstrip()[0]
+            hint = {"=": " To compare, write ==.", "[": " Use round brackets.", "{": " Use round brackets."}
+            hint |= {"|": " Write abs(...), or 'or'.", "&": " Write 'and'.", "%": " Write 5% as 0.05."}
+            raise InputError(f"unexpected character {character!r}.{hint.get(character, '')}")
+        tokens.append(Token(found.lastgroup, found[found.lastgroup]))
+        position = found.end()
+    return [*tokens, Token("end", "")]
