@@ -208,7 +208,12 @@ class Element:
     def expr(self) -> sp.Expr:
         """The element as a factored expression, for display."""
         constant, factors = self.factors()
-        product = sp.Mul(*(self.field.expr(f) ** m for f, m in factors))
+        product = sp.S.One
+        for factor, power in factors:
+            shown = self.field.expr(factor)
+            if shown.as_ordered_terms()[0].could_extract_minus_sign():
+                shown, constant = -shown, -constant if power % 2 else constant
+            product *= shown**power
         if product.is_Add and abs(constant) != 1:
             return sp.Mul(sp.Rational(constant), product, evaluate=False)
         return sp.Rational(constant) * product

@@ -132,4 +132,4 @@ def adopt(expr: sp.Basic) -> sp.Basic:
 def by_name(expr: sp.Basic, symbols: Any) -> sp.Basic:
     """Take symbols of the same name to be the same, whatever assumptions they carry."""
     named = {symbol.name: symbol for symbol in symbols}
-    return expr.xreplace({s: named[s.name] for s in expr.free_symbols if s.name in named})
+    return expr.xreplace({s: named[s.name] for s in expr.free_symbols if named.get(s.name, s) != s})

@@ -19,7 +19,7 @@ MAX_BYTES = 1_000_000
 # For each table: its required keys, then its optional ones. None leaves the keys to the user.
 _TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...]] | None] = {
     "sde": (("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
-    "scheme": (("step",), ("order", "requires", "noise", "advice")),
+    "scheme": (("step",), ("order", "requires", "noise", "weights", "advice")),
     "run": ((), RUN_KEYS),
     "aliases": None,
     "payoffs": None,

@@ -13,7 +13,7 @@ from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.run import read_run
 from symcheck.schemes.sde import SDE, h, listed, name_of
-from symcheck.schemes.step import read_step
+from symcheck.schemes.step import inputs, read_step
 
 MAX_ORDER = 12
 RUN_KEYS = ("set", "payoff", "reference", "steps")
@@ -43,6 +43,7 @@ class Scheme:
         noise: Mapping[Any, Any] | None = None,
         order: int | None = None,
         requires: Sequence[Any] = (),
+        weights: Mapping[Any, Any] | None = None,
         advice: str = "",
         run: Mapping[str, Any] | None = None,
         aliases: Mapping[str, str] | None = None,
@@ -58,6 +59,8 @@ class Scheme:
         scope = sde.scope.extended({"h": h} | {z.name: z for z in self.noise})
         self.lines, after = read_step(step, scope, {"h", *parameters.names, *sde.scope.functions})
         self.results = tuple(after.names[x.name] for x in sde.state)
+        with located("weights"):
+            self.weights = self._read_weights({} if weights is None else weights, after)
         self._check_calls()
         for key in (run or {}).keys() - set(RUN_KEYS):
             raise InputError(f"unknown key '{key}' in run.{suggestion(key, RUN_KEYS)}")
@@ -74,6 +77,28 @@ class Scheme:
                     raise InputError("this name is taken. Choose another.")
                 laws[sp.Symbol(name)] = read_law(source, parameters)
         return laws
+
+    def _read_weights(self, weights: Any, scope: Scope) -> dict[sp.Symbol, sp.Expr]:
+        """A weighted sum of normals is normal only if the weights are independent of them."""
+        if not isinstance(weights, Mapping):
+            raise InputError('pair each noise with its weight, as in { N = "sqrt(v)" }.')
+        noises = Scope({z.name: z for z in self.noise})
+        result = {noises.lookup(name_of(key)): scope.expression(source) for key, source in weights.items()}
+        for z in result.keys() & self.sources(sp.Tuple(*result.values())):
+            raise InputError(
+                f"a weight depends on {z}, in this step or through the state, which would bias the coupling."
+            )
+        return result
+
+    def sources(self, expr: sp.Basic) -> set[sp.Symbol]:
+        """The states, noises and parameters that a value of the step depends on, over any number of steps."""
+        found = inputs(expr, self.lines)
+        for _ in self.results:
+            found |= inputs(
+                sp.Tuple(*(new for new, x in zip(self.results, self.sde.state, strict=True) if x in found)),
+                self.lines,
+            )
+        return found
 
     def _requirement(self, source: Any) -> sp.Basic:
         with located("requires"):

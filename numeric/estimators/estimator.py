@@ -1,0 +1,168 @@
+"""The sum of a plan's terms, with samples shared out among them by variance and cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from numeric.estimators.runner import Runner
+from numeric.estimators.tally import Tally
+from numeric.sampling.blocks import Stream
+
+PILOT = 2**14
+NORMAL_95 = 1.959964
+STUDENT_95 = 2.039513  # with 31 degrees of freedom, for the mean of 32 scrambles
+
+
+@dataclass(frozen=True)
+class TermEstimate:
+    """The mean and variance are those of one sample of the weighted term."""
+
+    weight: int
+    mean: float
+    variance: float
+    samples: int
+
+
+def allocate(variances: Sequence[float], costs: Sequence[float], stderr: float) -> list[float]:
+    """The cheapest sample sizes that give a sum of independent means this standard error."""
+    scale = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True)) / stderr**2
+    return [scale * math.sqrt(v / c) for v, c in zip(variances, costs, strict=True)]
+
+
+def allocate_dependent(
+    variances: Sequence[float], covariance: float, costs: Sequence[float], stderr: float
+) -> list[float]:
+    """The same when every sample of term 1 is one of term 0 too, as in Lombardo's estimator Theta_D."""
+    base = variances[0] + 2 * covariance
+    if base * (costs[1] - costs[0]) >= variances[1] * costs[0]:
+        return allocate([base, *variances[1:]], [costs[0], costs[1] - costs[0], *costs[2:]], stderr)
+    sizes = allocate([max(base + variances[1], 0), *variances[2:]], costs[1:], stderr)
+    return [sizes[0], *sizes]
+
+
+class Estimator:
+    """If dependent, the second term's coarse grid must be the first term's, and its paths serve both."""
+
+    def __init__(self, streams: Sequence[Stream], dependent: bool, runner: Runner) -> None:
+        self.tallies = [Tally(stream) for stream in streams]
+        self.dependent, self.runner = dependent and len(streams) > 1, runner
+        self.quasi = streams[0].quasi
+
+    def sample(self, samples: int) -> None:
+        """Give every term at least this many samples."""
+        self.runner.fill((tally, samples) for tally in self.tallies[self.dependent :])
+
+    def refine(self, stderr: float, budget: float) -> bool:
+        """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
+        self.runner.fill((tally, max(PILOT, tally.samples)) for tally in self.tallies)
+        while math.inf > self.stderr > stderr:
+            targets = self._doubled() if self.quasi else self._allocated(stderr, budget)
+            cost = sum(
+                max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True)
+            )
+            if cost > budget or cost <= self.cost:
+                return False
+            self.runner.fill(zip(self.tallies, targets, strict=True))
+        return True
+
+    def forecast(self, stderr: float) -> float:
+        """Roughly the path-steps that this standard error takes. Sobol points are taken to gain like 1/M**0.75."""
+        costs = [tally.samples * tally.stream.term.cost for tally in self.tallies]
+        power = 1.5 if self.quasi else 1.0
+        total = sum((v * c**power) ** (1 / (1 + power)) for v, c in zip(self._shares(), costs, strict=True))
+        return float((total ** (1 + power) / stderr**2) ** (1 / power))
+
+    def _allocated(self, stderr: float, budget: float) -> list[int]:
+        variances = [tally.covariance[0, 0] for tally in self.tallies]
+        costs = [tally.stream.term.cost + tally.stream.term.grids for tally in self.tallies]
+        if self.dependent:
+            sizes = allocate_dependent(variances, self.tallies[1].covariance[0, 1], costs, stderr)
+            sizes[0] -= max(sizes[1], self.tallies[1].samples / 1.02)
+        else:
+            sizes = allocate(variances, costs, stderr)
+        # Grow by stages, since a pilot's variances are rough, and stop short of the budget.
+        wanted = sum(m * tally.stream.term.cost for m, tally in zip(sizes, self.tallies, strict=True))
+        scale = min(1.02, min(64 * self.cost, 0.98 * budget) / max(wanted, 1))
+        targets = [
+            max(math.ceil(m * scale), tally.samples) for m, tally in zip(sizes, self.tallies, strict=True)
+        ]
+        if scale == 1.02 and sum(targets) < 1.01 * sum(tally.samples for tally in self.tallies):
+            return [math.ceil(1.02 * m) for m in targets]
+        return targets
+
+    def _doubled(self) -> list[int]:
+        """Double the terms that remove the most variance for their cost."""
+        gains = [
+            v / (t.samples * t.stream.term.cost) for v, t in zip(self._shares(), self.tallies, strict=True)
+        ]
+        if self.dependent:  # the first term's own points also relieve the second of carrying it
+            gains[0] = max(
+                gains[0], self._borrowed() / (self.tallies[0].samples * self.tallies[0].stream.term.cost)
+            )
+        return [
+            t.samples * (2 if gain >= max(gains) / 4 else 1)
+            for gain, t in zip(gains, self.tallies, strict=True)
+        ]
+
+    def _borrowed(self) -> float:
+        return float(self._loan**2 * self.tallies[1].uncertainty[1, 1])
+
+    @property
+    def _loan(self) -> float:
+        """The share of the first term's mean that comes from the second term's paths."""
+        if not self.dependent:
+            return 0.0
+        own, lent = (t.samples ** (2 if self.quasi else 1) / t.scrambles for t in self.tallies[:2])
+        return lent / (own + lent)
+
+    def _mixes(self) -> list[np.ndarray]:
+        mixes = [np.array([1.0, 0.0]) for _ in self.tallies]
+        if self.dependent:
+            mixes[0][0], mixes[1][1] = 1 - self._loan, self._loan
+        return mixes
+
+    def _shares(self) -> list[float]:
+        return [
+            max(float(mix @ t.uncertainty @ mix), 0.0)
+            for mix, t in zip(self._mixes(), self.tallies, strict=True)
+        ]
+
+    @property
+    def value(self) -> float:
+        return math.fsum(mix @ tally.mean for mix, tally in zip(self._mixes(), self.tallies, strict=True))
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(sum(self._shares()))
+
+    @property
+    def quantile(self) -> float:
+        """Standard errors in the half-width of a 95% interval."""
+        return STUDENT_95 if self.quasi else NORMAL_95
+
+    @property
+    def cost(self) -> float:
+        return sum(tally.samples * tally.stream.term.cost for tally in self.tallies)
+
+    @property
+    def samples(self) -> int:
+        """The most that any term has."""
+        return max(term.samples for term in self.terms)
+
+    @property
+    def terms(self) -> tuple[TermEstimate, ...]:
+        terms = [
+            TermEstimate(t.stream.term.weight, float(t.mean[0]), float(t.covariance[0, 0]), t.samples)
+            for t in self.tallies
+        ]
+        if self.dependent:
+            own, lender = terms[0], self.tallies[1]
+            samples = own.samples + lender.samples
+            mean = (1 - self._loan) * own.mean + self._loan * float(lender.mean[1])
+            variance = (
+                own.variance * own.samples + float(lender.covariance[1, 1]) * lender.samples
+            ) / samples
+            terms[0] = TermEstimate(own.weight, mean, variance, samples)
+        return tuple(terms)

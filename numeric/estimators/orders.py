@@ -1,0 +1,83 @@
+"""The order of convergence that some noisy errors support."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+CLEAR = 4.0  # an error counts once it is this many standard errors from zero
+SPREAD = 2.576  # half the width of the slope's 99% interval, in standard errors
+MISFIT = 0.01  # no error is trusted to follow a power law more closely than this
+
+
+@dataclass(frozen=True)
+class Fit:
+    verdict: str  # confirmed, contradicted or inconclusive
+    reason: str
+    slope: float | None = None
+    interval: tuple[float, float] | None = None
+    fitted: tuple[int, ...] = ()  # the step counts whose errors were used
+    noisy: bool = False  # more samples would help, and more steps would not
+
+
+def _slope(x: np.ndarray, y: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
+    """A weighted slope and its standard error, which is widened if the points do not lie on a line."""
+    weights = 1 / variances
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    spread = float(weights @ x**2)
+    slope = float(weights @ (x * y)) / spread
+    misfit = float(weights @ (y - slope * x) ** 2) / max(len(x) - 2, 1)
+    return slope, math.sqrt(max(misfit, 1.0) / spread)
+
+
+def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[float], expected: float) -> Fit:
+    """Judge whether errors, with these standard errors, fall at least like steps**-expected."""
+    clear = [(n, e, s) for n, e, s in zip(steps, errors, noise, strict=True) if abs(e) > CLEAR * s]
+    if len(clear) < 3:
+        reason = f"only {len(clear)} of {len(steps)} errors stand clear of their noise, and a fit needs 3."
+        return Fit(
+            "inconclusive",
+            f"{reason} More samples, fewer steps or another payoff would settle it.",
+            noisy=True,
+        )
+    if len({e > 0 for _, e, _ in clear}) > 1:
+        return Fit("inconclusive", "the errors change sign, so no slope means anything here. Try more steps.")
+    n, e, s = (np.array(column, float) for column in zip(*clear, strict=True))
+    x, y, variances = np.log(n), -np.log(np.abs(e)), (s / e) ** 2
+    slope, stderr = _slope(x, y, variances + MISFIT**2)
+    low, high = slope - SPREAD * stderr, slope + SPREAD * stderr
+    fit = Fit("inconclusive", "", slope, (low, high), tuple(count for count, _, _ in clear))
+
+    # Local slopes approach the order like c/n, so their drift says where they are heading.
+    (first, first_error), (last, last_error) = (
+        _slope(x[pair], y[pair], variances[pair] + 1e-12) for pair in (slice(2), slice(-2, None))
+    )
+    drift = last - first if abs(last - first) > 2 * math.hypot(first_error, last_error) else 0.0
+    remaining = drift / (math.sqrt(n[-1] * n[-2] / (n[0] * n[1])) - 1)
+    bar, trend = expected - 0.5, f"({first:.2f} to {last:.2f}). More steps would settle it."
+    if low > bar:
+        if last + remaining < bar and drift < 0:
+            return replace(fit, reason=f"the local slopes are still falling {trend}")
+        if drift > 0.3 and last > expected + 0.5:
+            return replace(
+                fit, reason=f"the local slopes are shooting up, as before a change of sign {trend}"
+            )
+        return replace(fit, verdict="confirmed")
+    if high < bar:
+        if last + 3 * max(remaining, 0) + 2 * last_error >= bar:
+            return replace(
+                fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}"
+            )
+        level = f"the errors level off near {e[-1]:.3g}: the scheme does not converge."
+        return replace(
+            fit,
+            verdict="contradicted",
+            reason=level if abs(last) < 0.15 else f"the errors fall more slowly than order {expected:g}.",
+        )
+    noisy = not drift and max(variances) > 1e-3
+    return replace(
+        fit,
+        reason=f"the slope's interval holds {bar:g}. More {'samples' if noisy else 'steps'} would settle it.",
+        noisy=noisy,
+    )

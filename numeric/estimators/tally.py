@@ -1,0 +1,82 @@
+"""The running moments of one term, and the blocks that would add to them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from numeric.kernel.intrinsics import TILE
+from numeric.sampling.blocks import REPLICATES, Block, Stream
+from numeric.sampling.machine import LANE_UNIT
+
+BLOCK_STEPS = 2**22  # about ten milliseconds
+
+
+def merged(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The moments of two sets of samples together (Chan, Golub and LeVeque)."""
+    count = a[..., :1] + b[..., :1]
+    share = b[..., :1] / np.maximum(count, 1)
+    gap = b[..., 1:3] - a[..., 1:3]
+    between = gap[..., [0, 1, 0]] * gap[..., [0, 1, 1]] * a[..., :1] * share
+    return np.concatenate([count, a[..., 1:3] + gap * share, a[..., 3:] + b[..., 3:] + between], axis=-1)
+
+
+class Tally:
+    """Each sample is a pair: the weighted term, and the payoff on its coarsest grid."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.moments = np.zeros((REPLICATES if stream.quasi else 1, 6))
+        self.samples = 0  # including those of blocks that were handed out and have not come back
+        self._blocks = 0
+
+    @property
+    def scrambles(self) -> int:
+        return REPLICATES * self.stream.visited if self.stream.quasi else 1
+
+    def rounded(self, samples: int) -> int:
+        """The least number of samples, from this one up, that can be drawn. Sobol sets have 2**k points."""
+        if not self.stream.quasi or not samples:
+            return samples
+        return self.scrambles * max(1 << (-(-samples // self.scrambles) - 1).bit_length(), LANE_UNIT)
+
+    def extend(self, samples: int) -> Iterator[Block]:
+        """The blocks that bring the samples up to a rounded number."""
+        first, end = self.samples // self.scrambles, samples // self.scrambles
+        fit = max(int(BLOCK_STEPS / (self.stream.term.cost + 2)), TILE)
+        self.samples = max(samples, self.samples)
+        while first < end:
+            count = min(end - first, 1 << fit.bit_length() - 1)
+            if self.stream.quasi and first % TILE:
+                count = min(count, TILE - first % TILE)
+            together = max(fit // count, 1)
+            for scramble in range(0, self.scrambles, together):
+                yield Block(
+                    self.stream,
+                    self._blocks,
+                    first,
+                    count,
+                    range(scramble, min(scramble + together, self.scrambles)),
+                )
+                self._blocks += 1
+            first += count
+
+    def add(self, moments: np.ndarray) -> None:
+        self.moments = merged(self.moments, moments)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.moments[:, 1:3].mean(axis=0)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of one sample."""
+        counts, gaps = self.moments[:, :1], self.moments[:, 1:3] - self.mean
+        aa, bb, ab = self.moments[:, 3:].sum(axis=0)
+        return (np.array([[aa, ab], [ab, bb]]) + gaps.T @ (gaps * counts)) / max(counts.sum() - 1, 1)
+
+    @property
+    def uncertainty(self) -> np.ndarray:
+        """The covariance of the mean."""
+        if self.stream.quasi:
+            return np.cov(self.moments[:, 1:3].T) / REPLICATES
+        return self.covariance / max(self.moments[0, 0], 1)

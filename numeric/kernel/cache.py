@@ -1,0 +1,102 @@
+"""Compiled code on disk.
+
+An entry is a folder with a source file, Numba's machine code for it, and a checksum of both. It is built
+aside and renamed into place, so two processes cannot mix their halves, and a damaged entry is never loaded.
+"""
+
+import atexit
+import hashlib
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+_lock = threading.Lock()
+_loaded: dict[str, Any] = {}
+
+
+def cache_folder() -> Path:
+    """$SYMCHECK_CACHE, or else symcheck in the user's cache folder."""
+    if chosen := os.environ.get("SYMCHECK_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "symcheck"
+
+
+@cache
+def _toolchain() -> bytes:
+    """Everything but the source that the machine code depends on."""
+    package = Path(__file__).parent.parent
+    parts = [numba.__version__, sys.version, numba.config.CPU_NAME or binding.get_host_cpu_name()]
+    parts.append(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
+    files = sorted(path for folder in ("kernel", "sampling") for path in (package / folder).glob("*.py"))
+    return hashlib.sha256(b"".join([*map(str.encode, parts), *map(Path.read_bytes, files)])).digest()
+
+
+def _checksum(entry: Path) -> str:
+    files = [entry / "kernel.py", *sorted(entry.glob("__pycache__/*.nb?"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def _intact(entry: Path) -> bool:
+    try:
+        return (entry / "checksum").read_bytes() == _checksum(entry).encode()
+    except OSError:
+        return False
+
+
+def _import(entry: Path, name: str) -> Any:
+    path = entry / "kernel.py"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # Not through the loader, whose bytecode file would be one more thing that can be damaged.
+    exec(compile(path.read_text(), str(path), "exec"), module.__dict__)
+    return module.kernel
+
+
+def _workshop() -> Path:
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        folder = tempfile.mkdtemp(prefix="building-", dir=cache_folder())
+    except OSError:  # a read-only home costs a compilation in each process, and nothing else
+        folder = tempfile.mkdtemp(prefix="symcheck-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def load(source: str) -> Any:
+    """The object named `kernel` that our own generated source defines, compiled at most once."""
+    with _lock:
+        if source not in _loaded:
+            name = "kernel_" + hashlib.sha256(_toolchain() + source.encode()).hexdigest()[:32]
+            _loaded[source] = _fetch(name) or _build(source, name)
+        return _loaded[source]
+
+
+def _fetch(name: str) -> Any:
+    entry = cache_folder() / name
+    if _intact(entry):
+        with suppress(OSError, RuntimeError):  # removed meanwhile, or in a folder that Numba cannot write to
+            return _import(entry, name)
+    return None
+
+
+def _build(source: str, name: str) -> Any:
+    folder, entry = _workshop(), cache_folder() / name
+    (folder / "kernel.py").write_text(source)
+    kernel = _import(folder, name)
+    with suppress(OSError):  # another process got there first, or there is nowhere to keep it
+        (folder / "checksum").write_text(_checksum(folder))
+        if not _intact(entry):
+            shutil.rmtree(entry, ignore_errors=True)
+            folder.rename(entry)
+    return kernel

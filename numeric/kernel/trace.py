@@ -1,0 +1,48 @@
+"""Finds the instruction at which a failed path first left the finite numbers."""
+
+import ctypes
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from numeric.kernel.cache import load
+from numeric.kernel.intrinsics import TILE
+from numeric.kernel.normals import GENERATOR_WORDS
+from numeric.kernel.source import kernel_source
+from numeric.program import INPUTS, PathFailure, Program
+
+
+def evaluate(
+    program: Program, state: Sequence[float], noise: Sequence[float], constants: Sequence[float]
+) -> list[float]:
+    """The value of every instruction on one path, as the compiled kernel computes it."""
+    count = len(program.instructions)
+    kernel = load(kernel_source(Program(program.instructions, (), tuple(range(count)))))
+    outputs = np.zeros(count * TILE)
+    arrays = [
+        np.repeat([*state, 0.0], TILE),
+        np.repeat([*noise, 0.0], TILE),
+        np.array([*constants, 0.0]),
+        outputs,
+    ]
+    arrays.append(np.arange(1, GENERATOR_WORDS + 1, dtype=np.uint64))
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5, ctypes.c_int64)(kernel.address)
+    call(*(array.ctypes.data for array in arrays), 1)
+    return outputs[::TILE].tolist()
+
+
+def origin(program: Program, constants: Sequence[float], failure: PathFailure) -> tuple[int, list[float]]:
+    """The instruction that made something not finite out of finite operands, and those operands."""
+    values = evaluate(program, failure.state, failure.noise, constants)
+    results = (*program.state, *program.outputs)
+    index = next((i for i in results if not math.isfinite(values[i])), results[0])
+    while True:
+        instruction = program.instructions[index]
+        args = () if instruction.operation in INPUTS else instruction.args
+        if instruction.operation == "where":
+            args = (args[0], args[1 if values[args[0]] == 1 else 2])
+        broken = [arg for arg in args if not math.isfinite(values[arg])]
+        if not broken:
+            return index, [values[arg] for arg in args]
+        index = broken[0]

@@ -1,0 +1,1 @@
+"""Signed combinations of time grids, and the tapes that simulate them."""

@@ -1,0 +1,157 @@
+"""A block: some thousands of samples of one term, whose result depends on nothing but its description."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from numeric.kernel.cache import load
+from numeric.kernel.intrinsics import TILE
+from numeric.kernel.normals import GENERATOR_WORDS
+from numeric.kernel.source import kernel_source
+from numeric.plans.tape import Tape
+from numeric.plans.terms import Term
+from numeric.program import Model, PathFailure, Program
+from numeric.sampling import machine
+from numeric.sampling.paths import GROUPS, Paths, build_paths, no_paths
+from numeric.sampling.sobol import sobol_table
+
+REPLICATES = 32  # independent scrambles, from whose spread a quasi-random estimate takes its error
+MAX_PLACEMENTS = 1024  # up to this many, quasi-random sampling visits them all
+
+
+@lru_cache(maxsize=256)
+def _kernel(program: Program) -> int:
+    return int(load(kernel_source(program)).address)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The endless sequence of one term's samples. `key` tells its random numbers from all others."""
+
+    model: Model
+    term: Term
+    quasi: bool
+    weighted: bool
+    key: tuple[int, ...]
+
+    @property
+    def visited(self) -> int:
+        """The placements that one scramble covers."""
+        return min(self.term.placements, MAX_PLACEMENTS)
+
+    @cached_property
+    def tape(self) -> Tape:
+        return self.term.tape(self.weighted)
+
+    @cached_property
+    def paths(self) -> Paths:
+        smooth = [noise.smooth for noise in self.model.noises]
+        return build_paths(self.tape.pools, smooth) if self.quasi else no_paths(len(self.tape.pools))
+
+    @cached_property
+    def code(self) -> machine.Code:
+        model, tape = self.model, self.tape
+        orders = np.array([order for segment in tape.segments for order in segment], float)
+        rows = [*(model.constants[size] for size in tape.sizes), model.payoff_constants]
+        width = max(map(len, rows))
+        return machine.Code(
+            orders[:, :3].astype(np.int64),
+            orders[:, 3].copy(),
+            np.cumsum([0, *map(len, tape.segments)], dtype=np.int64),
+            np.array(tape.signs),
+            np.array(model.start),
+            np.array([[*row, *[0.0] * (width - len(row))] for row in rows]),
+            np.array([noise.smooth for noise in model.noises], bool),
+            np.array([noise.fresh for noise in model.noises], bool),
+        )
+
+    def seeds(self, *place: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *place))
+
+    def compile(self) -> None:
+        """Do in the calling thread what would otherwise stall the first blocks."""
+        _kernel(self.model.step), _kernel(self.model.payoff), load(machine.SOURCE), self.code, self.paths
+        if self.quasi:
+            sobol_table()
+
+
+@dataclass(frozen=True)
+class Block:
+    """`count` samples; or, if quasi-random, that many points from `first` on in each of some scrambles.
+
+    The scrambles are numbered through replicates and placements.
+    """
+
+    stream: Stream
+    number: int
+    first: int
+    count: int
+    scrambles: range = range(1)
+
+    @property
+    def cost(self) -> float:
+        return self.count * len(self.scrambles) * self.stream.term.cost
+
+    def run(self) -> np.ndarray:
+        """For each replicate, the moments that `numeric.sampling.rows.record` describes."""
+        stream, model, tape = self.stream, self.stream.model, self.stream.tape
+        size, noises = len(model.start), max(len(model.noises), 1)
+        random = np.random.default_rng(stream.seeds(0, self.number))
+        work = machine.Work(
+            *map(
+                _rows,
+                (
+                    size * len(tape.signs),
+                    noises,
+                    2 * noises * tape.sums,
+                    stream.paths.dimensions.size,
+                    noises,
+                    GROUPS,
+                ),
+            ),
+            np.zeros(len(tape.pools), np.int64),
+            random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
+            np.zeros((REPLICATES if stream.quasi else 1, 6)),
+            np.zeros(1 + size + noises),
+        )
+        ranks, spans, keys = self._scrambles(random) if stream.quasi else self._draws(random)
+        repeats = np.tile(np.array(tape.repeats, np.int64), (len(ranks), 1))
+        repeats[:, tape.gaps] = stream.term.gaps(ranks)
+        jobs = machine.Jobs(repeats, np.stack(np.broadcast_arrays(*spans), axis=1).astype(np.int64), keys)
+        sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
+        if not load(machine.SOURCE)(
+            _kernel(model.step), _kernel(model.payoff), stream.code, stream.paths, jobs, work, sobol
+        ):
+            row, *inputs = work.failure.tolist()
+            raise PathFailure([*tape.sizes, None][int(row)], tuple(inputs[:size]), tuple(inputs[size:]))
+        return work.moments
+
+    def _draws(self, random: np.random.Generator) -> tuple[np.ndarray, tuple, np.ndarray]:
+        """Every sample has its own uniform placement. Sorting them by placement lets a tile share one grid."""
+        placements = self.stream.term.placements
+        if placements <= self.count:
+            ranks, counts = (
+                np.arange(placements),
+                random.multinomial(self.count, np.full(placements, 1 / placements)),
+            )
+        else:
+            ranks, counts = np.unique(random.integers(0, placements, self.count), return_counts=True)
+        return ranks, (0, counts, 0), np.zeros(len(ranks), np.uint64)
+
+    def _scrambles(self, random: np.random.Generator) -> tuple[np.ndarray, tuple, np.ndarray]:
+        stream, numbers = self.stream, np.array(self.scrambles)
+        replicates, ranks = np.divmod(numbers, stream.visited)
+        if stream.visited < stream.term.placements:
+            ranks = random.integers(0, stream.term.placements, len(numbers))
+        keys = np.random.default_rng(stream.seeds(1)).integers(0, 2**64, self.scrambles.stop, np.uint64)
+        return ranks, (self.first, self.count, replicates), keys[numbers]
+
+
+def _rows(count: int) -> np.ndarray:
+    """Rows that start on a cache line, as the widest vector loads like."""
+    memory = np.zeros(count * TILE + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + count * TILE]

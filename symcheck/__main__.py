@@ -1,0 +1,3 @@
+from symcheck.cli.main import main
+
+main()

@@ -1,0 +1,161 @@
+"""The commands. Each is one call of the Python API, and imports only what that call needs."""
+
+import io
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import symcheck as sc
+from symcheck.cli import options as o
+from symcheck.cli.output import finish, print_report, progress_bar, show, warn
+from symcheck.errors import InputError, Undecided
+from symcheck.figures import check_target
+
+app = typer.Typer(
+    help="Prove the weak order of a scheme for an SDE, then confirm it by simulation.",
+    epilog="Exit status: 0 holds, 1 refuted or contradicted, 2 bad input, 3 undecided or inconclusive.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _study_command(name: str, summary: str) -> None:
+    """verify and converge take the same options."""
+
+    @app.command(name, help=summary)
+    def command(
+        scheme: o.SchemeName,
+        set: o.Set = None,
+        payoff: o.Payoff = None,
+        order: o.Order = None,
+        steps: o.StepList = None,
+        method: o.Method = "qmc",
+        samples: o.Samples = None,
+        tolerance: o.Tolerance = None,
+        seed: o.Seed = 0,
+        threads: o.Threads = None,
+        plot: o.Plot = None,
+        as_json: o.Json = False,
+    ) -> None:
+        if plot:
+            check_target(plot)
+        sampling = {
+            "method": method,
+            "samples": samples,
+            "tolerance": tolerance,
+            "seed": seed,
+            "threads": threads,
+        }
+        with progress_bar() as progress:
+            result = getattr(sc, name)(
+                scheme,
+                payoff,
+                set=o.assignments(set),
+                order=order,
+                steps=o.integers("--steps", steps),
+                progress=progress,
+                **sampling,
+            )
+        studied = result if name == "converge" else result.convergence
+        show("convergence" if name == "converge" else "verification", result, as_json)
+        if plot and studied:
+            studied.plot(plot)
+        elif plot:
+            warn(["nothing was simulated, so there is no plot."])
+        finish(result.verdict)
+
+
+_study_command("verify", "Prove the order, then confirm it by simulation.")
+
+
+@app.command()
+def prove(scheme: o.SchemeName, order: o.Order = None, as_json: o.Json = False) -> None:
+    """Prove the local weak order and print the leading error."""
+    result = sc.prove(scheme, order=order)
+    show("proof", result, as_json)
+    finish(result.verdict)
+
+
+@app.command()
+def estimate(
+    scheme: o.SchemeName,
+    steps: Annotated[int, typer.Option(metavar="N", help="The number of steps.")],
+    set: o.Set = None,
+    payoff: o.Payoff = None,
+    method: o.Method = "qmc",
+    samples: o.Samples = None,
+    tolerance: o.Tolerance = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate one expectation under the scheme."""
+    sampling: dict[str, Any] = {
+        "method": method,
+        "samples": samples,
+        "tolerance": tolerance,
+        "seed": seed,
+        "threads": threads,
+    }
+    with progress_bar() as progress:
+        result = sc.estimate(
+            scheme, payoff, steps=steps, set=o.assignments(set), progress=progress, **sampling
+        )
+    show("estimate", result, as_json)
+
+
+_study_command("converge", "Fit the order of the error against the number of steps.")
+
+
+@app.command()
+def reference(
+    scheme: o.SchemeName,
+    set: o.Set = None,
+    payoff: o.Payoff = None,
+    digits: o.Digits = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compute the SDE's own expectation."""
+    show("reference", sc.reference(scheme, payoff, set=o.assignments(set), digits=digits), as_json)
+
+
+@app.command()
+def schemes(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: o.Json = False
+) -> None:
+    """List the built-in schemes, or print one as a file to copy."""
+    from symcheck.report.terminal import hanging
+    from symcheck.schemes.files import builtin_names, builtin_source
+
+    sources = {key: builtin_source(key) for key in ([name] if name else builtin_names())}
+    rows = [
+        {"name": key, "order": sc.load(key).order, "summary": text.splitlines()[0].lstrip("# ")}
+        for key, text in sources.items()
+    ]
+    if as_json:
+        print(json.dumps({**rows[0], "source": sources[name]} if name else {"schemes": rows}, indent=1))
+    elif name:
+        print(sources[name], end="")
+    else:
+        print_report(
+            [
+                hanging(
+                    ((f"{row['name']} ", f"order {row['order']} ", str(row["summary"])) for row in rows),
+                    indent=0,
+                )
+            ]
+        )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="symcheck")
+    except (InputError, Undecided) as error:
+        print(f"{'error' if isinstance(error, InputError) else 'undecided'}: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

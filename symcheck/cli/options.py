@@ -1,0 +1,54 @@
+"""The options that commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from symcheck.errors import InputError
+
+SchemeName = Annotated[
+    str, Argument(metavar="SCHEME", help="A built-in name or a scheme file.", show_default=False)
+]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A start value, parameter or T. Repeatable.")
+]
+Payoff = Annotated[
+    str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")
+]
+Order = Annotated[int | None, Option(metavar="P", help="The order to test, in place of the scheme's claim.")]
+StepList = Annotated[
+    str | None, Option(metavar="N,N,...", help="Step counts. By default 2,3,4,5, then more as needed.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the log-log plot into this file.")]
+Digits = Annotated[int | None, Option(metavar="D", help="Work to this many digits.")]
+Method = Annotated[
+    str, Option(metavar="mc|qmc", help="Pseudo-random numbers or Sobol points.", rich_help_panel="Sampling")
+]
+Samples = Annotated[
+    float | None, Option(metavar="M", help="The number of paths, such as 1e6.", rich_help_panel="Sampling")
+]
+Tolerance = Annotated[
+    float | None,
+    Option(metavar="EPS", help="Sample until the 95% half-width is this small.", rich_help_panel="Sampling"),
+]
+Seed = Annotated[int, Option(metavar="S", help="One seed gives one result.", rich_help_panel="Sampling")]
+Threads = Annotated[
+    int | None, Option(metavar="K", help="By default, one for each core.", rich_help_panel="Sampling")
+]
+
+
+def assignments(texts: list[str] | None) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or []]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise InputError(f"--set takes name=value, as in --set T=2, not '{name}'.")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def integers(option: str, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes whole numbers with commas between them, not '{text}'.") from None

@@ -1,0 +1,72 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+import typer
+
+EXIT_CODES = {"refuted": 1, "contradicted": 1, "undecided": 3, "inconclusive": 3}
+PATIENCE = 1.0  # seconds before a progress bar appears
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_report(report: Iterable[Any]) -> None:
+    from rich.console import Console
+
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 110)
+    with console.capture() as captured:
+        for part in report:
+            console.print(part)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def show(kind: str, result: Any, as_json: bool) -> None:
+    """Print a result by the function of this name among the records or the terminal reports."""
+    warn(getattr(result, "warnings", ()))
+    if as_json:
+        print(
+            json.dumps(
+                getattr(import_module("symcheck.report.records"), kind)(result), indent=1, allow_nan=False
+            )
+        )
+    else:
+        print_report(getattr(import_module("symcheck.report.terminal"), kind)(result))
+
+
+def finish(verdict: str) -> None:
+    raise typer.Exit(EXIT_CODES.get(verdict, 0))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float], None] | None]:
+    """A bar for each round of sampling, once the work has proved to be long. Only on a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task, started = bar.add_task("", total=1), time.monotonic()
+
+    def update(done: float, planned: float) -> None:
+        if time.monotonic() - started > PATIENCE:
+            if planned != bar.tasks[0].total or done < bar.tasks[0].completed:
+                bar.reset(task, total=planned, description=f"Sampling {planned:.1e} path-steps")
+            bar.update(task, completed=done)
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()

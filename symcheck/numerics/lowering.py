@@ -1,0 +1,157 @@
+"""From expressions to a straight-line program, with all that depends only on parameters and h hoisted out."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import sympy as sp
+
+from numeric.program import Instruction, Program
+from symcheck.algebra import functions as fn
+from symcheck.algebra.printing import text
+from symcheck.errors import InputError
+
+_OPERATIONS = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.asin: "asin", sp.atan: "atan"}
+_OPERATIONS |= {sp.tanh: "tanh", sp.asinh: "asinh", sp.Not: "not", fn.normal_cdf: "cdf"}
+_OPERATIONS |= {fn.absolute: "abs", fn.maximum: "max", fn.minimum: "min", fn.where: "where"}
+
+
+class Lowering:
+    """Collects instructions, the constants that they read, and the place that each came from."""
+
+    def __init__(self, state: Sequence[sp.Symbol], noise: Sequence[sp.Symbol]) -> None:
+        self.instructions: list[Instruction] = []
+        self.places: list[str] = []
+        self.constants: list[sp.Expr] = []
+        self.place = ""
+        self._inputs = {x: Instruction("state", (i,)) for i, x in enumerate(state)}
+        self._inputs |= {z: Instruction("noise", (i,)) for i, z in enumerate(noise)}
+        self._definitions: dict[sp.Symbol, tuple[sp.Expr, str]] = {}
+        self._hoisted: dict[sp.Symbol, sp.Expr] = {}
+        self._numbers: dict[Instruction, int] = {}
+        self._done: dict[sp.Basic, int] = {}
+
+    def define(self, symbol: sp.Symbol, expr: sp.Expr, place: str) -> None:
+        expr = expr.xreplace(self._hoisted)
+        if self._is_constant(expr):
+            self._hoisted[symbol] = expr
+        else:
+            self._definitions[symbol] = expr, place
+
+    def program(self, state: Sequence[sp.Expr], outputs: Sequence[sp.Expr], place: str) -> Program:
+        """Only the definitions that the results need are lowered."""
+        results = sp.Tuple(*state, *outputs).xreplace(self._hoisted)
+        needed = set(results.free_symbols)
+        for symbol, (expr, _) in reversed(self._definitions.items()):
+            needed |= expr.free_symbols if symbol in needed else set()
+        for symbol, (expr, self.place) in self._definitions.items():  # noqa: B020
+            if symbol in needed:
+                self._done[symbol] = self._lower(expr)
+        self.place = place
+        numbers = tuple(map(self._lower, results))
+        return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :])
+
+    def _is_constant(self, expr: sp.Basic) -> bool:
+        return not any(s in self._inputs or s in self._definitions for s in expr.free_symbols)
+
+    def _emit(self, operation: str, *args: int) -> int:
+        instruction = Instruction(operation, args)
+        if instruction not in self._numbers:
+            self._numbers[instruction] = len(self.instructions)
+            self.instructions.append(instruction)
+            self.places.append(self.place)
+        return self._numbers[instruction]
+
+    def _lower(self, expr: sp.Basic) -> int:
+        if expr not in self._done:
+            self._done[expr] = self._translate(expr)
+        return self._done[expr]
+
+    def _translate(self, expr: sp.Basic) -> int:
+        if self._is_constant(expr):
+            self.constants.append(expr if isinstance(expr, sp.Expr) else fn.where(expr, 1, 0))
+            return self._emit("constant", len(self.constants) - 1)
+        if expr in self._inputs:
+            return self._emit(self._inputs[expr].operation, *self._inputs[expr].args)
+        if expr.is_Add:
+            return self._sum(expr)
+        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+            return self._product(expr)
+        if expr.is_Pow:
+            return self._power(expr.base, expr.exp)
+        if expr.is_Relational:
+            return self._comparison(expr)
+        if isinstance(expr, sp.And):
+            return reduce(lambda a, b: self._emit("and", a, b), map(self._lower, expr.args))
+        if isinstance(expr, sp.Or):
+            failures = (self._emit("not", self._lower(part)) for part in expr.args)
+            return self._emit("not", reduce(lambda a, b: self._emit("and", a, b), failures))
+        if expr.func in _OPERATIONS:
+            return self._emit(_OPERATIONS[expr.func], *map(self._lower, expr.args))
+        if expr.func in fn.REWRITES:
+            return self._lower(fn.REWRITES[expr.func](*expr.args))
+        raise InputError(f"{self.place}: {text(expr)} cannot be compiled.")
+
+    def _split(self, term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+        factors = sp.Mul.make_args(term)
+        return sp.Mul(*filter(self._is_constant, factors)), [f for f in factors if not self._is_constant(f)]
+
+    def _sum(self, expr: sp.Expr) -> int:
+        """Constants are gathered across brackets, so a/k + (x - a/k)*exp(-k*h) is finite at k = 0."""
+        form: dict[tuple[sp.Expr, ...], sp.Expr] = {}
+
+        def gather(total: sp.Expr, scale: sp.Expr) -> None:
+            for term in total.args:
+                coefficient, factors = self._split(term)
+                if len(factors) == 1 and factors[0].is_Add:
+                    gather(factors[0], scale * coefficient)
+                else:
+                    form[tuple(factors)] = form.get(tuple(factors), sp.S.Zero) + scale * coefficient
+
+        gather(expr, sp.S.One)
+        total = None
+        for factors, coefficient in sorted(form.items(), key=lambda item: (bool(item[0]), item[1] != 1)):
+            if total is None:
+                total = self._lower(sp.Mul(coefficient, *factors))
+            elif (
+                coefficient == 1
+                and len(factors) > 1
+                and not any(f.is_Pow and f.exp.is_negative for f in factors)
+            ):
+                total = self._emit("fma", self._lower(factors[0]), self._lower(sp.Mul(*factors[1:])), total)
+            elif coefficient in (1, -1):
+                total = self._emit("add" if coefficient == 1 else "sub", total, self._lower(sp.Mul(*factors)))
+            else:
+                total = self._emit("fma", self._lower(coefficient), self._lower(sp.Mul(*factors)), total)
+        assert total is not None
+        return total
+
+    def _product(self, expr: sp.Expr) -> int:
+        coefficient, factors = self._split(expr)
+        below = [f for f in factors if f.is_Pow and f.exp.is_Rational and f.exp < 0]
+        above = [f for f in factors if f not in below]
+        above = above if above and coefficient == 1 else [coefficient, *above]
+        top, *bottom = (
+            reduce(lambda a, b: self._emit("mul", a, b), numbers)
+            for numbers in ([self._lower(f) for f in above], [self._power(f.base, -f.exp) for f in below])
+            if numbers
+        )
+        return self._emit("div", top, *bottom) if bottom else top
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
+        if not (exponent.is_Rational and exponent.q in (1, 2, 4)):
+            return self._emit("pow", self._lower(base), self._lower(exponent))
+        root = self._lower(base)
+        for _ in range(exponent.q // 2):
+            root = self._emit("sqrt", root)
+        result = root
+        for digit in f"{exponent.p:b}"[1:]:
+            result = self._emit("mul", result, result)
+            result = self._emit("mul", result, root) if digit == "1" else result
+        return result
+
+    def _comparison(self, expr: sp.Rel) -> int:
+        left, right = self._lower(expr.lhs), self._lower(expr.rhs)
+        if expr.rel_op in (">", "<="):
+            left, right = right, left
+        result = self._emit("equal" if expr.rel_op in ("==", "!=") else "less", left, right)
+        return self._emit("not", result) if expr.rel_op in ("<=", ">=", "!=") else result

@@ -1,0 +1,215 @@
+"""The SDE's own expectation, from whichever formula its coefficients and the payoff admit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Context
+from fractions import Fraction
+from itertools import combinations_with_replacement, permutations
+from typing import Any
+
+import sympy as sp
+from flint import ctx
+
+from numeric.reference import cir, heston
+from numeric.reference.balls import bits_for, precisions, to_value
+from numeric.reference.legs import Leg, NoValue, Value
+from symcheck.algebra import balls
+from symcheck.algebra.operator import Operator, Orders
+from symcheck.errors import InputError
+from symcheck.numerics import matrices, structure
+from symcheck.numerics.problem import Problem, pose
+from symcheck.numerics.settings import Settings
+from symcheck.schemes.run import T
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`error` estimates the absolute error of `exact`, which `value` rounds to a float."""
+
+    value: float
+    error: float
+    source: str
+    exact: Fraction
+    digits: str | None = None  # the value as a decimal string, if a number of digits was asked for
+    warnings: tuple[str, ...] = ()
+
+
+def decimal(value: Value, digits: int | None) -> str | None:
+    """The value to so many significant digits, or to as many as its error leaves."""
+    if digits is None:
+        return None
+    while digits > 1 and abs(value.value) < value.error * 10 ** min(digits - 1, 300):
+        digits -= 1
+    return str(Context(prec=digits).divide(value.value.numerator, value.value.denominator))
+
+
+def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[Leg]:
+    def number(expr: sp.Expr) -> Fraction:
+        return problem.number(expr, 2 * digits + 20)
+
+    return [
+        Leg(
+            None if low is None else number(low),
+            None if high is None else number(high),
+            number(cash),
+            number(asset),
+        )
+        for low, high, cash, asset in pieces
+    ]
+
+
+class _Dynamics:
+    """The SDE at its parameters' values, on just the coordinates that the payoff depends on."""
+
+    def __init__(self, problem: Problem, digits: int) -> None:
+        self.problem, self.digits, sde = problem, digits, problem.scheme.sde
+
+        def concrete(expr: sp.Expr) -> sp.Expr:
+            return expr.xreplace(problem.parameters)
+
+        self.payoff = concrete(problem.payoff)
+        self.drift = {
+            x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]
+        }
+        self._rows = {
+            x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)
+        }
+        needed = set(self.payoff.free_symbols)
+        for _ in problem.state:
+            needed |= sp.Tuple(
+                *(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)
+            ).free_symbols
+            needed |= sp.Tuple(*(self.covariance(x, y) for x in needed for y in needed)).free_symbols
+        self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
+
+    def covariance(self, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
+        return sp.expand(
+            sp.Add(*(a * b for a, b in zip(self._rows.get(x, []), self._rows.get(y, []), strict=False)))
+        )
+
+    def number(self, expr: sp.Expr) -> Fraction:
+        return (
+            Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
+        )
+
+    def square_root_process(self, y: sp.Symbol) -> tuple[Fraction, ...] | None:
+        """a, k and sigma**2, if this coordinate is a CIR process."""
+        drift, variance = (structure.linear(e, [y]) for e in (self.drift[y], self.covariance(y, y)))
+        if not drift or not variance or variance[0] != 0 or sp.Tuple(*drift, *variance).free_symbols:
+            return None
+        numbers = tuple(map(self.number, (drift[0], -drift[1], variance[1])))
+        return numbers if min(numbers[0], numbers[2], self.number(y)) >= 0 else None
+
+
+def _laplace(d: _Dynamics) -> Value | None:
+    model = d.square_root_process(d.state[0]) if len(d.state) == 1 else None
+    terms = model and structure.exponentials(d.payoff, d.state)
+    if not model or not terms:
+        return None
+    fixed = {
+        "x": d.number(d.state[0]),
+        "T": d.number(T),
+        **dict(zip(("a", "k", "sigma2"), model, strict=True)),
+    }
+    parts = [
+        (d.number(c), cir.exponential_moment(d.number(u), **fixed, digits=2 * d.digits)) for c, (u,) in terms
+    ]
+    return Value(
+        sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts)
+    )
+
+
+def _fourier(d: _Dynamics) -> Value | None:
+    for x, y in permutations(d.state) if len(d.state) == 2 else ():
+        model, mu = d.square_root_process(y), sp.expand(d.drift[x] + y / 2)
+        covariance = sp.expand(d.covariance(x, y) / y)
+        if model and mu.is_number and covariance.is_number and sp.expand(d.covariance(x, x) - y) == 0:
+            if (pieces := structure.legs(d.payoff, x)) is not None:
+                fields = (*map(d.number, (x, y, mu)), *model, d.number(covariance), d.number(T))
+                return heston.expectation(
+                    heston.Heston(*fields), exact_legs(pieces, d.problem, d.digits), d.digits
+                )
+    return None
+
+
+def _semigroup(d: _Dynamics) -> Value | None:
+    """Only for drift of degree 1 and covariance of degree 2, where moments are sure to follow the generator."""
+    size = len(d.state)
+    terms: dict[Orders, sp.Expr] = {}
+    for degree in (1, 2):
+        for group in combinations_with_replacement(d.state, degree):
+            coefficient = d.drift[group[0]] if degree == 1 else d.covariance(*group) / (3 - len(set(group)))
+            powers = matrices.monomials(coefficient, d.state)
+            if powers is None or any(sum(orders) > degree for orders in powers):
+                return None
+            terms[tuple(map(group.count, d.state))] = coefficient
+    payoff, generator = matrices.monomials(d.payoff, d.state), Operator(d.state, terms)
+    if payoff is None:
+        return None
+
+    def image(orders: Orders) -> Mapping[Orders, sp.Expr]:
+        return matrices.monomials(generator(sp.Mul(*map(pow, d.state, orders))), d.state) or {}
+
+    columns = matrices.closure({(0,) * size: 0, **payoff}, image)
+    basis, values = list(columns), d.problem.values
+    for bits in precisions(bits_for(d.digits), attempts=4):
+        with ctx.workprec(bits):
+            flow = matrices.matrix(list(columns.values()), basis, lambda c: balls.ball(c * T, values)).exp()
+            start = matrices.at_point(basis, [values[x] for x in d.state])
+            result = (start * flow * matrices.matrix([payoff], basis, lambda c: balls.ball(c, {})))[0, 0]
+        if result.rel_accuracy_bits() >= bits_for(d.digits):
+            break
+    return to_value(result)
+
+
+_FORMULAS: dict[str, Callable[[_Dynamics], Value | None]] = {
+    "exp(T L) on polynomials": _semigroup,
+    "the CIR Laplace transform": _laplace,
+    "Fourier inversion of the Heston transform": _fourier,
+}
+
+
+def find_reference(problem: Problem, digits: int | None = None) -> Reference | None:
+    """By a formula if one applies, and else as the file states it."""
+    dynamics = _Dynamics(problem, max(digits or 0, 16) + 1)
+    stated = problem.stated and Value(problem.number(problem.stated[0], dynamics.digits), problem.stated[1])
+    finite = not sp.Tuple(dynamics.payoff, *dynamics.drift.values()).has(sp.nan, sp.zoo)
+    for source, formula in _FORMULAS.items() if finite else ():
+        try:
+            found = formula(dynamics)
+        except NoValue as reason:
+            raise InputError(f"{problem.describe()} has no reference value: {reason}") from None
+        if found:
+            warnings = []
+            if (
+                stated
+                and abs(stated.value - found.value)
+                > 2 * stated.error + found.error + abs(found.value) / 10**14
+            ):
+                warnings.append(
+                    f"the file's reference {float(stated.value):.12g} is not used: {source} gives {float(found.value):.12g}."
+                )
+            return Reference(
+                float(found.value), found.error, source, found.value, decimal(found, digits), tuple(warnings)
+            )
+    if stated:
+        return Reference(
+            float(stated.value), stated.error, "the file's reference", stated.value, decimal(stated, digits)
+        )
+    return None
+
+
+def reference(
+    scheme: Any, payoff: Any = None, *, set: Mapping[Any, Any] | None = None, digits: int | None = None
+) -> Reference:
+    """The expectation of the payoff under the scheme's SDE itself, with no discretisation."""
+    problem = pose(scheme, payoff, set)
+    found = find_reference(problem, Settings("exact", digits=digits).digits)
+    if found is None:
+        raise InputError(
+            f"no formula is known for E[{problem.label}] under this SDE. State `reference` in the [run] table,"
+            " or let converge compare step counts with each other."
+        )
+    return found

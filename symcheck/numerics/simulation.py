@@ -1,0 +1,76 @@
+"""One plan of one problem on the engine, sampled as far as it is asked to be."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from numeric.estimators.estimator import Estimator
+from numeric.estimators.runner import Runner, available_cores
+from numeric.program import PathFailure
+from numeric.sampling.blocks import Stream
+from symcheck.errors import InputError
+from symcheck.numerics.compiled import Compiled
+from symcheck.numerics.settings import MAX_SOBOL_STEPS, Settings
+from symcheck.proof.plans import Plan
+
+BUDGET = 1e12  # the path-steps that a tolerance may take
+
+
+class Simulation(Estimator):
+    """Each plan has its own random numbers, and `copy` gives the same plan others."""
+
+    def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, copy: int = 0) -> None:
+        self.compiled, self.tolerance = compiled, settings.tolerance
+        scheme, terms = compiled.problem.scheme, plan.grids.terms
+        if settings.coupling == "weighted" and not scheme.weights:
+            raise InputError(
+                f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling."
+            )
+        weighted, quasi = bool(scheme.weights) and settings.coupling != "standard", settings.method == "qmc"
+        tapes = [term.tape(weighted) for term in terms]
+        if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
+            raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")
+        model = compiled.model({size for tape in tapes for size in tape.sizes})
+        streams = [
+            Stream(model, term, quasi, weighted, (settings.seed, *plan.label, copy, i))
+            for i, term in enumerate(terms)
+        ]
+        runner = Runner(settings.threads or available_cores(), settings.progress)
+        super().__init__(streams, settings.estimator == "dependent", runner)
+
+    def fulfil(self, samples: int) -> None:
+        """Meet the tolerance, or without one draw these samples."""
+        if not self.tolerance:
+            self.sample(samples)
+            return
+        stderr = self.tolerance / self.quantile
+        met = self.refine(stderr, BUDGET / 1e4)
+        if not met and (self.forecast(stderr) > 10 * BUDGET or not self.refine(stderr, BUDGET)):
+            raise InputError(
+                f"a tolerance of {self.tolerance:g} would take about {self.forecast(stderr):.0e} path-steps, and the limit"
+                f" is {BUDGET:.0e}. So far the value is {self.value:.10g} +/- {self.stderr * self.quantile:.2g}."
+                " Loosen the tolerance, or give a number of samples."
+            )
+
+    def sample(self, samples: int) -> None:
+        with self._guarded():
+            super().sample(samples)
+
+    def refine(self, stderr: float, budget: float) -> bool:
+        with self._guarded():
+            return super().refine(stderr, budget)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                yield
+                finite = math.isfinite(self.value + self.stderr)
+        except PathFailure as failure:
+            raise self.compiled.explain(failure) from None
+        if not finite:
+            raise InputError(
+                f"the variance of {self.compiled.problem.label} overflows. Scale the payoff down, or try more steps."
+            )

@@ -1,0 +1,85 @@
+"""Recognises the shapes of payoffs for which an expectation has a formula."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symcheck.algebra import balls
+from symcheck.algebra.functions import REWRITES, absolute, maximum, minimum
+
+# Pays cash + asset*exp(x) between two bounds, where None is no bound.
+Leg = tuple[sp.Expr | None, sp.Expr | None, sp.Expr, sp.Expr]
+
+
+def linear(expr: sp.Expr, variables: Sequence[sp.Expr]) -> list[sp.Expr] | None:
+    """The constant term, then the coefficient of each variable, if the expression is affine in them."""
+    symbols = sp.Tuple(*variables).free_symbols
+    coefficients = dict.fromkeys([sp.S.One, *variables], sp.S.Zero)
+    for term in sp.Add.make_args(sp.expand(expr)):
+        coefficient, rest = term.as_independent(*symbols, as_Add=False)
+        if term != 0:
+            if rest not in coefficients:
+                return None
+            coefficients[rest] += coefficient
+    return list(coefficients.values())
+
+
+def exponentials(payoff: sp.Expr, state: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, list[sp.Expr]]] | None:
+    """The payoff as a sum of c*exp(u . state), if it is one."""
+    for function in (sp.sinh, sp.cosh):
+        payoff = payoff.replace(function, REWRITES[function])
+    terms = []
+    for term in sp.Add.make_args(sp.expand(payoff, power_exp=False)):
+        coefficient, rest = term.as_independent(*state, as_Add=False)
+        factors = [] if rest == 1 or term == 0 else [f.as_base_exp() for f in sp.Mul.make_args(rest)]
+        if any(base.has(*state) or not base.is_positive for base, _ in factors):
+            return None
+        exponent = linear(sp.Add(*(power * sp.log(base) for base, power in factors)), state)
+        if exponent is None:
+            return None
+        terms.append((coefficient * sp.exp(exponent[0]), exponent[1:]))
+    return terms
+
+
+def legs(
+    payoff: sp.Expr, x: sp.Symbol, low: sp.Expr | None = None, high: sp.Expr | None = None
+) -> list[Leg] | None:
+    """The payoff as pieces that are linear in exp(x), as puts, calls and digitals are; else None."""
+    if payoff.free_symbols - {x}:
+        return None
+    branching = (maximum, minimum, absolute, sp.Rel)
+    node = next((n for n in sp.postorder_traversal(payoff) if isinstance(n, branching)), None)
+    if node is None:
+        piece = linear(payoff, [sp.exp(x)])
+        return None if piece is None else [(low, high, piece[0], piece[1])] if any(piece) else []
+    gap = node.args[0] - (0 if isinstance(node, absolute) else node.args[1])
+    in_price, in_log = linear(gap, [sp.exp(x)]), linear(gap, [x])
+    line = in_price or in_log
+    if line is None:
+        return None
+    if balls.sign(line[1], {}) and (not in_price or balls.sign(line[0] * line[1], {}) == -1):
+        root = sp.log(-line[0] / line[1]) if in_price else -line[0] / line[1]
+        if (low is None or balls.sign(root - low, {}) == 1) and (
+            high is None or balls.sign(high - root, {}) == 1
+        ):
+            left, right = legs(payoff, x, low, root), legs(payoff, x, root, high)
+            return None if left is None or right is None else left + right
+    inside = (
+        (low + high) / 2
+        if low is not None and high is not None
+        else low + 1
+        if low is not None
+        else high - 1
+        if high is not None
+        else sp.S.Zero
+    )
+    side = balls.sign(gap, {x: inside})
+    if side is None:
+        return None
+    if isinstance(node, sp.Rel):
+        settled = sp.true if balls.COMPARISONS[node.rel_op](side, 0) else sp.false
+    elif isinstance(node, absolute):
+        settled = side * gap
+    else:
+        settled = node.args[0 if (side >= 0) == isinstance(node, maximum) else 1]
+    return legs(payoff.xreplace({node: settled}), x, low, high)

@@ -1,0 +1,80 @@
+"""Results as the records that --json prints. Keys are only ever added."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from symcheck.algebra.printing import readable
+
+if TYPE_CHECKING:
+    from symcheck.algebra.operator import Operator
+    from symcheck.algebra.zero import Witness
+    from symcheck.numerics.estimate import Estimate
+    from symcheck.numerics.reference import Reference
+    from symcheck.numerics.results import Convergence, Verification
+    from symcheck.proof.prover import Proof
+
+Record = dict[str, Any]
+
+
+def operator(terms: Operator | None) -> list[Record]:
+    pairs = sorted(terms.terms.items()) if terms is not None else []
+    return [{"derivative": list(orders), "coefficient": readable(c)} for orders, c in pairs]
+
+
+def witness(found: Witness | None) -> Record | None:
+    if found is None:
+        return None
+    point = {name: readable(value) for name, value in found.point.items()}
+    return {
+        "f": None if found.function is None else readable(found.function),
+        "point": point,
+        "value": found.value,
+    }
+
+
+def proof(result: Proof) -> Record:
+    return {
+        "verdict": result.verdict,
+        "claimed": result.claimed,
+        "order": result.order,
+        "at_least": result.at_least,
+        "power": None if result.power is None else float(result.power),
+        "error": operator(result.error),
+        "witness": witness(result.witness),
+        "singular": list(result.singular),
+        "assumes": list(result.assumes),
+        "reason": result.reason,
+    }
+
+
+def estimate(result: Estimate) -> Record:
+    return {
+        "value": result.value,
+        "stderr": result.stderr,
+        "half_width": result.half_width,
+        "samples": result.samples,
+        "seed": result.seed,
+        "method": result.method,
+        "steps": result.plan.steps,
+        "terms": [asdict(term) for term in result.terms],
+    }
+
+
+def reference(result: Reference) -> Record:
+    digits = {"digits": result.digits} if result.digits else {}
+    return {"value": result.value, "error": result.error, "source": result.source, **digits}
+
+
+def convergence(result: Convergence) -> Record:
+    return {
+        "verdict": result.verdict,
+        "reference": result.reference and reference(result.reference),
+        "studies": [asdict(study) for study in result],
+    }
+
+
+def verification(result: Verification) -> Record:
+    studied = convergence(result.convergence) if result.convergence else {"reference": None, "studies": []}
+    return {**studied, "verdict": result.verdict, "proof": proof(result.proof), "skipped": result.skipped}
