@@ -22,13 +22,9 @@ class Model(SDE):
     """
 
     def __init__(self, sde: SDE, direction: list[sp.Expr]) -> None:
-        super().__init__(
-            sde.state, sde.drift, sde.diffusion, parameters=sde.parameters, positive=sde.positive
-        )
+        super().__init__(sde.state, sde.drift, sde.diffusion, parameters=sde.parameters, positive=sde.positive)
         drift, noise = sde.drift[-1], sde.diffusion[-1][0]
-        along = SDE(
-            sde.state, [c * drift for c in direction], [[c * noise] for c in direction], positive=sde.positive
-        )
+        along = SDE(sde.state, [c * drift for c in direction], [[c * noise] for c in direction], positive=sde.positive)
         self.L: Operator = self.generator
         self.V0, self.V1 = self.vector_fields[:2]
         self.L_W = along.generator

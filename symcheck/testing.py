@@ -12,8 +12,6 @@ def assert_order(scheme: Any, order: int) -> Proof:
     __tracebackhide__ = True
     proof = prove(scheme, order=order)
     if proof.verdict != "proved":
-        details = (
-            [f"error at h^{proof.power}: {proof.error}", f"witness: {proof.witness}"] if proof.witness else []
-        )
+        details = [f"error at h^{proof.power}: {proof.error}", f"witness: {proof.witness}"] if proof.witness else []
         raise AssertionError("\n  ".join([f"{proof.verdict}: {proof.headline}", *details]))
     return proof

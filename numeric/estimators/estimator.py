@@ -59,9 +59,7 @@ class Estimator:
         self.runner.fill((tally, max(PILOT, tally.samples)) for tally in self.tallies)
         while math.inf > self.stderr > stderr:
             targets = self._doubled() if self.quasi else self._allocated(stderr, budget)
-            cost = sum(
-                max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True)
-            )
+            cost = sum(max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True))
             if cost > budget or cost <= self.cost:
                 return False
             self.runner.fill(zip(self.tallies, targets, strict=True))
@@ -85,26 +83,17 @@ class Estimator:
         # Grow by stages, since a pilot's variances are rough, and stop short of the budget.
         wanted = sum(m * tally.stream.term.cost for m, tally in zip(sizes, self.tallies, strict=True))
         scale = min(1.02, min(64 * self.cost, 0.98 * budget) / max(wanted, 1))
-        targets = [
-            max(math.ceil(m * scale), tally.samples) for m, tally in zip(sizes, self.tallies, strict=True)
-        ]
+        targets = [max(math.ceil(m * scale), tally.samples) for m, tally in zip(sizes, self.tallies, strict=True)]
         if scale == 1.02 and sum(targets) < 1.01 * sum(tally.samples for tally in self.tallies):
             return [math.ceil(1.02 * m) for m in targets]
         return targets
 
     def _doubled(self) -> list[int]:
         """Double the terms that remove the most variance for their cost."""
-        gains = [
-            v / (t.samples * t.stream.term.cost) for v, t in zip(self._shares(), self.tallies, strict=True)
-        ]
+        gains = [v / (t.samples * t.stream.term.cost) for v, t in zip(self._shares(), self.tallies, strict=True)]
         if self.dependent:  # the first term's own points also relieve the second of carrying it
-            gains[0] = max(
-                gains[0], self._borrowed() / (self.tallies[0].samples * self.tallies[0].stream.term.cost)
-            )
-        return [
-            t.samples * (2 if gain >= max(gains) / 4 else 1)
-            for gain, t in zip(gains, self.tallies, strict=True)
-        ]
+            gains[0] = max(gains[0], self._borrowed() / (self.tallies[0].samples * self.tallies[0].stream.term.cost))
+        return [t.samples * (2 if gain >= max(gains) / 4 else 1) for gain, t in zip(gains, self.tallies, strict=True)]
 
     def _borrowed(self) -> float:
         return float(self._loan**2 * self.tallies[1].uncertainty[1, 1])
@@ -124,10 +113,7 @@ class Estimator:
         return mixes
 
     def _shares(self) -> list[float]:
-        return [
-            max(float(mix @ t.uncertainty @ mix), 0.0)
-            for mix, t in zip(self._mixes(), self.tallies, strict=True)
-        ]
+        return [max(float(mix @ t.uncertainty @ mix), 0.0) for mix, t in zip(self._mixes(), self.tallies, strict=True)]
 
     @property
     def value(self) -> float:
@@ -161,8 +147,6 @@ class Estimator:
             own, lender = terms[0], self.tallies[1]
             samples = own.samples + lender.samples
             mean = (1 - self._loan) * own.mean + self._loan * float(lender.mean[1])
-            variance = (
-                own.variance * own.samples + float(lender.covariance[1, 1]) * lender.samples
-            ) / samples
+            variance = (own.variance * own.samples + float(lender.covariance[1, 1]) * lender.samples) / samples
             terms[0] = TermEstimate(own.weight, mean, variance, samples)
         return tuple(terms)

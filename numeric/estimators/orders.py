@@ -60,15 +60,11 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
         if last + remaining < bar and drift < 0:
             return replace(fit, reason=f"the local slopes are still falling {trend}")
         if drift > 0.3 and last > expected + 0.5:
-            return replace(
-                fit, reason=f"the local slopes are shooting up, as before a change of sign {trend}"
-            )
+            return replace(fit, reason=f"the local slopes are shooting up, as before a change of sign {trend}")
         return replace(fit, verdict="confirmed")
     if high < bar:
         if last + 3 * max(remaining, 0) + 2 * last_error >= bar:
-            return replace(
-                fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}"
-            )
+            return replace(fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}")
         level = f"the errors level off near {e[-1]:.3g}: the scheme does not converge."
         return replace(
             fit,

@@ -38,9 +38,7 @@ class Runner:
             try:
                 while True:
                     room = 4 * self.threads - len(flying)
-                    flying += [
-                        (tally, block, pool.submit(block.run)) for tally, block in islice(blocks, room)
-                    ]
+                    flying += [(tally, block, pool.submit(block.run)) for tally, block in islice(blocks, room)]
                     if not flying:
                         return
                     tally, block, future = flying.popleft()

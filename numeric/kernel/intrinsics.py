@@ -55,9 +55,7 @@ def address(_: Any, array: Any) -> Any:
 
 @intrinsic
 def ahead(_: Any, pointer: Any, count: Any) -> Any:
-    return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(
-        args[0], [args[1]]
-    )
+    return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
 
 
 @intrinsic

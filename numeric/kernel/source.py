@@ -21,10 +21,7 @@ def kernel_source(program: Program) -> str:
             body.append(f"v{number} = " + TEMPLATES[operation].format(*(f"v{arg}" for arg in args)))
     results = dict.fromkeys((*program.state, *program.outputs))
     body.append("ok = " + " & ".join(f"(abs(v{int(v)}) < math.inf)" for v in results))
-    body += [
-        f"state[i + {r * TILE}] = pick(ok, v{int(v)}, state[i + {r * TILE}])"
-        for r, v in enumerate(program.state)
-    ]
+    body += [f"state[i + {r * TILE}] = pick(ok, v{int(v)}, state[i + {r * TILE}])" for r, v in enumerate(program.state)]
     body += [f"outputs[i + {r * TILE}] = v{int(v)}" for r, v in enumerate(program.outputs)]
     body.append(f"failed = min(failed, {TILE} if ok else i)")
     lines = [

@@ -28,9 +28,7 @@ def forest(alpha: int, target: int, level: int = 0) -> tuple[Tree, ...]:
 def forest_size(alpha: int, target: int, level: int = 0) -> tuple[int, int]:
     """The numbers of trees and of their signed grids, without building them."""
     parts = [(forest_size(alpha, q, level + 1), i) for i, q in _targets(alpha, level, target)]
-    return 1 + sum(trees**i for (trees, _), i in parts), (2 if level else 1) + sum(
-        grids**i for (_, grids), i in parts
-    )
+    return 1 + sum(trees**i for (trees, _), i in parts), (2 if level else 1) + sum(grids**i for (_, grids), i in parts)
 
 
 def richardson_weights(alpha: int, levels: int) -> tuple[Fraction, ...]:

@@ -58,9 +58,7 @@ class TreeTerm:
         return 2 ** sum(not node for node in nodes(self.tree)) if self.tree else 1
 
     def apply(self, step: Step[F], f: F) -> F:
-        return self._through(self.tree, Fraction(1, self.steps), step, f) * Fraction(
-            self.weight, self.placements
-        )
+        return self._through(self.tree, Fraction(1, self.steps), step, f) * Fraction(self.weight, self.placements)
 
     def _through(self, node: Tree, size: Fraction, step: Step[F], f: F) -> F:
         """The sum over all placements in one node. Operators act from the last step back to the first."""
@@ -92,7 +90,7 @@ class TreeTerm:
                 table = np.array([math.comb(c, j) for c in range(n - len(node) + j)])
                 positions.insert(0, np.searchsorted(table, rank, side="right") - 1)
                 rank = rank - table[positions[0]]
-            for i, (before, after) in enumerate(pairwise([-1, *positions])):
+            for i, (before, after) in enumerate(pairwise([np.full_like(rank, -1), *positions])):
                 columns.append(after - before - 1)
                 if i < len(node) and node[i]:
                     visit(node[i])
@@ -178,9 +176,7 @@ class ExtrapolationTerm:
 
     def apply(self, step: Step[F], f: F) -> F:
         counts = [i * self.steps for i in range(1, self.grids + 1)]
-        parts = [
-            _repeat(step, Fraction(1, m), m, f) * c for m, c in zip(counts, self.coefficients, strict=True)
-        ]
+        parts = [_repeat(step, Fraction(1, m), m, f) * c for m, c in zip(counts, self.coefficients, strict=True)]
         return sum(parts[1:], parts[0])
 
     def gaps(self, ranks: np.ndarray) -> np.ndarray:

@@ -153,6 +153,5 @@ def _checked(model: Heston, digits: int) -> Heston:
     if (least - model.sigma2) * 10 ** (digits + 5) <= model.sigma2:
         return replace(model, sigma2=least)
     raise NoValue(
-        f"the model needs |rho| <= 1, but (rho*sigma)**2 = {float(least):g} "
-        f"and sigma**2 = {float(model.sigma2):g}."
+        f"the model needs |rho| <= 1, but (rho*sigma)**2 = {float(least):g} and sigma**2 = {float(model.sigma2):g}."
     )

@@ -101,21 +101,16 @@ class Block:
         size, noises = len(model.start), max(len(model.noises), 1)
         random = np.random.default_rng(stream.seeds(0, self.number))
         work = machine.Work(
-            *map(
-                _rows,
-                (
-                    size * len(tape.signs),
-                    noises,
-                    2 * noises * tape.sums,
-                    stream.paths.dimensions.size,
-                    noises,
-                    GROUPS,
-                ),
-            ),
-            np.zeros(len(tape.pools), np.int64),
-            random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
-            np.zeros((REPLICATES if stream.quasi else 1, 6)),
-            np.zeros(1 + size + noises),
+            states=_rows(size * len(tape.signs)),
+            noise=_rows(noises),
+            sums=_rows(2 * noises * tape.sums),
+            cells=_rows(stream.paths.dimensions.size),
+            outputs=_rows(noises),
+            spare=_rows(GROUPS),
+            cursors=np.zeros(len(tape.pools), np.int64),
+            generator=random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
+            moments=np.zeros((REPLICATES if stream.quasi else 1, 6)),
+            failure=np.zeros(1 + size + noises),
         )
         ranks, spans, keys = self._scrambles(random) if stream.quasi else self._draws(random)
         repeats = np.tile(np.array(tape.repeats, np.int64), (len(ranks), 1))

@@ -58,9 +58,7 @@ def _row(pointer: Any, index: int) -> Any:
 
 
 @compiled
-def _open(
-    pool: int, code: Code, paths: Paths, work: Work, sobol: Any, key: Any, first: int, lanes: int
-) -> None:
+def _open(pool: int, code: Code, paths: Paths, work: Work, sobol: Any, key: Any, first: int, lanes: int) -> None:
     """Fill a pool with quasi-random increments."""
     noises, cells, spare = len(code.smooth), address(work.cells), address(work.spare)
     head, count, parent = paths.pools[pool, 0], paths.pools[pool, 1], paths.pools[pool, 2]
@@ -182,9 +180,7 @@ def run(step: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work
             fill(sample, 0.0, lanes)
             for branch in range(len(code.signs) - 1, -1, -1):
                 state = _row(address(work.states), branch * len(code.start))
-                if not _advance(
-                    payoff, len(code.constants) - 1, state, address(work.noise), code, work, lanes
-                ):
+                if not _advance(payoff, len(code.constants) - 1, state, address(work.noise), code, work, lanes):
                     return False
                 accumulate(sample, value, code.signs[branch], lanes)
             record(ahead(address(work.moments), jobs.spans[job, 2] * 6), sample, value, count)
@@ -194,9 +190,7 @@ def run(step: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work
 def _arrays(group: Any, kinds: str) -> Any:
     """The Numba type of a tuple of arrays, each given by a letter for its items and by its dimensions."""
     items = {"f": types.float64, "i": types.int64, "u": types.uint64, "b": types.boolean}
-    return types.BaseTuple.from_types(
-        [types.Array(items[k[0]], int(k[1]), "C") for k in kinds.split()], group
-    )
+    return types.BaseTuple.from_types([types.Array(items[k[0]], int(k[1]), "C") for k in kinds.split()], group)
 
 
 SIGNATURE = types.boolean(

@@ -7,6 +7,7 @@ refined step, the rest comes by bisection, as in a Brownian bridge. Every map he
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,8 @@ def principal_components(lengths: np.ndarray) -> np.ndarray:
 
 
 def build_paths(pools: Sequence[Pool], smooth: Sequence[bool]) -> Paths:
-    table, pairs, angles, ranks, first = [], [], [], [], 0
+    pairs: list[tuple[int, int]] = []
+    table, angles, ranks, first = [], [], [], 0
     for number, pool in enumerate(pools):
         times = np.concatenate([[0.0], np.cumsum(np.tile(np.array(pool.lengths, float), pool.repeats))])
         cells = len(times) - 1
@@ -53,7 +55,7 @@ def build_paths(pools: Sequence[Pool], smooth: Sequence[bool]) -> Paths:
         edges = [cells * g // groups for g in range(groups + 1)]
         if pool.parent is None:
             heads, components = edges[:-1], principal_components(np.diff(times[edges]))
-        order, spans, start = edges[:-1], deque(zip(edges, edges[1:], strict=False)), len(pairs)
+        order, spans, start = edges[:-1], deque(pairwise(edges)), len(pairs)
         while spans:
             low, high = spans.popleft()
             if high - low > 1:

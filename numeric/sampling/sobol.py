@@ -29,7 +29,7 @@ def _build_table() -> np.ndarray:
 
     # SciPy has no public way to the direction numbers of Joe and Kuo. A test holds these to its points.
     numbers = np.asarray(qmc.Sobol(DIMENSIONS, scramble=False, bits=DIGITS)._sv, dtype=U)
-    directions = sum(((numbers >> U(DIGITS - 1 - j)) & U(1)) << U(j) for j in range(DIGITS))
+    directions = np.bitwise_or.reduce([((numbers >> U(DIGITS - 1 - j)) & U(1)) << U(j) for j in range(DIGITS)])
     points = np.zeros((DIMENSIONS, 1), U)
     for digit in range(_TILE_DIGITS):
         points = np.hstack([points, points ^ directions[:, [digit]]])

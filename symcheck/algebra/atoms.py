@@ -154,9 +154,7 @@ class Atoms:
             return lone.args[0]
         if lone and isinstance(lone.kind, int):
             return self._log_atom(lone.args[0]) * Fraction(1, lone.kind)
-        return self._atom(
-            "log", [factor], lambda: sp.log(factor.expr()), lambda: [self.field.reciprocal(factor)]
-        )
+        return self._atom("log", [factor], lambda: sp.log(factor.expr()), lambda: [self.field.reciprocal(factor)])
 
     def _angle(self, term: Element) -> tuple[Element, Element]:
         lone, one = term.lone(), self.field.one
@@ -168,13 +166,9 @@ class Atoms:
             return lone.args[0] * cosine, cosine
         sine = self._atom("sin", [term], lambda: sp.sin(term.expr()), lambda: [self._angle(term)[1]])
         relation = (2, one - sine * sine)
-        return sine, self._atom(
-            "cos", [term], lambda: sp.cos(term.expr()), lambda: [-sine], relation=relation
-        )
+        return sine, self._atom("cos", [term], lambda: sp.cos(term.expr()), lambda: [-sine], relation=relation)
 
-    def _odd(
-        self, kind: str, u: Element, shown: Callable[..., sp.Expr], rate: Callable[[], Element]
-    ) -> Element:
+    def _odd(self, kind: str, u: Element, shown: Callable[..., sp.Expr], rate: Callable[[], Element]) -> Element:
         """An odd function, whose atom is kept for one of u and -u."""
         self.region.require_certain(u, f"takes the {kind} of")
         if not u:

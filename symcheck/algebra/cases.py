@@ -86,20 +86,14 @@ class Outcome(Generic[T]):
         """A value whose zeros were left out must not be zero in disguise, as asin(sin(x)) - x is."""
         suspects = [e for e in self.region.nonzero if not e.is_polynomial() or not e.free_symbols]
         if suspects:
-            for _, sample in zip(
-                range(24), self._candidates(suspects, self.domain.requires, 0), strict=False
-            ):
+            for _, sample in zip(range(24), self._candidates(suspects, self.domain.requires, 0), strict=False):
                 for expr in suspects:
                     if sample.sign(expr) == 0:
                         raise Undecided(f"{text(expr)} may be zero on a whole interval")
 
-    def _candidates(
-        self, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int
-    ) -> Iterator[Sample]:
+    def _candidates(self, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int) -> Iterator[Sample]:
         fixed = dict(self.region.case.fixed)
-        everything = sp.Tuple(
-            *exprs, *conditions, *self.region.nonzero, *fixed.values(), *self.domain.positive
-        )
+        everything = sp.Tuple(*exprs, *conditions, *self.region.nonzero, *fixed.values(), *self.domain.positive)
         symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
         calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
         conditions = [*(sp.Gt(s, 0, evaluate=False) for s in self.domain.positive), *conditions]
@@ -115,9 +109,7 @@ class Outcome(Generic[T]):
                 yield sample
 
 
-def _centres(
-    symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]
-) -> list[sp.Expr]:
+def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
     """Values near which a narrow or distant case may lie."""
     sides = [r.lhs - r.rhs for c in conditions for r in c.atoms(sp.Rel) if r.free_symbols == {symbol}]
     lines = [sp.Poly(side, symbol) for side in sides if side.is_polynomial(symbol)]
@@ -183,9 +175,7 @@ def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[R
             if not all(_impose(expander, condition) for condition in (*pinned, *domain.requires)):
                 for switch in region.switches:
                     if pin(switch, domain) is None:
-                        raise Undecided(
-                            f"the condition {text(switch)} = 0 could not be solved for a parameter"
-                        )
+                        raise Undecided(f"the condition {text(switch)} = 0 could not be solved for a parameter")
                 return region, None
             return region, Outcome(domain, region, work(region))
         except Undefined as reason:

@@ -132,16 +132,12 @@ class Expander:
                 raise Undecided("it takes the logarithm of a value that vanishes with h")
             return _along(u, atoms.log(start), lambda: self.power(u, Fraction(-1)))
         if function is sp.asin:
-            rate = (
-                self.power(self._one - u * u, -HALF) if (self.field.one - start * start) or u.high > 0 else u
-            )
+            rate = self.power(self._one - u * u, -HALF) if (self.field.one - start * start) or u.high > 0 else u
             return _along(u, atoms.asin(start), lambda: rate)
         if function is sp.atan:
             return _along(u, atoms.atan(start), lambda: self.power(self._one + u * u, Fraction(-1)))
         peak = atoms.normal_density(self.field.zero)
-        return _along(
-            u, atoms.normal_cdf(start), lambda: self._function(sp.exp, (u * u).scaled(-HALF)).scaled(peak)
-        )
+        return _along(u, atoms.normal_cdf(start), lambda: self._function(sp.exp, (u * u).scaled(-HALF)).scaled(peak))
 
     def _unspecified_call(self, expr: sp.Expr) -> Series:
         """b(u), a derivative of it, or such a derivative at a point."""
@@ -174,8 +170,7 @@ class Expander:
 
             def rate() -> Series:
                 parts = [
-                    self._unspecified(function, raised(orders, i), args, known) * args[i].derivative()
-                    for i in moving
+                    self._unspecified(function, raised(orders, i), args, known) * args[i].derivative() for i in moving
                 ]
                 return sum(parts[1:], parts[0])
 

@@ -45,9 +45,7 @@ class Field:
         self.zero, self.one = self.number(0), self.number(1)
 
     def number(self, value: Any) -> Element:
-        return Element(
-            self, self.ring.constant(fmpq(int(value.numerator), int(value.denominator))), self.unit
-        )
+        return Element(self, self.ring.constant(fmpq(int(value.numerator), int(value.denominator))), self.unit)
 
     def element(self, polynomial: Polynomial) -> Element:
         return Element(self, self.reduce(polynomial), self.unit)
@@ -122,9 +120,7 @@ class Field:
         indices = used(polynomial)
         return sp.Add(
             *(
-                sp.Mul(
-                    rational(c), *(self.generators[i].expr ** int(powers[i]) for i in indices if powers[i])
-                )
+                sp.Mul(rational(c), *(self.generators[i].expr ** int(powers[i]) for i in indices if powers[i]))
                 for powers, c in polynomial.terms()
             )
         )

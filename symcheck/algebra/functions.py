@@ -85,7 +85,7 @@ def _piecewise(*pairs: Any) -> sp.Expr:
     return result
 
 
-_ADOPTED = {
+_ADOPTED: dict[Any, Any] = {
     sp.Max: lambda *args: reduce(maximum, args),
     sp.Min: lambda *args: reduce(minimum, args),
     sp.Abs: absolute,

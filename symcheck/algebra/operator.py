@@ -22,9 +22,7 @@ Orders = tuple[int, ...]
 C = TypeVar("C", bound=Any)
 
 
-def compose(
-    left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[[C, int], C]
-) -> dict[Orders, C]:
+def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[[C, int], C]) -> dict[Orders, C]:
     """The terms of left(right(f)) by Leibniz's rule, for any kind of coefficient."""
 
     @cache
@@ -93,9 +91,7 @@ class Operator:
         def spread(operator: Operator) -> Operator:
             names = [v.name for v in operator.variables]
             terms = {
-                tuple(orders[names.index(v.name)] if v.name in names else 0 for v in variables): by_name(
-                    c, symbols
-                )
+                tuple(orders[names.index(v.name)] if v.name in names else 0 for v in variables): by_name(c, symbols)
                 for orders, c in operator.terms.items()
             }
             return Operator(variables, terms, positive=positive)
@@ -192,8 +188,7 @@ class Operator:
             size = -coefficient if negative else coefficient
             body = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
             terms.append(
-                ("- " if negative else "+ ")
-                + (partials if size == 1 and partials else rf"{body}\,{partials}")
+                ("- " if negative else "+ ") + (partials if size == 1 and partials else rf"{body}\,{partials}")
             )
         if not terms:
             return "0"

@@ -23,9 +23,7 @@ class _Text(StrPrinter):
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 
     def _print_And(self, expr: sp.And) -> str:
-        return " and ".join(
-            f"({self._print(a)})" if isinstance(a, sp.Or) else self._print(a) for a in expr.args
-        )
+        return " and ".join(f"({self._print(a)})" if isinstance(a, sp.Or) else self._print(a) for a in expr.args)
 
     def _print_Or(self, expr: sp.Or) -> str:
         return self.stringify(expr.args, " or ")

@@ -38,9 +38,7 @@ class Series:
     def __add__(self, other: Series) -> Series:
         if self.vanishes or other.vanishes:
             return other if self.vanishes else self
-        return Series(
-            self.field, min(self.low, other.low), max(self.high, other.high), lambda k: self[k] + other[k]
-        )
+        return Series(self.field, min(self.low, other.low), max(self.high, other.high), lambda k: self[k] + other[k])
 
     def __neg__(self) -> Series:
         return self.scaled(-1)

@@ -101,9 +101,7 @@ def estimate(
         "threads": threads,
     }
     with progress_bar() as progress:
-        result = sc.estimate(
-            scheme, payoff, steps=steps, set=o.assignments(set), progress=progress, **sampling
-        )
+        result = sc.estimate(scheme, payoff, steps=steps, set=o.assignments(set), progress=progress, **sampling)
     show("estimate", result, as_json)
 
 
@@ -123,9 +121,7 @@ def reference(
 
 
 @app.command()
-def schemes(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: o.Json = False
-) -> None:
+def schemes(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: o.Json = False) -> None:
     """List the built-in schemes, or print one as a file to copy."""
     from symcheck.report.terminal import hanging
     from symcheck.schemes.files import builtin_names, builtin_source

@@ -7,15 +7,11 @@ from typer import Argument, Option
 
 from symcheck.errors import InputError
 
-SchemeName = Annotated[
-    str, Argument(metavar="SCHEME", help="A built-in name or a scheme file.", show_default=False)
-]
+SchemeName = Annotated[str, Argument(metavar="SCHEME", help="A built-in name or a scheme file.", show_default=False)]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A start value, parameter or T. Repeatable.")
 ]
-Payoff = Annotated[
-    str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")
-]
+Payoff = Annotated[str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")]
 Order = Annotated[int | None, Option(metavar="P", help="The order to test, in place of the scheme's claim.")]
 StepList = Annotated[
     str | None, Option(metavar="N,N,...", help="Step counts. By default 2,3,4,5, then more as needed.")
@@ -34,9 +30,7 @@ Tolerance = Annotated[
     Option(metavar="EPS", help="Sample until the 95% half-width is this small.", rich_help_panel="Sampling"),
 ]
 Seed = Annotated[int, Option(metavar="S", help="One seed gives one result.", rich_help_panel="Sampling")]
-Threads = Annotated[
-    int | None, Option(metavar="K", help="By default, one for each core.", rich_help_panel="Sampling")
-]
+Threads = Annotated[int | None, Option(metavar="K", help="By default, one for each core.", rich_help_panel="Sampling")]
 
 
 def assignments(texts: list[str] | None) -> dict[str, str]:

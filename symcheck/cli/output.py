@@ -33,11 +33,7 @@ def show(kind: str, result: Any, as_json: bool) -> None:
     """Print a result by the function of this name among the records or the terminal reports."""
     warn(getattr(result, "warnings", ()))
     if as_json:
-        print(
-            json.dumps(
-                getattr(import_module("symcheck.report.records"), kind)(result), indent=1, allow_nan=False
-            )
-        )
+        print(json.dumps(getattr(import_module("symcheck.report.records"), kind)(result), indent=1, allow_nan=False))
     else:
         print_report(getattr(import_module("symcheck.report.terminal"), kind)(result))
 

@@ -49,13 +49,11 @@ class Compiled:
         self._constants: dict[Fraction | None, tuple[float, ...]] = {}
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
-        """The step's constants for one step size, or the payoff's. NaN marks one with no value, which a branch may avoid."""
+        """For one step size, or for the payoff. NaN marks a constant with no value, which a branch may avoid."""
         if size not in self._constants:
             point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
             values = (balls.evaluate(c, point) for c in (self._step if size else self._payoff).constants)
-            self._constants[size] = tuple(
-                math.nan if v is None or abs(v) > 1e308 else float(v) for v in values
-            )
+            self._constants[size] = tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
         return self._constants[size]
 
     def model(self, sizes: Iterable[Fraction]) -> Model:
@@ -76,9 +74,7 @@ class Compiled:
         if instruction.operation == "constant":
             constant = lowering.constants[instruction.args[0]]
             advice = scheme.advice if failure.size and scheme.advice else "Set other values."
-            return InputError(
-                f"{place}: {text(constant)} has no finite real value{problem.at(constant)}. {advice}"
-            )
+            return InputError(f"{place}: {text(constant)} has no finite real value{problem.at(constant)}. {advice}")
         cause, remedy = "overflows", "Try more steps, or other values."
         if instruction.operation in ("sqrt", "log", "asin", "pow") and (
             instruction.operation == "asin" or operands[0] <= 0
@@ -92,8 +88,6 @@ class Compiled:
             )
         elif instruction.operation == "div" and operands[1] == 0:
             cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
-        state = ", ".join(
-            f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=True)
-        )
+        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=True))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
         return InputError(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")

@@ -112,11 +112,7 @@ class Lowering:
         for factors, coefficient in sorted(form.items(), key=lambda item: (bool(item[0]), item[1] != 1)):
             if total is None:
                 total = self._lower(sp.Mul(coefficient, *factors))
-            elif (
-                coefficient == 1
-                and len(factors) > 1
-                and not any(f.is_Pow and f.exp.is_negative for f in factors)
-            ):
+            elif coefficient == 1 and len(factors) > 1 and not any(f.is_Pow and f.exp.is_negative for f in factors):
                 total = self._emit("fma", self._lower(factors[0]), self._lower(sp.Mul(*factors[1:])), total)
             elif coefficient in (1, -1):
                 total = self._emit("add" if coefficient == 1 else "sub", total, self._lower(sp.Mul(*factors)))

@@ -54,7 +54,5 @@ def plot_convergence(convergence: Any, file: str | os.PathLike[str] | None) -> A
     axes.set_xlim(ticks[0] / 1.08, ticks[-1] * (ticks[-1] / ticks[0]) ** 0.16)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower left", fontsize=9)
-    axes.set_title(
-        textwrap.fill(f"{convergence.name}: {convergence.description}", 80), fontsize=9, parse_math=False
-    )
+    axes.set_title(textwrap.fill(f"{convergence.name}: {convergence.description}", 80), fontsize=9, parse_math=False)
     return save(figure, file)

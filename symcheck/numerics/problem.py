@@ -67,9 +67,7 @@ class Problem:
         return value
 
     def at(self, expr: sp.Basic) -> str:
-        shown = [
-            f"{s} = {number(self.values[s])}" for s in sorted(expr.free_symbols & self.values.keys(), key=str)
-        ]
+        shown = [f"{s} = {number(self.values[s])}" for s in sorted(expr.free_symbols & self.values.keys(), key=str)]
         return f" at {', '.join(shown)}" if shown else ""
 
     def describe(self) -> str:
@@ -84,9 +82,7 @@ class Problem:
         needed = sp.Tuple(*(line.expr for line in scheme.lines), *scheme.conditions)
         _require_concrete(scheme, needed)
         laws = sp.Tuple(*(v for law in scheme.noise.values() for v in law.values))
-        _require_values(
-            scheme, self.values, (needed.free_symbols | laws.free_symbols) & set(scheme.sde.parameters)
-        )
+        _require_values(scheme, self.values, (needed.free_symbols | laws.free_symbols) & set(scheme.sde.parameters))
         for condition in scheme.conditions:
             if not balls.holds(condition, self.values):
                 sides = [side for side in condition.args if condition.is_Relational and not side.is_number]
@@ -108,7 +104,8 @@ def _require_concrete(scheme: Scheme, expr: sp.Basic) -> None:
 def _require_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr], needed: set[sp.Symbol]) -> None:
     if missing := sorted(map(str, needed - values.keys())):
         raise CannotSimulate(
-            f"{scheme.name} has no value for {', '.join(missing)}. Give one with --set {missing[0]}=..., or in the [run] table."
+            f"{scheme.name} has no value for {', '.join(missing)}. Give one with --set {missing[0]}=..., or in"
+            " the [run] table."
         )
 
 
@@ -121,9 +118,7 @@ def pose(scheme: Any, payoff: Any, overrides: Any) -> Problem:
         function = run.payoff if payoff is None else run.scope.expression(payoff).doit()
     _require_concrete(scheme, sp.Tuple(sde.coefficients, function or 0))
     if T in (*sde.state, *sde.parameters):
-        raise InputError(
-            f"{scheme.name} declares T, which a simulation needs for the time horizon. Rename it."
-        )
+        raise InputError(f"{scheme.name} declares T, which a simulation needs for the time horizon. Rename it.")
     if function is None:
         raise CannotSimulate(f"{scheme.name} has no payoff. Give one with --payoff, or in the [run] table.")
     _require_values(scheme, values, {T, *sde.state, *sde.coefficients.free_symbols, *function.free_symbols})

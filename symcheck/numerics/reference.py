@@ -70,29 +70,19 @@ class _Dynamics:
             return expr.xreplace(problem.parameters)
 
         self.payoff = concrete(problem.payoff)
-        self.drift = {
-            x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]
-        }
-        self._rows = {
-            x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)
-        }
+        self.drift = {x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]}
+        self._rows = {x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)}
         needed = set(self.payoff.free_symbols)
         for _ in problem.state:
-            needed |= sp.Tuple(
-                *(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)
-            ).free_symbols
+            needed |= sp.Tuple(*(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)).free_symbols
             needed |= sp.Tuple(*(self.covariance(x, y) for x in needed for y in needed)).free_symbols
         self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
 
     def covariance(self, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
-        return sp.expand(
-            sp.Add(*(a * b for a, b in zip(self._rows.get(x, []), self._rows.get(y, []), strict=False)))
-        )
+        return sp.expand(sp.Add(*(a * b for a, b in zip(self._rows.get(x, []), self._rows.get(y, []), strict=False))))
 
     def number(self, expr: sp.Expr) -> Fraction:
-        return (
-            Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
-        )
+        return Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
 
     def square_root_process(self, y: sp.Symbol) -> tuple[Fraction, ...] | None:
         """a, k and sigma**2, if this coordinate is a CIR process."""
@@ -113,24 +103,18 @@ def _laplace(d: _Dynamics) -> Value | None:
         "T": d.number(T),
         **dict(zip(("a", "k", "sigma2"), model, strict=True)),
     }
-    parts = [
-        (d.number(c), cir.exponential_moment(d.number(u), **fixed, digits=2 * d.digits)) for c, (u,) in terms
-    ]
-    return Value(
-        sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts)
-    )
+    parts = [(d.number(c), cir.exponential_moment(d.number(u), **fixed, digits=2 * d.digits)) for c, (u,) in terms]
+    return Value(sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts))
 
 
 def _fourier(d: _Dynamics) -> Value | None:
     for x, y in permutations(d.state) if len(d.state) == 2 else ():
         model, mu = d.square_root_process(y), sp.expand(d.drift[x] + y / 2)
         covariance = sp.expand(d.covariance(x, y) / y)
-        if model and mu.is_number and covariance.is_number and sp.expand(d.covariance(x, x) - y) == 0:
-            if (pieces := structure.legs(d.payoff, x)) is not None:
-                fields = (*map(d.number, (x, y, mu)), *model, d.number(covariance), d.number(T))
-                return heston.expectation(
-                    heston.Heston(*fields), exact_legs(pieces, d.problem, d.digits), d.digits
-                )
+        fits = mu.is_number and covariance.is_number and sp.expand(d.covariance(x, x) - y) == 0
+        if model and fits and (pieces := structure.legs(d.payoff, x)) is not None:
+            fields = (*map(d.number, (x, y, mu)), *model, d.number(covariance), d.number(T))
+            return heston.expectation(heston.Heston(*fields), exact_legs(pieces, d.problem, d.digits), d.digits)
     return None
 
 
@@ -183,13 +167,10 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
             raise InputError(f"{problem.describe()} has no reference value: {reason}") from None
         if found:
             warnings = []
-            if (
-                stated
-                and abs(stated.value - found.value)
-                > 2 * stated.error + found.error + abs(found.value) / 10**14
-            ):
+            if stated and abs(stated.value - found.value) > 2 * stated.error + found.error + abs(found.value) / 10**14:
                 warnings.append(
-                    f"the file's reference {float(stated.value):.12g} is not used: {source} gives {float(found.value):.12g}."
+                    f"the file's reference {float(stated.value):.12g} is not used: {source} gives"
+                    f" {float(found.value):.12g}."
                 )
             return Reference(
                 float(found.value), found.error, source, found.value, decimal(found, digits), tuple(warnings)

@@ -40,9 +40,7 @@ class Study:
 
     @property
     def title(self) -> str:
-        return (
-            f"extrapolation over {self.extrapolate} grids" if self.extrapolate > 1 else f"boost {self.boost}"
-        )
+        return f"extrapolation over {self.extrapolate} grids" if self.extrapolate > 1 else f"boost {self.boost}"
 
 
 def worst(verdicts: Sequence[str]) -> str:

@@ -35,9 +35,7 @@ class Settings:
         ):
             if getattr(self, name) is not None or name == "seed":
                 object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
-        if self.tolerance is not None and not (
-            isinstance(self.tolerance, Real) and 0 < self.tolerance < math.inf
-        ):
+        if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < math.inf):
             raise InputError(f"tolerance must be a positive number, not {self.tolerance}.")
         if self.samples and self.tolerance:
             raise InputError("samples and tolerance each fix the amount of sampling. Give only one of them.")

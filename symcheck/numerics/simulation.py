@@ -25,17 +25,14 @@ class Simulation(Estimator):
         self.compiled, self.tolerance = compiled, settings.tolerance
         scheme, terms = compiled.problem.scheme, plan.grids.terms
         if settings.coupling == "weighted" and not scheme.weights:
-            raise InputError(
-                f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling."
-            )
+            raise InputError(f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling.")
         weighted, quasi = bool(scheme.weights) and settings.coupling != "standard", settings.method == "qmc"
         tapes = [term.tape(weighted) for term in terms]
         if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
             raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")
         model = compiled.model({size for tape in tapes for size in tape.sizes})
         streams = [
-            Stream(model, term, quasi, weighted, (settings.seed, *plan.label, copy, i))
-            for i, term in enumerate(terms)
+            Stream(model, term, quasi, weighted, (settings.seed, *plan.label, copy, i)) for i, term in enumerate(terms)
         ]
         runner = Runner(settings.threads or available_cores(), settings.progress)
         super().__init__(streams, settings.estimator == "dependent", runner)
@@ -49,7 +46,8 @@ class Simulation(Estimator):
         met = self.refine(stderr, BUDGET / 1e4)
         if not met and (self.forecast(stderr) > 10 * BUDGET or not self.refine(stderr, BUDGET)):
             raise InputError(
-                f"a tolerance of {self.tolerance:g} would take about {self.forecast(stderr):.0e} path-steps, and the limit"
+                f"a tolerance of {self.tolerance:g} would take about {self.forecast(stderr):.0e} path-steps,"
+                " and the limit"
                 f" is {BUDGET:.0e}. So far the value is {self.value:.10g} +/- {self.stderr * self.quantile:.2g}."
                 " Loosen the tolerance, or give a number of samples."
             )

@@ -41,9 +41,7 @@ def exponentials(payoff: sp.Expr, state: Sequence[sp.Symbol]) -> list[tuple[sp.E
     return terms
 
 
-def legs(
-    payoff: sp.Expr, x: sp.Symbol, low: sp.Expr | None = None, high: sp.Expr | None = None
-) -> list[Leg] | None:
+def legs(payoff: sp.Expr, x: sp.Symbol, low: sp.Expr | None = None, high: sp.Expr | None = None) -> list[Leg] | None:
     """The payoff as pieces that are linear in exp(x), as puts, calls and digitals are; else None."""
     if payoff.free_symbols - {x}:
         return None
@@ -59,9 +57,7 @@ def legs(
         return None
     if balls.sign(line[1], {}) and (not in_price or balls.sign(line[0] * line[1], {}) == -1):
         root = sp.log(-line[0] / line[1]) if in_price else -line[0] / line[1]
-        if (low is None or balls.sign(root - low, {}) == 1) and (
-            high is None or balls.sign(high - root, {}) == 1
-        ):
+        if (low is None or balls.sign(root - low, {}) == 1) and (high is None or balls.sign(high - root, {}) == 1):
             left, right = legs(payoff, x, low, root), legs(payoff, x, root, high)
             return None if left is None or right is None else left + right
     inside = (

@@ -32,9 +32,7 @@ ROUNDING = 1e-14
 class _SampledRow:
     """The error at one step count, which more samples can sharpen."""
 
-    def __init__(
-        self, compiled: Compiled, plan: Plan, settings: Settings, reference: Reference | None
-    ) -> None:
+    def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, reference: Reference | None) -> None:
         self.plan, self.reference, self.settings = plan, reference, settings
         self.runs = [Simulation(compiled, plan, settings)]
         if reference is None:
@@ -64,14 +62,15 @@ class _SampledRow:
         )
 
     def sharpen(self, ratio: float, budget: float) -> None:
-        while not (self.settings.samples or self.settings.tolerance) and (
-            row := self.row
-        ).noise * ratio > abs(row.error):
+        while not (self.settings.samples or self.settings.tolerance) and (row := self.row).noise * ratio > abs(
+            row.error
+        ):
             sampling = math.hypot(*(run.stderr for run in self.runs))
             target = max(abs(row.error) / (1.2 * ratio), sampling / 3) / math.sqrt(len(self.runs))
-            if sampling < 0.8 * row.noise or not all(
-                [run.refine(target, budget / len(self.runs)) for run in self.runs]
-            ):
+            if sampling < 0.8 * row.noise:  # the reference's own error is what is left
+                return
+            reached = [run.refine(target, budget / len(self.runs)) for run in self.runs]
+            if not all(reached):
                 return
 
 
@@ -95,13 +94,14 @@ class _Lab:
             efforts = EFFORTS[:1] if fit and fit.verdict != "inconclusive" else EFFORTS
             latest = self._fit([sampled[n] for n in window], expected, efforts)
             fit = fit if fit and latest.noisy else latest
-            if latest.noisy or (
-                fit.verdict == "confirmed" and abs((fit.slope or expected) / expected - 1) < SETTLED
-            ):
+            if latest.noisy or (fit.verdict == "confirmed" and abs((fit.slope or expected) / expected - 1) < SETTLED):
                 break
         assert fit is not None
         if self.reference is None and self.proof.order == 0 and fit.verdict == "confirmed":
-            reason = "the values settle, but without a reference nothing shows that their limit is wrong, as the proof says it is."
+            reason = (
+                "the values settle, but without a reference nothing shows that their limit is wrong, as the proof"
+                " says it is."
+            )
             fit = replace(fit, verdict="inconclusive", reason=reason)
         rows = tuple(sampled[n].row for n in sorted(sampled))
         return Study(
@@ -116,9 +116,7 @@ class _Lab:
             fit.fitted,
         )
 
-    def _fit(
-        self, sampled: Sequence[_SampledRow], expected: int, efforts: Sequence[tuple[int, float]]
-    ) -> Fit:
+    def _fit(self, sampled: Sequence[_SampledRow], expected: int, efforts: Sequence[tuple[int, float]]) -> Fit:
         for ratio, budget in efforts:
             for item in sampled:
                 item.sharpen(ratio, budget)
@@ -130,12 +128,8 @@ class _Lab:
                 and all(abs(r.error) <= CLEAR * r.noise for r in rows)
             ):
                 bound = max(abs(row.error) + CLEAR * row.noise for row in rows)
-                return Fit(
-                    "confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}."
-                )
-            fit = fit_order(
-                [r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected
-            )
+                return Fit("confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}.")
+            fit = fit_order([r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected)
             if not fit.noisy and (not fit.fitted or len(fit.fitted) == len(rows)):
                 break
         return fit
@@ -194,9 +188,7 @@ def converge(
     settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), _boosts(boost)
     proof, claimed = prove(problem.scheme), problem.scheme.order
     plain = boosts == [1] and extrapolate == 1
-    base = (
-        read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
-    )
+    base = read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
     return _converge(problem, proof, base, steps, boosts, extrapolate, settings)
 
 
@@ -221,9 +213,7 @@ def verify(
         problem = pose(scheme, payoff, set)
     except CannotSimulate as reason:
         # With a run that is begun but not complete, the user meant to simulate.
-        if not reason.inherent and (
-            scheme.run.set or scheme.run.payoff is not None or set or payoff is not None
-        ):
+        if not reason.inherent and (scheme.run.set or scheme.run.payoff is not None or set or payoff is not None):
             raise
         return Verification(proof, None, str(reason))
     base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1

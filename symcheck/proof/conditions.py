@@ -36,9 +36,7 @@ def singular_sets(coefficients: Iterable[Element], region: Region, states: Seque
             if power < 0 or (lone and lone.kind == "exp" and lone.expr.func is sp.exp):
                 continue
             if lone and (isinstance(lone.kind, int) or lone.kind == "exp"):
-                logs = [
-                    field.generators[i] for i in used(lone.args[0].top) if field.generators[i].kind == "log"
-                ]
+                logs = [field.generators[i] for i in used(lone.args[0].top) if field.generators[i].kind == "log"]
                 vanishing(logs[0].args[0] if lone.kind == "exp" and logs else lone.args[0])
             elif (expr := field.expr(factor)).has(*states) and _can_vanish(expr, region, factor, states):
                 found.append(_zero_set(expr, states))
@@ -66,9 +64,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
             sentences.append(template.format(", ".join(unique)))
 
     def within(outcome: Outcome, claim: str) -> str:
-        return (
-            f"{claim} (where {' and '.join(map(text, outcome.conditions))})" if outcome.conditions else claim
-        )
+        return f"{claim} (where {' and '.join(map(text, outcome.conditions))})" if outcome.conditions else claim
 
     regions = [outcome.region for outcome in outcomes]
     say("Admissible values: {}.", [*(f"{s} > 0" for s in scheme.sde.positive), *map(text, scheme.conditions)])

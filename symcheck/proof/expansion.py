@@ -31,9 +31,7 @@ class LocalExpansion:
         self._semigroup: list[Terms] = [{self._identity: self.field.one}]
         self.pieces = pieces(scheme, region)
         self._products: list[dict[Orders, Series]] = [{} for _ in self.pieces]
-        self.branches = list(
-            dict.fromkeys([*constants.branches, *(b for p in self.pieces for b in p.branches)])
-        )
+        self.branches = list(dict.fromkeys([*constants.branches, *(b for p in self.pieces for b in p.branches)]))
 
     def semigroup(self, k: int) -> Terms:
         """L**k / k!."""

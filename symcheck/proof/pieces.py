@@ -69,7 +69,8 @@ def pieces(scheme: Scheme, region: Region) -> list[Piece]:
     whole: dict[str, Bounds] = {"normal": (None, None), "uniform": (field.zero, field.one)}
     bounds = {z: whole[law.kind] for z, law in scheme.noise.items() if law.kind in whole}
     definitions = {line.symbol: line.expr for line in scheme.lines}
-    pending, done = [_Cell(field.one, {}, bounds)], []
+    pending = [_Cell(field.one, {}, bounds)]
+    done: list[Piece] = []
     while pending:
         cell = pending.pop()
         region.ranges = {indices[z]: pair for z, pair in cell.bounds.items()}
@@ -77,13 +78,10 @@ def pieces(scheme: Scheme, region: Region) -> list[Piece]:
         expander = Expander(region, {h: Series.monomial(field.one, 2), **values}, definitions)
         try:
             increments = [
-                expander(new) - expander(old)
-                for new, old in zip(scheme.results, scheme.sde.state, strict=True)
+                expander(new) - expander(old) for new, old in zip(scheme.results, scheme.sde.state, strict=True)
             ]
         except NoiseInside as inside:
-            pending += _split(
-                cell, inside, [z for z in indices if indices[z] in inside.noises], scheme, constants
-            )
+            pending += _split(cell, inside, [z for z in indices if indices[z] in inside.noises], scheme, constants)
             if len(pending) + len(done) > MAX_PIECES:
                 raise Undecided(f"its noise splits into more than {MAX_PIECES} outcomes") from None
             continue
@@ -103,17 +101,13 @@ def _split(
         law = scheme.noise[z]
         if law.kind == "discrete":
             outcomes = [
-                (constants.value(v), constants.value(p))
-                for v, p in zip(law.values, law.probabilities, strict=True)
+                (constants.value(v), constants.value(p)) for v, p in zip(law.values, law.probabilities, strict=True)
             ]
             return [_Cell(cell.weight * p, {**cell.values, z: v}, cell.bounds) for v, p in outcomes if p]
     if inside.cut is None:
         raise inside
     low, high = cell.bounds[noises[0]]
-    return [
-        replace(cell, bounds={**cell.bounds, noises[0]: pair})
-        for pair in ((low, inside.cut), (inside.cut, high))
-    ]
+    return [replace(cell, bounds={**cell.bounds, noises[0]: pair}) for pair in ((low, inside.cut), (inside.cut, high))]
 
 
 def _moments(law: Law, bounds: Bounds, constants: Expander) -> Moments:

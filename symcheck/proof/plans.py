@@ -50,13 +50,9 @@ class Plan:
         if self.boost > 1 and self.extrapolate > 1:
             raise InputError("boost and extrapolate are two ways to raise the order. Give only one of them.")
         if self.boost > 1 and self.steps == 1:
-            raise InputError(
-                "a boost cuts a step into as many parts as there are steps, so it needs 2 steps or more."
-            )
+            raise InputError("a boost cuts a step into as many parts as there are steps, so it needs 2 steps or more.")
         if self.boost > 1 and max(term.placements for term in self.grids.terms) >= 2**62:
-            raise InputError(
-                f"boost {self.boost} on {self.steps} steps has over 2**62 grids. Take fewer steps."
-            )
+            raise InputError(f"boost {self.boost} on {self.steps} steps has over 2**62 grids. Take fewer steps.")
 
     @cached_property
     def grids(self) -> GridPlan:

@@ -49,9 +49,7 @@ class Proof:
         if self.verdict == "undecided":
             return f"{self.name}: {self.reason}"
         if self.order == 0:
-            claim = (
-                f"not the claimed {self.claimed}" if self.claimed else "so it is not consistent with the SDE"
-            )
+            claim = f"not the claimed {self.claimed}" if self.claimed else "so it is not consistent with the SDE"
             return f"{self.name} has {found}, {claim}"
         if self.verdict == "refuted":
             return f"{self.name} has {found}, not the claimed {self.claimed}"
@@ -94,9 +92,7 @@ def _leading(scheme: Scheme, region: Region, last: int) -> _Leading:
     for power in range(first, last + 1):
         if terms := expansion.error(power):
             singular = singular_sets(terms.values(), region, scheme.sde.state)
-            return _Leading(
-                power, {orders: c.expr() for orders, c in terms.items()}, singular, expansion.branches
-            )
+            return _Leading(power, {orders: c.expr() for orders, c in terms.items()}, singular, expansion.branches)
         if first < 1 and power == 0:
             raise Undecided("the step seems to move the state at h = 0, yet no moment shows it")
     return _Leading(last, {}, [], expansion.branches)
@@ -123,9 +119,7 @@ def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Lead
     # Every case bounds the order from below, even one in which no point was found. Only a witness bounds it from above.
     floor = min(lead.power for _, lead in cases)
     order = max(floor // 2 - 1, 0)
-    witnessed = [
-        (lead.power, w) for outcome, lead in inhabited if (w := _witness(scheme, outcome, lead.terms))
-    ]
+    witnessed = [(lead.power, w) for outcome, lead in inhabited if (w := _witness(scheme, outcome, lead.terms))]
     power, witness = min(witnessed, key=lambda pair: pair[0], default=(None, None))
     branches = list(dict.fromkeys(branch for _, lead in cases for branch in lead.branches))
     shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
@@ -133,7 +127,10 @@ def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Lead
     needed = 2 * (claimed or 1) + 2
     if floor < needed and (power is None or power >= needed):
         doubt = next(c for _, lead in cases if lead.power == floor for c in lead.terms.values())
-        reason = f"the coefficient {text(doubt)} of h^{Fraction(floor, 2)} does not reduce to zero, yet no point shows that it is not zero"
+        reason = (
+            f"the coefficient {text(doubt)} of h^{Fraction(floor, 2)} does not reduce to zero, yet no point shows"
+            " that it is not zero"
+        )
         return replace(proof, verdict="undecided", order=order or None, at_least=order > 0, reason=reason)
     proof = replace(proof, verdict="refuted" if floor < needed else "proved")
     if power is None or (max(power // 2 - 1, 0) > order and proof.verdict == "proved"):

@@ -70,9 +70,7 @@ def rounded(value: float, error: float) -> str:
 
 
 def operator(terms: Operator) -> RenderableType:
-    return hanging(
-        (Text(terms.derivative_name(orders) + " ", "cyan"), text(c)) for orders, c in terms.terms.items()
-    )
+    return hanging((Text(terms.derivative_name(orders) + " ", "cyan"), text(c)) for orders, c in terms.terms.items())
 
 
 def _proof_details(result: Proof) -> Report:
@@ -120,9 +118,7 @@ def _study_table(study: Study, sampled: bool) -> RenderableType:
         for a, b in pairwise(study.rows)
     ]
     columns = {
-        "steps": [
-            f"{row.steps}{'' if not study.fitted or row.steps in study.fitted else '*'}" for row in study.rows
-        ],
+        "steps": [f"{row.steps}{'' if not study.fitted or row.steps in study.fitted else '*'}" for row in study.rows],
         "value": [rounded(row.value, max(row.stderr, abs(row.error) / 1000)) for row in study.rows],
         "error": [f"{row.error:.3e}" for row in study.rows],
         "+/-": [f"{row.noise:.1e}" for row in study.rows if sampled],
@@ -135,9 +131,7 @@ def _study_table(study: Study, sampled: bool) -> RenderableType:
 
 
 def _convergence_details(result: Convergence) -> Report:
-    yield heading(
-        f"Errors, by {_METHODS[result.method]}" if result.method != "exact" else "Errors, without sampling"
-    )
+    yield heading(f"Errors, by {_METHODS[result.method]}" if result.method != "exact" else "Errors, without sampling")
     known = result.reference
     against = (
         f"{rounded(known.value, known.error)}, from {known.source}"
@@ -158,11 +152,7 @@ def convergence(result: Convergence) -> Report:
 
 
 def verification(result: Verification) -> Report:
-    tests = (
-        _study_lines(result.convergence)
-        if result.convergence
-        else [_sentence("not simulated", result.skipped)]
-    )
+    tests = _study_lines(result.convergence) if result.convergence else [_sentence("not simulated", result.skipped)]
     yield hanging([_sentence(result.proof.verdict, result.proof.headline), *tests], indent=0)
     yield from _proof_details(result.proof)
     if result.convergence:
@@ -170,16 +160,17 @@ def verification(result: Verification) -> Report:
 
 
 def estimate(result: Estimate) -> Report:
-    yield Text.assemble(
-        (rounded(result.value, result.half_width), "bold"), f" +/- {result.half_width:.2g} (95%)"
-    )
+    yield Text.assemble((rounded(result.value, result.half_width), "bold"), f" +/- {result.half_width:.2g} (95%)")
     yield hanging(
         [
             ("Of:", result.description),
             ("Scheme:", f"{result.name}, {result.plan.steps} steps"),
             (
                 "Sampling:",
-                f"{result.samples:,} paths by {_METHODS[result.method]}, seed {result.seed}, standard error {result.stderr:.2g}",
+                (
+                    f"{result.samples:,} paths by {_METHODS[result.method]}, seed {result.seed}, standard error"
+                    f" {result.stderr:.2g}"
+                ),
             ),
         ]
     )

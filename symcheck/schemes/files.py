@@ -81,7 +81,7 @@ def read_scheme(source: str, name: str) -> Scheme:
     try:
         tables = _tables(source)
         sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
-        extras = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
+        extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
         return Scheme(sde, **tables["scheme"], **extras, name=name)
     except InputError as error:
         raise InputError(f"{name}, {error}") from None

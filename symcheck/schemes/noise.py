@@ -45,13 +45,10 @@ def read_law(source: Any, parameters: Scope) -> Law:
     for key in source.keys() - set(keys):
         raise InputError(f"unknown key '{key}'.{suggestion(str(key), keys, _CHOICES)}")
     values, probabilities = (
-        tuple(parameters.expression(e) for e in listed(source.get(key), key, '["1/2", "1/2"]'))
-        for key in keys
+        tuple(parameters.expression(e) for e in listed(source.get(key), key, '["1/2", "1/2"]')) for key in keys
     )
     if len(values) != len(probabilities):
-        raise InputError(
-            f"there are {len(values)} values but {len(probabilities)} probabilities. Give one for each."
-        )
+        raise InputError(f"there are {len(values)} values but {len(probabilities)} probabilities. Give one for each.")
     for p in probabilities:
         if p.is_number and balls.sign(p, {}) not in (0, 1):
             raise InputError(f"the probability {number(p)} is not between 0 and 1.")

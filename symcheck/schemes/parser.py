@@ -56,9 +56,7 @@ class Scope:
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
     functions: Mapping[str, Signature] = field(default_factory=dict)
 
-    def extended(
-        self, names: Mapping[str, sp.Expr], functions: Mapping[str, Signature] | None = None
-    ) -> Scope:
+    def extended(self, names: Mapping[str, sp.Expr], functions: Mapping[str, Signature] | None = None) -> Scope:
         return Scope({**self.names, **names}, {**self.functions, **(functions or {})})
 
     def lookup(self, name: str) -> sp.Expr:
@@ -70,9 +68,7 @@ class Scope:
             return known[twins[0]]
         if name in FUNCTIONS or name in self.functions:
             raise InputError(f"'{name}' is a function. Give its argument in brackets, as in {name}(x).")
-        listing = (
-            f"The names here are {', '.join(self.names)}." if self.names else "Only numbers may stand here."
-        )
+        listing = f"The names here are {', '.join(self.names)}." if self.names else "Only numbers may stand here."
         hint = " Write exp(1) for Euler's number." if name == "e" else suggestion(name, known, listing)
         raise InputError(f"unknown name '{name}'.{hint}")
 
@@ -105,17 +101,11 @@ class Scope:
         expr = as_expression(source)
         for call in expr.atoms(sp.Function):
             name = call.func.__name__
-            if name not in self.functions and (
-                isinstance(call, AppliedUndef) or call.func not in fn.SUPPORTED
-            ):
-                raise InputError(
-                    f"unknown function '{name}'.{suggestion(name, [*FUNCTIONS, *self.functions])}"
-                )
+            if name not in self.functions and (isinstance(call, AppliedUndef) or call.func not in fn.SUPPORTED):
+                raise InputError(f"unknown function '{name}'.{suggestion(name, [*FUNCTIONS, *self.functions])}")
         names = {symbol: self.lookup(symbol.name) for symbol in expr.free_symbols}
         expr = expr.xreplace(names)
-        return expr.replace(
-            lambda e: isinstance(e, AppliedUndef), lambda e: self.functions[e.name][0](*e.args)
-        )
+        return expr.replace(lambda e: isinstance(e, AppliedUndef), lambda e: self.functions[e.name][0](*e.args))
 
 
 def _as_number(value: sp.Basic) -> sp.Expr:
@@ -132,12 +122,8 @@ def _as_condition(value: sp.Basic) -> sp.Basic:
 
 def _derivative(expr: sp.Expr, *variables: sp.Expr) -> sp.Expr:
     """Left unevaluated, because in a step the expression may depend on the variable through earlier lines."""
-    if not variables[0].is_Symbol or not all(
-        v.is_Symbol or (v.is_Integer and 0 < v <= 12) for v in variables
-    ):
-        raise InputError(
-            "write diff(expression, name), or diff(expression, name, 2) for a second derivative."
-        )
+    if not variables[0].is_Symbol or not all(v.is_Symbol or (v.is_Integer and 0 < v <= 12) for v in variables):
+        raise InputError("write diff(expression, name), or diff(expression, name, 2) for a second derivative.")
     return sp.Derivative(expr, *variables)
 
 
@@ -177,9 +163,7 @@ class _Parser:
     def unexpected(self) -> InputError:
         token, before = self.next, self.tokens[self.position - 1]
         if token.kind == "end":
-            return InputError(
-                "the expression ends too early." if self.position else "the expression is empty."
-            )
+            return InputError("the expression ends too early." if self.position else "the expression is empty.")
         after = self.tokens[self.position + 1]
         if token.text == "," and before.kind == after.kind == "number":
             fix = f"{before.text}.{after.text}"
@@ -263,9 +247,7 @@ class _Parser:
 
     def close(self) -> None:
         if not self.take(")"):
-            raise (
-                InputError("a closing bracket is missing.") if self.next.kind == "end" else self.unexpected()
-            )
+            raise (InputError("a closing bracket is missing.") if self.next.kind == "end" else self.unexpected())
 
     def call(self, name: str) -> sp.Expr:
         known = {**FUNCTIONS, **self.scope.functions}

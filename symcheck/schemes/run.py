@@ -54,16 +54,12 @@ class Run:
             twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
             if len(twins) != 1:
                 listing = f"The names are {', '.join(known)}."
-                raise InputError(
-                    f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}"
-                )
+                raise InputError(f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}")
             with located(f"the value of {name}"):
                 result[twins[0]] = _constant(source)
         for name in result.keys() & self.aliases.keys():
             if (target := self.aliases[name][0].name) in result:
-                raise InputError(
-                    f"both {name} and {target} are set, but one fixes the other. Keep one of them."
-                )
+                raise InputError(f"both {name} and {target} are set, but one fixes the other. Keep one of them.")
         return result
 
     def values(self, overrides: Any = None) -> dict[sp.Symbol, sp.Expr]:
@@ -133,9 +129,7 @@ def _reference(source: Any) -> tuple[sp.Expr, float]:
 def read_steps(steps: Any) -> tuple[int, ...]:
     counts = list(steps) if isinstance(steps, list | tuple | range) else []
     if not all(isinstance(n, int) and n >= 1 for n in counts) or len(set(counts)) < 3:
-        raise InputError(
-            "a study needs three or more different step counts of 1 or more, such as 2, 3, 4, 5."
-        )
+        raise InputError("a study needs three or more different step counts of 1 or more, such as 2, 3, 4, 5.")
     return tuple(sorted(set(counts)))
 
 

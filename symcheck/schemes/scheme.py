@@ -104,9 +104,7 @@ class Scheme:
         with located("requires"):
             condition = self.sde.scope.condition(source)
             if condition.has(*self.sde.state, AppliedUndef):
-                raise InputError(
-                    f"'{text(condition)}' must be about parameters alone. For a state, use positive."
-                )
+                raise InputError(f"'{text(condition)}' must be about parameters alone. For a state, use positive.")
         return condition
 
     def _check_calls(self) -> None:
@@ -127,9 +125,7 @@ class Scheme:
         return Domain(self.sde.positive, self.conditions, self.sde.state, hints)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [f"{self.name}:", *(f"  {line.symbol.name} = {text(line.expr)}" for line in self.lines)]
-        )
+        return "\n".join([f"{self.name}:", *(f"  {line.symbol.name} = {text(line.expr)}" for line in self.lines)])
 
     def _repr_latex_(self) -> str:
         plain = {line.symbol: sp.Symbol(line.symbol.name) for line in self.lines}

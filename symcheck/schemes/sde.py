@@ -85,21 +85,15 @@ class SDE:
             {s.name: s for s in (*self.state, *self.parameters)},
             {f.name: (f, 1, math.inf) for f in self.functions},
         )
-        self._user_symbols = [
-            s for s in (*given.free_symbols, *parameters, *state) if isinstance(s, sp.Symbol)
-        ]
+        self._user_symbols = [s for s in (*given.free_symbols, *parameters, *state) if isinstance(s, sp.Symbol)]
         for symbol in self._user_symbols:
             if symbol.is_nonpositive or symbol.is_integer or symbol.is_real is False:
-                raise InputError(
-                    f"make the symbol {symbol} plain, real or positive, and use `requires` for the rest."
-                )
+                raise InputError(f"make the symbol {symbol} plain, real or positive, and use `requires` for the rest.")
         assumed = [s for s in self._user_symbols if s.is_nonnegative]
         with located("positive"):
             declared = {self.scope.lookup(name_of(s)) for s in (*listed(positive, "it", '["x"]'), *assumed)}
         self.positive = tuple(s for s in (*self.state, *self.parameters) if s in declared)
-        self.drift = tuple(
-            self._coefficient(e, f"drift of {x}") for x, e in zip(self.state, drift, strict=True)
-        )
+        self.drift = tuple(self._coefficient(e, f"drift of {x}") for x, e in zip(self.state, drift, strict=True))
         self.diffusion = tuple(
             tuple(self._coefficient(e, f"diffusion of {x}") for e in row)
             for x, row in zip(self.state, rows, strict=True)
@@ -126,9 +120,7 @@ class SDE:
     def operator(self, terms: dict[Orders, sp.Expr]) -> Operator:
         """An operator on the state, in the symbols that the SDE was given in."""
         variables, positive = (by_name(sp.Tuple(*s), self._user_symbols) for s in (self.state, self.positive))
-        return Operator(
-            variables, {o: by_name(c, self._user_symbols) for o, c in terms.items()}, positive=positive
-        )
+        return Operator(variables, {o: by_name(c, self._user_symbols) for o, c in terms.items()}, positive=positive)
 
     def generator_terms(self) -> dict[Orders, sp.Expr]:
         size = len(self.state)
@@ -148,9 +140,7 @@ class SDE:
         """V0, V1, ... with L = V0 + (V1**2 + V2**2 + ...)/2: the Stratonovich drift and the noise fields."""
         columns = list(zip(*self.diffusion, strict=True))
         stratonovich = [
-            b
-            - sum(column[j] * column[i].diff(x) for column in columns for j, x in enumerate(self.state))
-            / sp.S(2)
+            b - sum(column[j] * column[i].diff(x) for column in columns for j, x in enumerate(self.state)) / sp.S(2)
             for i, b in enumerate(self.drift)
         ]
         return tuple(
@@ -174,9 +164,7 @@ class SDE:
         def term(c: sp.Expr, driver: str) -> str:
             return (rf"\left({latex(c)}\right)" if c.is_Add else latex(c)) + rf"\,{driver}"
 
-        rows = [
-            f"d{latex(x)} &= {' + '.join(term(*t) for t in terms) or 0}" for x, terms in self._equations()
-        ]
+        rows = [f"d{latex(x)} &= {' + '.join(term(*t) for t in terms) or 0}" for x, terms in self._equations()]
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 
@@ -190,5 +178,6 @@ def _check_shape(size: int, drift: list[Any], rows: list[list[Any]]) -> None:
     if len({len(row) for row in rows}) > 1:
         lengths = " and ".join(str(len(row)) for row in rows)
         raise InputError(
-            f"the rows of diffusion have {lengths} entries. Give each one entry for every Brownian motion, with 0 where it has none."
+            f"the rows of diffusion have {lengths} entries. Give each one entry for every Brownian motion, with"
+            " 0 where it has none."
         )

@@ -44,12 +44,8 @@ def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
             raise InputError(f"step line {first}: a closing bracket is missing.")
         return
     pairs = list(step.items()) if isinstance(step, Mapping) else step
-    if not isinstance(pairs, list | tuple) or not all(
-        isinstance(p, list | tuple) and len(p) == 2 for p in pairs
-    ):
-        raise InputError(
-            "step must be text with one assignment a line, or a list of (name, expression) pairs."
-        )
+    if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
+        raise InputError("step must be text with one assignment a line, or a list of (name, expression) pairs.")
     for number, (target, source) in enumerate(pairs, 1):
         yield number, target, source
 
@@ -66,9 +62,7 @@ def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line,
                 raise InputError(f"'{name}' is a constant and cannot be assigned. Choose another name.")
             for other in scope.names:
                 if name not in scope.names and spelled(other) == spelled(name):
-                    raise InputError(
-                        f"'{name}' looks like '{other}'. Spell it the same way, or choose another name."
-                    )
+                    raise InputError(f"'{name}' looks like '{other}'. Spell it the same way, or choose another name.")
             expr = scope.expression(source)
             expr = expr.replace(lambda e: isinstance(e, sp.Derivative), lambda e: _differentiate(e, lines))
         lines.append(Line(sp.Dummy(name), expr, number))

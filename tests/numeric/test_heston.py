@@ -123,9 +123,7 @@ def test_the_transform_solves_its_riccati_equation_far_outside_the_strip(changes
     np.testing.assert_allclose(closed, riccati(model, z), rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "changes", [{"b": 0}, {"b": "-0.5", "rho": "0.5", "a": 1}, {"rho": -1, "a": 1}], ids=str
-)
+@pytest.mark.parametrize("changes", [{"b": 0}, {"b": "-0.5", "rho": "0.5", "a": 1}, {"rho": -1, "a": 1}], ids=str)
 def test_the_bent_contour_agrees_with_a_straight_one_over_the_riccati_equation(changes):
     model, legs = heston(**changes), put(70) + call(150) + digital(100)
     straight = invert(lambda z: np.exp(riccati(model, z)), legs, 9)

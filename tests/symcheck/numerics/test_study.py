@@ -1,0 +1,64 @@
+import pytest
+
+import symcheck as sc
+
+ORDERS = {"cir_coin_flip": 1, "cir_implicit_root": 1, "cir_strang": 2, "cir_three_point": 2, "gbm_milstein": 1}
+ORDERS |= {"heston_full_truncation": 1, "heston_strang": 2, "langevin_baoab": 2}
+
+
+@pytest.mark.parametrize(("name", "order"), ORDERS.items())
+def test_verify_confirms_the_order_that_it_found(run, examples, name, order):
+    result = run("verify", examples / f"{name}.toml", "--json")
+    (study,) = result.json["studies"]
+    assert (study["verdict"], study["expected"]) == ("confirmed", order)
+    assert abs(study["slope"] - order) < 0.3
+    assert result.status == (result.json["proof"]["verdict"] == "refuted")
+
+
+def test_an_inconsistent_scheme_is_shown_not_to_converge(run, examples):
+    result = run("verify", examples / "cir_wrong_drift.toml")
+    assert result.status == 1
+    assert "does not converge" in " ".join(result.out.split())
+
+
+def test_differences_do_not_vouch_for_a_wrong_limit(examples):
+    result = sc.verify(examples / "cir_wrong_drift.toml", "1/(1 + x)")
+    assert result.convergence.reference is None
+    assert result.studies[0].verdict == "inconclusive"
+
+
+def test_unspecified_functions_are_proved_and_not_simulated(run, examples):
+    result = run("verify", examples / "any_platen.toml")
+    assert result.status == 0
+    assert "leaves b and s unspecified" in result.out
+
+
+def test_a_false_claim_is_contradicted(run, examples):
+    assert run("converge", examples / "gbm_milstein.toml").status == 1
+
+
+def test_too_few_samples_are_inconclusive(run):
+    result = run("converge", "heston-nv", "--method", "mc", "--samples", 1000, "--json")
+    assert (result.status, result.json["studies"][0]["slope"]) == (3, None)
+
+
+def test_an_ode_needs_no_noise():
+    step = "m = x + h*x**2/2\nx = x + h*m**2"
+    run = {"set": {"x": 1, "T": 0.5}, "payoff": "x", "reference": 2}
+    result = sc.verify(sc.Scheme(sc.SDE(["x"], ["x**2"]), step, run=run))
+    assert (result.verdict, result.proof.order) == ("confirmed", 2)
+
+
+def test_an_exact_scheme_shows_no_error():
+    sde = sc.SDE(["x"], ["-x"], [["1"]])
+    step = "x = exp(-h)*x + sqrt((1 - exp(-2*h))/2)*N"
+    result = sc.verify(sc.Scheme(sde, step, noise={"N": "normal"}, run={"set": {"x": 1, "T": 1}, "payoff": "x**2"}))
+    assert (result.verdict, result.studies[0].slope) == ("confirmed", None)
+
+
+def test_the_plot_has_error_bars_and_the_expected_slope(tmp_path):
+    axes = sc.converge("cir-nv").plot(tmp_path / "plot.png").axes[0]
+    (n0, e0), (n1, e1) = axes.lines[-1].get_xydata()
+    assert e0 / e1 == pytest.approx((n1 / n0) ** 2)
+    assert axes.containers[0].has_yerr
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
