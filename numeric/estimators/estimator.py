@@ -11,6 +11,7 @@ from numeric.estimators.tally import Tally
 from numeric.sampling.blocks import Stream
 
 PILOT = 2**14
+FEW = 20  # a variance that rests on fewer samples than this is not trusted
 NORMAL_95 = 1.959964
 STUDENT_95 = 2.039513  # with 31 degrees of freedom, for the mean of 32 scrambles
 
@@ -122,6 +123,20 @@ class Estimator:
     @property
     def stderr(self) -> float:
         return math.sqrt(sum(self._shares()))
+
+    @property
+    def carriers(self) -> float:
+        """How many samples the variance really rests on: few when an event is rare or a tail is heavy."""
+        drawn = [t for t in self.tallies if t.samples]
+        variance = sum(t.moments[:, 3].sum() / t.samples**2 for t in drawn)
+        unsteadiness = sum(t.moments[:, 6].sum() / t.samples**4 for t in drawn)
+        return float(variance**2 / unsteadiness) if 0 < unsteadiness < math.inf else math.inf if variance else 0.0
+
+    def steady(self, budget: float) -> bool:
+        """Add samples until the variance rests on enough of them. False if the budget ends first."""
+        while self.carriers < FEW and 4 * self.cost <= budget:
+            self.runner.fill([(tally, 4 * tally.samples) for tally in self.tallies])
+        return self.carriers >= FEW
 
     @property
     def quantile(self) -> float:

@@ -63,7 +63,10 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
             return replace(fit, reason=f"the local slopes are shooting up, as before a change of sign {trend}")
         return replace(fit, verdict="confirmed")
     if high < bar:
-        if last + 3 * max(remaining, 0) + 2 * last_error >= bar:
+        # On grids too coarse for a stiff problem, slopes start near 0 and grow in proportion to n.
+        if last + 3 * max(remaining, 0) + 2 * last_error >= bar or (
+            drift > 0 and 0 < 1.3 * first < last and first > 0.01
+        ):
             return replace(fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}")
         level = f"the errors level off near {e[-1]:.3g}: the scheme does not converge."
         return replace(

@@ -7,6 +7,7 @@ import numpy as np
 from numeric.kernel.intrinsics import TILE
 from numeric.sampling.blocks import REPLICATES, Block, Stream
 from numeric.sampling.machine import LANE_UNIT
+from numeric.sampling.rows import MOMENTS
 
 BLOCK_STEPS = 2**22  # about ten milliseconds
 
@@ -16,7 +17,7 @@ def merged(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     count = a[..., :1] + b[..., :1]
     share = b[..., :1] / np.maximum(count, 1)
     gap = b[..., 1:3] - a[..., 1:3]
-    between = gap[..., [0, 1, 0]] * gap[..., [0, 1, 1]] * a[..., :1] * share
+    between = gap[..., [0, 1, 0, 0]] * gap[..., [0, 1, 1, 0]] * [1, 1, 1, 0] * a[..., :1] * share
     return np.concatenate([count, a[..., 1:3] + gap * share, a[..., 3:] + b[..., 3:] + between], axis=-1)
 
 
@@ -25,7 +26,7 @@ class Tally:
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.moments = np.zeros((REPLICATES if stream.quasi else 1, 6))
+        self.moments = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
         self.samples = 0  # including those of blocks that were handed out and have not come back
         self._blocks = 0
 
@@ -71,7 +72,7 @@ class Tally:
     def covariance(self) -> np.ndarray:
         """Of one sample."""
         counts, gaps = self.moments[:, :1], self.moments[:, 1:3] - self.mean
-        aa, bb, ab = self.moments[:, 3:].sum(axis=0)
+        aa, bb, ab = self.moments[:, 3:6].sum(axis=0)
         return (np.array([[aa, ab], [ab, bb]]) + gaps.T @ (gaps * counts)) / max(counts.sum() - 1, 1)
 
     @property

@@ -16,6 +16,7 @@ from numeric.plans.terms import Term
 from numeric.program import Model, PathFailure, Program
 from numeric.sampling import machine
 from numeric.sampling.paths import GROUPS, Paths, build_paths, no_paths
+from numeric.sampling.rows import MOMENTS
 from numeric.sampling.sobol import sobol_table
 
 REPLICATES = 32  # independent scrambles, from whose spread a quasi-random estimate takes its error
@@ -109,7 +110,7 @@ class Block:
             spare=_rows(GROUPS),
             cursors=np.zeros(len(tape.pools), np.int64),
             generator=random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
-            moments=np.zeros((REPLICATES if stream.quasi else 1, 6)),
+            moments=np.zeros((REPLICATES if stream.quasi else 1, MOMENTS)),
             failure=np.zeros(1 + size + noises),
         )
         ranks, spans, keys = self._scrambles(random) if stream.quasi else self._draws(random)

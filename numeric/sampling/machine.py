@@ -9,7 +9,7 @@ from numeric.kernel.intrinsics import TILE, address, ahead, call_kernel, compile
 from numeric.kernel.normals import fill_normals, mix
 from numeric.plans.tape import Op
 from numeric.sampling.paths import Paths
-from numeric.sampling.rows import accumulate, fill, normalise, record, rotate, scale, weigh
+from numeric.sampling.rows import MOMENTS, accumulate, fill, normalise, record, rotate, scale, weigh
 from numeric.sampling.sobol import COLUMNS, fill_sobol
 
 LANE_UNIT = 16  # tiles are padded to a multiple of this, so that no loop ends in scalar code
@@ -183,7 +183,7 @@ def run(step: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work
                 if not _advance(payoff, len(code.constants) - 1, state, address(work.noise), code, work, lanes):
                     return False
                 accumulate(sample, value, code.signs[branch], lanes)
-            record(ahead(address(work.moments), jobs.spans[job, 2] * 6), sample, value, count)
+            record(ahead(address(work.moments), jobs.spans[job, 2] * MOMENTS), sample, value, count)
     return True
 
 

@@ -46,24 +46,30 @@ def normalise(total: Any, norm: Any, lanes: int) -> None:
         total[i] /= sqrt(norm[i])
 
 
+MOMENTS = 7
+
+
 @njit(fastmath={"reassoc"}, **OPTIONS)
 def _centred(a: Any, b: Any, centre_a: float, centre_b: float, lanes: int) -> tuple[float, ...]:
-    sa = sb = saa = sbb = sab = 0.0
+    sa = sb = saa = sbb = sab = fourth = 0.0
     for i in range(lanes):
         x, y = fma(-1.0, centre_a, a[i]), fma(-1.0, centre_b, b[i])
         sa, sb, saa, sbb, sab = sa + x, sb + y, saa + x * x, sbb + y * y, sab + x * y
-    return sa, sb, saa, sbb, sab
+        fourth += (x * x) * (x * x)
+    return sa, sb, saa, sbb, sab, fourth
 
 
 @compiled
 def record(moments: Any, a: Any, b: Any, lanes: int) -> None:
-    """Merge two rows of samples into (count, mean a, mean b, and the centred sums aa, bb, ab)."""
+    """Merge two rows of samples into: count, mean a, mean b, the centred sums aa, bb, ab, and roughly aaaa."""
     if moments[0] == 0:
-        moments[1], moments[2] = a[0], b[0]
-    sa, sb, saa, sbb, sab = _centred(a, b, moments[1], moments[2], lanes)
+        sums = _centred(a, b, a[0], b[0], lanes)
+        moments[1], moments[2] = a[0] + sums[0] / lanes, b[0] + sums[1] / lanes
+    sa, sb, saa, sbb, sab, fourth = _centred(a, b, moments[1], moments[2], lanes)
     count = moments[0] = moments[0] + lanes
     moments[1] += sa / count
     moments[2] += sb / count
     moments[3] += saa - sa * sa / count
     moments[4] += sbb - sb * sb / count
     moments[5] += sab - sa * sb / count
+    moments[6] += fourth

@@ -103,7 +103,7 @@ class Atoms:
         if index is None:
             index = self.field.add(Generator(expr(), kind, tuple(args), partials))
             if positive:
-                self.region.declare_positive(index)
+                self.region.declare_positive(index, strictly=not relation or self.region.never_zero(relation[1].top))
             if relation:
                 self.field.relate(index, relation[0], relation[1].top)
         return self.field.at(index)

@@ -111,19 +111,23 @@ def _accurate(expr: sp.Expr, point: Point, digits: int) -> Fraction | None:
 def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Fraction | None:
     """The value to the given digits, or its limit where the expression is 0/0; None if it has neither.
 
-    The limit is taken along two directions, at two distances far below the digits asked for.
+    The limit is taken along several directions, at two distances far below the digits asked for.
     """
     value = _accurate(expr, point, digits)
     if value is not None:
         return value
     symbols = sorted(expr.free_symbols, key=str)
     near = []
-    for distance, start in ((4 * digits, 2), (8 * digits, 40)):
-        slopes = [sp.prime(start + i**2) for i in range(len(symbols))]
+    for distance, start, side in ((4 * digits, 2, 1), (8 * digits, 40, 1), (8 * digits, 20, -1)):
+        slopes = [side * sp.prime(start + i**2) for i in range(len(symbols))]
         moved = {s: point[s] + sp.Rational(c, 10**distance) for s, c in zip(symbols, slopes, strict=True)}
         near.append(_accurate(expr, moved, digits + 2))
-    first, second = near
-    if first is None or second is None:
+    first, second, opposite = near
+    if (
+        first is None
+        or second is None
+        or abs((second if opposite is None else opposite) - second) * 10**digits > 1 + abs(second)
+    ):
         return None
     if abs(first - second) <= abs(second) / 10**digits:
         return second

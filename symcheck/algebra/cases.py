@@ -1,61 +1,29 @@
-"""Runs an exact computation once in each case of a domain, and finds points that lie in a case."""
+"""Runs an exact computation once in each case of a domain."""
 
 from __future__ import annotations
 
-import random
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass
+from itertools import islice
+from typing import Generic, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra import balls
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Field, OutOfGenerators
 from symcheck.algebra.functions import absolute
 from symcheck.algebra.printing import text
-from symcheck.algebra.region import Case, Region, Undefined, cell_points
+from symcheck.algebra.region import Case, Region, Undefined
+from symcheck.algebra.samples import Domain, Sample, candidates
 from symcheck.errors import Undecided
 
 T = TypeVar("T")
 
 MAX_CASES = 128
 _FIELD_SIZES = (24, 96, 384, 1536)
-_SIMPLE = [sp.Rational(v) for v in ("1", "1/2", "2", "1/4", "3", "1/3", "-1", "-1/2", "-2", "4", "3/4", "5")]
-
-
-@dataclass(frozen=True)
-class Domain:
-    """The admissible values of some symbols."""
-
-    positive: tuple[sp.Symbol, ...] = ()
-    requires: tuple[sp.Basic, ...] = ()
-    states: tuple[sp.Symbol, ...] = ()  # a switch on anything else gets a case of its own
-    hints: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # a point that is probably admissible
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Values for symbols, and concrete functions for the unspecified ones."""
-
-    values: Mapping[sp.Symbol, sp.Expr]
-    functions: Mapping[Any, sp.Lambda]
-
-    def concrete(self, expr: sp.Basic) -> sp.Basic:
-        if not self.functions or not expr.has(AppliedUndef):
-            return expr
-        for function, body in self.functions.items():
-            expr = expr.replace(function, body)
-        return expr.doit()
-
-    def sign(self, expr: sp.Expr) -> int | None:
-        return balls.sign(self.concrete(expr), self.values)
-
-    def holds(self, condition: sp.Basic) -> bool:
-        return bool(balls.holds(self.concrete(condition), self.values))
 
 
 @dataclass(frozen=True)
@@ -78,7 +46,13 @@ class Outcome(Generic[T]):
     def samples(self, *exprs: sp.Expr) -> Iterator[Sample]:
         """Points of this case, simple ones first, at which the expressions can be evaluated."""
         region = self.region
-        for sample in self._candidates(exprs, [*self.domain.requires, *region.domain, *region.choices], 60):
+        for sample in candidates(
+            self.domain,
+            region.case,
+            [*exprs, *region.nonzero],
+            [*self.domain.requires, *region.domain, *region.choices],
+            60,
+        ):
             if all(sample.sign(expr) for expr in region.nonzero):
                 yield sample
 
@@ -86,53 +60,10 @@ class Outcome(Generic[T]):
         """A value whose zeros were left out must not be zero in disguise, as asin(sin(x)) - x is."""
         suspects = [e for e in self.region.nonzero if not e.is_polynomial() or not e.free_symbols]
         if suspects:
-            for _, sample in zip(range(24), self._candidates(suspects, self.domain.requires, 0), strict=False):
+            for sample in islice(candidates(self.domain, self.region.case, suspects, self.domain.requires, 0), 24):
                 for expr in suspects:
                     if sample.sign(expr) == 0:
                         raise Undecided(f"{text(expr)} may be zero on a whole interval")
-
-    def _candidates(self, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int) -> Iterator[Sample]:
-        fixed = dict(self.region.case.fixed)
-        everything = sp.Tuple(*exprs, *conditions, *self.region.nonzero, *fixed.values(), *self.domain.positive)
-        symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
-        calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
-        conditions = [*(sp.Gt(s, 0, evaluate=False) for s in self.domain.positive), *conditions]
-        centres = {s: _centres(s, conditions, self.domain.hints) for s in symbols}
-        draw = random.Random(0)
-        for attempt in range(600):
-            values = {s: _value(draw, attempt if attempt < simple else None, centres[s]) for s in symbols}
-            values |= {s: abs(values[s]) for s in self.domain.positive if s in values}
-            for symbol, value in reversed(fixed.items()):
-                values[symbol] = value.xreplace(values)
-            sample = Sample(values, {function: _function(draw, arity) for function, arity in calls})
-            if all(map(sample.holds, conditions)):
-                yield sample
-
-
-def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
-    """Values near which a narrow or distant case may lie."""
-    sides = [r.lhs - r.rhs for c in conditions for r in c.atoms(sp.Rel) if r.free_symbols == {symbol}]
-    lines = [sp.Poly(side, symbol) for side in sides if side.is_polynomial(symbol)]
-    lines = [line for line in lines if line.domain in (sp.ZZ, sp.QQ) and not line.is_zero]
-    return [*(cell_points(lines) if lines else []), *([hints[symbol]] if symbol in hints else [])]
-
-
-def _value(draw: random.Random, simplicity: int | None, centres: Sequence[sp.Expr]) -> sp.Expr:
-    if simplicity is not None:
-        return draw.choice(_SIMPLE[: 1 + simplicity // 2])
-    wobble = sp.Rational(draw.randint(-(10**5), 10**5), 100003)
-    if centres and draw.random() < 0.5:
-        return draw.choice(centres) + wobble / 10 ** draw.randint(2, 12)
-    return wobble * sp.Integer(10) ** draw.choice([0, 0, 0, 1, 1, -1, -2, 2, -4, 4])
-
-
-def _function(draw: random.Random, arity: int) -> sp.Lambda:
-    slots = sp.symbols(f"u1:{arity + 1}" if arity > 1 else "u,")
-
-    def linear() -> sp.Expr:
-        return sum(draw.choice(_SIMPLE[:9]) * slot for slot in slots)
-
-    return sp.Lambda(slots, linear() + draw.choice(_SIMPLE) * sp.exp(linear()) + sp.sin(linear()))
 
 
 @contextmanager
@@ -149,7 +80,7 @@ def _deep_recursion() -> Iterator[None]:
 
 
 def explore(domain: Domain, work: Callable[[Region], T]) -> list[Outcome[T]]:
-    """The outcomes of the work in cases that cover the domain, up to the zeros that each region lists."""
+    """The outcomes of the work in cases that cover the domain, up to the zeros that each region still lists."""
     pending, outcomes = [Case()], []
     seen = set(pending)
     with _deep_recursion():
@@ -158,9 +89,10 @@ def explore(domain: Domain, work: Callable[[Region], T]) -> list[Outcome[T]]:
             if outcome:
                 outcome.check_generic()
                 outcomes.append(outcome)
-            fresh = [c for c in [*region.other_cases(), *_boundaries(domain, region)] if c not in seen]
-            seen.update(fresh)
-            pending += fresh
+            for case in [*region.other_cases(), *_boundaries(domain, region)]:
+                if case not in seen:
+                    seen.add(case)
+                    pending.append(case)
             if len(seen) > MAX_CASES:
                 raise Undecided(f"its branches split the domain into more than {MAX_CASES} cases")
     return outcomes
@@ -173,12 +105,13 @@ def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[R
             expander = Expander(region)
             pinned = [s > 0 for s in domain.positive if s in expander.definitions]
             if not all(_impose(expander, condition) for condition in (*pinned, *domain.requires)):
-                for switch in region.switches:
-                    if pin(switch, domain) is None:
-                        raise Undecided(f"the condition {text(switch)} = 0 could not be solved for a parameter")
                 return region, None
             return region, Outcome(domain, region, work(region))
         except Undefined as reason:
+            return region, Outcome(domain, region, None, str(reason))
+        except Undecided as reason:
+            if not case.optional:
+                raise
             return region, Outcome(domain, region, None, str(reason))
         except OutOfGenerators:
             continue
@@ -208,19 +141,39 @@ def _impose(expander: Expander, condition: sp.Basic) -> bool:
     return possible
 
 
-def pin(switch: sp.Expr, domain: Domain) -> list[tuple[sp.Symbol, sp.Expr]] | None:
-    """The parameter values at which a switch is zero, or None if they cannot be listed."""
-    if switch.has(*domain.states, AppliedUndef):
-        return None
-    for symbol in sorted(switch.free_symbols, key=str):
-        line = switch.as_poly(symbol)
-        if line is not None and line.degree() == 1:
-            return [(symbol, -line.TC() / line.LC())]
-        if line is not None and line.degree() == 2 and len(switch.free_symbols) == 1:
-            return [(symbol, root) for root in sp.roots(line) if root.is_real]
+def _pins(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol, sp.Expr]] | None:
+    """Values of single parameters that between them cover the zeros of an expression, if we can list them."""
+    if not expr.free_symbols or expr in positive or isinstance(expr, sp.exp):
+        return []
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_number):
+        parts = [_pins(part, positive) for part in (expr.args if expr.is_Mul else [expr.base])]
+        return None if None in parts else [pin for part in parts for pin in part or []]
+    signed = expr.xreplace({s: sp.Dummy(positive=True) for s in positive})
+    signed = signed.xreplace(
+        {p: sp.Dummy(nonnegative=True) for p in signed.atoms(sp.Pow) if p.exp.is_even or p.exp.is_noninteger}
+    )
+    if expr.is_Add and (signed.is_nonnegative or signed.is_nonpositive):
+        return _pins(expr.args[-1], positive)  # every term has to vanish
+    lines = [(s, line) for s in sorted(expr.free_symbols, key=str) if (line := expr.as_poly(s)) is not None]
+    for symbol, line in sorted(lines, key=lambda pair: not pair[1].LC().is_number):
+        if line.degree() == 1 and (rest := _pins(sp.factor(line.LC()), positive)) is not None:
+            return [(symbol, -line.TC() / line.LC()), *rest]
+        if line.domain in (sp.ZZ, sp.QQ) and not (roots := sp.Tuple(*line.real_roots())).has(sp.CRootOf):
+            return [(symbol, root) for root in roots]
     return None
 
 
 def _boundaries(domain: Domain, region: Region) -> list[Case]:
-    pins = [pair for switch in region.switches for pair in pin(switch, domain) or []]
-    return [Case((), (*region.case.fixed, pair)) for pair in pins]
+    """Parameter values at which a branch jumps must be covered. Those at which a leading term vanishes are tried."""
+    cases, case = [], region.case
+    for expr in dict.fromkeys([*region.switches, *region.nonzero]):
+        jumps = expr in region.switches
+        if expr.has(*domain.states, AppliedUndef) or (not jumps and len(case.fixed) >= 2):
+            continue
+        pins = _pins(expr, domain.positive)
+        if pins is not None:
+            region.covered.append(expr)
+            cases += [Case((), (*case.fixed, pin), case.optional or not jumps) for pin in pins]
+        elif jumps and not case.optional:
+            raise Undecided(f"it switches where {text(expr)} = 0, which could not be solved for a parameter")
+    return cases

@@ -75,7 +75,7 @@ class Expander:
             first_is_larger = self._sign(self(args[0]) - self(args[1]), expr) >= 0
             return self(args[0] if first_is_larger == isinstance(expr, maximum) else args[1])
         if isinstance(expr, absolute):
-            return self(args[0]).scaled(self._sign(self(args[0]), expr))
+            return self._absolute(self(args[0]), expr)
         if isinstance(expr, AppliedUndef | sp.Derivative | sp.Subs):
             return self._unspecified_call(expr)
         if expr.func in REWRITES:
@@ -97,6 +97,20 @@ class Expander:
         elif source not in self.branches:
             self.branches.append(source)
         return self.region.sign(first[1], jump)
+
+    def _absolute(self, series: Series, source: sp.Basic) -> Series:
+        try:
+            return series.scaled(self._sign(series, source))
+        except NoiseInside as inside:
+            if inside.cut is not None or inside.noises - self.region.ranges.keys() or series.low < 1:
+                raise
+            reason = str(inside)
+
+        # Its size is known, which is enough if it turns out too small to matter.
+        def unknown(_: int) -> Element:
+            raise Undecided(reason)
+
+        return Series(self.field, series.low, math.inf, unknown)
 
     def power(self, series: Series, exponent: Fraction) -> Series:
         if exponent.denominator == 1 and exponent >= 0:

@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from symcheck.algebra.atoms import raised
-from symcheck.algebra.cases import Domain
 from symcheck.algebra.functions import adopt, by_name
 from symcheck.algebra.printing import latex, text
+from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
-from symcheck.errors import InputError
+from symcheck.errors import InputError, suggestion
 
 Orders = tuple[int, ...]
 C = TypeVar("C", bound=Any)
@@ -156,10 +156,12 @@ class Operator:
         domain = Domain(difference.positive, states=difference.variables)
         return counterexample(list(difference.terms.values()), domain) is None
 
-    def subs(self, **values: Any) -> Operator:
-        """The operator with parameters replaced, by name."""
-        symbols = {s.name: s for s in sp.Tuple(*self.terms.values(), *self.variables).free_symbols}
-        rule = {symbols[name]: as_expression(value) for name, value in values.items() if name in symbols}
+    def subs(self, values: Mapping[Any, Any]) -> Operator:
+        """The operator with parameters replaced. The keys are symbols or their names."""
+        symbols = {s.name: s for s in sp.Tuple(*self.terms.values()).free_symbols - set(self.variables)}
+        for name in set(map(str, values)) - symbols.keys():
+            raise InputError(f"the operator has no parameter '{name}'.{suggestion(name, symbols)}")
+        rule = {symbols[str(name)]: as_expression(value) for name, value in values.items()}
         terms = {orders: c.subs(rule, simultaneous=True) for orders, c in self.terms.items()}
         if any(c.has(sp.nan, sp.zoo) for c in terms.values()):
             raise InputError("a coefficient divides by zero at these values.")

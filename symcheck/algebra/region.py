@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import sympy as sp
@@ -34,6 +34,7 @@ class Case:
 
     sides: tuple[int, ...] = ()
     fixed: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # parameters that an equality pins down
+    optional: bool = False  # if it cannot be decided, it is listed as left out
 
 
 class Region:
@@ -46,6 +47,7 @@ class Region:
         self.domain: list[sp.Rel] = []  # conditions without which a root or logarithm is not real
         self.nonzero: list[sp.Expr] = []  # the argument leaves out the zeros of these
         self.switches: list[sp.Expr] = []  # a `where` jumps at the zeros of these
+        self.covered: list[sp.Expr] = []  # those of both kinds whose zeros have cases of their own
         self.random: set[int] = set()  # the generators that are noise
         self.ranges: dict[int, tuple[Element | None, Element | None]] = {}  # bounds of the continuous ones
         self._positive: set[int] = set()
@@ -54,8 +56,9 @@ class Region:
         for symbol in positive:
             self.declare_positive(field.index(symbol))
 
-    def declare_positive(self, index: int) -> None:
-        self._positive.add(index)
+    def declare_positive(self, index: int, strictly: bool = True) -> None:
+        if strictly:
+            self._positive.add(index)
         self._settle(self.field.ring.gen(index), 1)
 
     def noises(self, element: Element) -> set[int]:
@@ -128,7 +131,7 @@ class Region:
     def other_cases(self) -> list[Case]:
         """The cases that branch off this one."""
         fresh = range(len(self.case.sides), len(self.sides))
-        return [Case((*self.sides[:i], -1), self.case.fixed) for i in fresh]
+        return [replace(self.case, sides=(*self.sides[:i], -1)) for i in fresh]
 
     def _settle(self, factor: Polynomial, side: int) -> None:
         self._signs[str(factor)] = side
@@ -140,7 +143,10 @@ class Region:
         return self._termwise(factor, strictly=True) is not None
 
     def _exclude_zeros(self, factor: Polynomial) -> None:
-        if not self.never_zero(factor):
+        lone = self.field.element(factor).lone()
+        if lone and isinstance(lone.kind, int):
+            self._exclude_zeros(lone.args[0].top)
+        elif not self.never_zero(factor):
             _remember(self.nonzero, self.field.expr(factor))
 
     def _known(self, factor: Polynomial) -> int | None:

@@ -7,11 +7,12 @@ from itertools import islice
 import sympy as sp
 
 from symcheck.algebra import balls
-from symcheck.algebra.cases import Domain, Outcome, explore
+from symcheck.algebra.cases import Outcome, explore
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.functions import adopt, by_name
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
+from symcheck.algebra.samples import Domain
 from symcheck.errors import Undecided
 
 

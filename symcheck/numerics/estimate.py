@@ -53,4 +53,5 @@ def estimate(
         run.terms,
         settings.method,
         plan,
+        (run.doubt,) if run.doubt else (),
     )

@@ -87,6 +87,8 @@ class Lowering:
             return self._emit("not", reduce(lambda a, b: self._emit("and", a, b), failures))
         if expr.func in _OPERATIONS:
             return self._emit(_OPERATIONS[expr.func], *map(self._lower, expr.args))
+        if expr.func is sp.coth:  # its exponentials would overflow
+            return self._emit("div", self._lower(sp.S.One), self._emit("tanh", self._lower(expr.args[0])))
         if expr.func in fn.REWRITES:
             return self._lower(fn.REWRITES[expr.func](*expr.args))
         raise InputError(f"{self.place}: {text(expr)} cannot be compiled.")

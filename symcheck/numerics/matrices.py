@@ -9,7 +9,7 @@ from numeric.reference.legs import NoValue
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Orders
 
-MAX_MONOMIALS = 500
+MAX_MONOMIALS = 300
 
 Column = Mapping[Orders, sp.Expr]
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -17,7 +18,7 @@ from symcheck.schemes.parser import located
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
-from symcheck.schemes.step import Line
+from symcheck.schemes.step import Line, sources
 
 
 class CannotSimulate(InputError):
@@ -49,6 +50,19 @@ class Problem:
     def parameters(self) -> dict[sp.Symbol, sp.Expr]:
         """The values of all but the state."""
         return {symbol: value for symbol, value in self.values.items() if symbol not in self.state}
+
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether any noise reaches the payoff, at these values."""
+        scheme = self.scheme
+        lines = [replace(line, expr=line.expr.xreplace(self.parameters)) for line in scheme.lines]
+        lines = [old if new.expr.has(sp.nan, sp.zoo) else new for old, new in zip(scheme.lines, lines, strict=True)]
+        reached = sources(sp.Tuple(self.payoff, *self.integrands.values()), lines, scheme.sde.state, scheme.results)
+        return bool(reached & scheme.noise.keys())
+
+    def capped(self, order: int) -> int:
+        """The order that is left of the scheme's once the trapezoidal rule is part of it."""
+        return min(order, 2) if self.integrands else order
 
     def step(self) -> tuple[tuple[Line, ...], tuple[sp.Symbol, ...]]:
         """The lines of the step, and the symbols of the new state."""

@@ -84,6 +84,16 @@ class _Dynamics:
     def number(self, expr: sp.Expr) -> Fraction:
         return Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
 
+    def escapes(self) -> bool:
+        """Whether the drift pushes a coordinate out of the interval on which its variance is not negative."""
+        for x in self.state:
+            variance, drift = self.covariance(x, x), self.drift[x]
+            if variance.free_symbols == {x} and drift.free_symbols <= {x} and variance.is_polynomial(x):
+                for root, multiplicity in sp.roots(variance, x).items():
+                    if multiplicity == 1 and balls.sign(variance.diff(x) * drift, {x: root}) == -1:
+                        return True
+        return False
+
     def square_root_process(self, y: sp.Symbol) -> tuple[Fraction, ...] | None:
         """a, k and sigma**2, if this coordinate is a CIR process."""
         drift, variance = (structure.linear(e, [y]) for e in (self.drift[y], self.covariance(y, y)))
@@ -132,6 +142,8 @@ def _semigroup(d: _Dynamics) -> Value | None:
     payoff, generator = matrices.monomials(d.payoff, d.state), Operator(d.state, terms)
     if payoff is None:
         return None
+    if d.escapes():
+        raise NoValue("the drift pushes the state to where the diffusion is not real.")
 
     def image(orders: Orders) -> Mapping[Orders, sp.Expr]:
         return matrices.monomials(generator(sp.Mul(*map(pow, d.state, orders))), d.state) or {}

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from numeric.estimators.estimator import Estimator
+from numeric.estimators.estimator import FEW, Estimator
 from numeric.estimators.runner import Runner, available_cores
 from numeric.program import PathFailure
 from numeric.sampling.blocks import Stream
@@ -43,6 +43,8 @@ class Simulation(Estimator):
             self.sample(samples)
             return
         stderr = self.tolerance / self.quantile
+        self.refine(math.inf, 0)
+        self.steady(BUDGET / 1e4)
         met = self.refine(stderr, BUDGET / 1e4)
         if not met and (self.forecast(stderr) > 10 * BUDGET or not self.refine(stderr, BUDGET)):
             raise InputError(
@@ -51,6 +53,18 @@ class Simulation(Estimator):
                 f" is {BUDGET:.0e}. So far the value is {self.value:.10g} +/- {self.stderr * self.quantile:.2g}."
                 " Loosen the tolerance, or give a number of samples."
             )
+
+    @property
+    def doubt(self) -> str:
+        """Why the error bar cannot be trusted, if it cannot."""
+        if self.carriers >= FEW or not self.compiled.problem.is_random:
+            return ""
+        cause = "a few paths carry nearly all the variance" if self.carriers else "every path gave the same value"
+        return f"{cause}, so the error bar cannot be trusted. A rare event or a heavy tail needs more samples."
+
+    def steady(self, budget: float) -> bool:
+        with self._guarded():
+            return not self.doubt or super().steady(budget)
 
     def sample(self, samples: int) -> None:
         with self._guarded():

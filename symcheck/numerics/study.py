@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,9 +11,9 @@ from symcheck.errors import InputError
 from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
 from symcheck.numerics.reference import Reference, find_reference
-from symcheck.numerics.results import Convergence, Row, Study, Verification
+from symcheck.numerics.results import Convergence, Study, Verification
+from symcheck.numerics.rows import SampledRow
 from symcheck.numerics.settings import Settings, read_settings
-from symcheck.numerics.simulation import Simulation
 from symcheck.proof.plans import Plan
 from symcheck.proof.prover import Proof, prove
 from symcheck.schemes.files import load
@@ -26,52 +25,6 @@ WINDOWS = ((2, 3, 4, 5), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96,
 # For each row in turn: how many standard errors its error should span, and the path-steps that this may take.
 EFFORTS = ((50, 1e8), (12, 2e9))
 SETTLED = 0.08  # how near, relatively, a slope must be to the expected order to end the search
-ROUNDING = 1e-14
-
-
-class _SampledRow:
-    """The error at one step count, which more samples can sharpen."""
-
-    def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, reference: Reference | None) -> None:
-        self.plan, self.reference, self.settings = plan, reference, settings
-        self.runs = [Simulation(compiled, plan, settings)]
-        if reference is None:
-            self.runs.append(Simulation(compiled, replace(plan, steps=2 * plan.steps), settings, copy=1))
-        for run in self.runs:
-            if settings.samples or settings.tolerance:
-                run.fulfil(settings.samples or 0)
-            else:
-                run.refine(math.inf, 0)
-
-    @property
-    def row(self) -> Row:
-        run = self.runs[0]
-        other, doubt = (
-            (self.reference.value, self.reference.error)
-            if self.reference
-            else (self.runs[1].value, self.runs[1].stderr)
-        )
-        rounding = ROUNDING * abs(other) * max(term.weight for term in run.terms)
-        return Row(
-            self.plan.steps,
-            run.value,
-            run.stderr,
-            run.value - other,
-            math.hypot(run.stderr, doubt, rounding),
-            run.samples,
-        )
-
-    def sharpen(self, ratio: float, budget: float) -> None:
-        while not (self.settings.samples or self.settings.tolerance) and (row := self.row).noise * ratio > abs(
-            row.error
-        ):
-            sampling = math.hypot(*(run.stderr for run in self.runs))
-            target = max(abs(row.error) / (1.2 * ratio), sampling / 3) / math.sqrt(len(self.runs))
-            if sampling < 0.8 * row.noise:  # the reference's own error is what is left
-                return
-            reached = [run.refine(target, budget / len(self.runs)) for run in self.runs]
-            if not all(reached):
-                return
 
 
 @dataclass(frozen=True)
@@ -84,49 +37,39 @@ class _Lab:
     proof: Proof
     windows: Sequence[Sequence[int]]
 
-    def study(self, plan: Plan, expected: int) -> Study:
-        sampled: dict[int, _SampledRow] = {}
+    def study(self, plan: Plan) -> Study:
+        measured: dict[int, SampledRow] = {}
         fit = None
         for window in self.windows:
-            for n in sorted(set(window) - sampled.keys()):
-                sampled[n] = _SampledRow(self.compiled, replace(plan, steps=n), self.settings, self.reference)
-            # Once there is a verdict, a later window is worth a little effort and no more.
-            efforts = EFFORTS[:1] if fit and fit.verdict != "inconclusive" else EFFORTS
-            latest = self._fit([sampled[n] for n in window], expected, efforts)
+            for n in sorted(set(window) - measured.keys()):
+                measured[n] = SampledRow(self.compiled, replace(plan, steps=n), self.settings, self.reference)
+            latest = self._fit([measured[n] for n in window], plan.order, fit)
             fit = fit if fit and latest.noisy else latest
-            if latest.noisy or (fit.verdict == "confirmed" and abs((fit.slope or expected) / expected - 1) < SETTLED):
+            if latest.noisy or (
+                fit.verdict == "confirmed" and abs((fit.slope or plan.order) / plan.order - 1) < SETTLED
+            ):
                 break
         assert fit is not None
-        if self.reference is None and self.proof.order == 0 and fit.verdict == "confirmed":
-            reason = (
-                "the values settle, but without a reference nothing shows that their limit is wrong, as the proof"
-                " says it is."
-            )
+        proof = self.proof
+        if fit.verdict == "confirmed" and proof.order is not None and proof.order < plan.base and not proof.at_least:
+            reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
             fit = replace(fit, verdict="inconclusive", reason=reason)
-        rows = tuple(sampled[n].row for n in sorted(sampled))
+        rows = tuple(measured[n].row for n in sorted(measured))
         return Study(
-            plan.boost,
-            plan.extrapolate,
-            expected,
-            fit.verdict,
-            fit.reason,
-            fit.slope,
-            fit.interval,
-            rows,
-            fit.fitted,
+            plan.boost, plan.extrapolate, plan.order, fit.verdict, fit.reason, fit.slope, fit.interval, rows, fit.fitted
         )
 
-    def _fit(self, sampled: Sequence[_SampledRow], expected: int, efforts: Sequence[tuple[int, float]]) -> Fit:
+    def _fit(self, measured: Sequence[SampledRow], expected: int, earlier: Fit | None) -> Fit:
+        # Once there is a verdict, finer grids are worth a little effort and no more.
+        efforts = EFFORTS[:1] if earlier and earlier.verdict != "inconclusive" else EFFORTS
+        faultless = self.proof.at_least and self.proof.verdict == "proved" and not self.compiled.problem.integrands
         for ratio, budget in efforts:
-            for item in sampled:
+            for item in measured:
                 item.sharpen(ratio, budget)
-            rows = [item.row for item in sampled]
-            # A proof that found no error at all predicts just this.
-            if (
-                self.proof.at_least
-                and self.proof.verdict == "proved"
-                and all(abs(r.error) <= CLEAR * r.noise for r in rows)
-            ):
+            if doubt := max(item.doubt for item in measured):
+                return Fit("inconclusive", doubt, noisy=True)
+            rows = [item.row for item in measured]
+            if faultless and not earlier and all(abs(row.error) <= CLEAR * row.noise for row in rows):
                 bound = max(abs(row.error) + CLEAR * row.noise for row in rows)
                 return Fit("confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}.")
             fit = fit_order([r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected)
@@ -148,10 +91,10 @@ def _converge(
     own = problem.scheme.run.steps
     later = [window for window in WINDOWS if not own or window[-1] > own[-1]]
     windows = [read_steps(steps)] if steps is not None else [own, *later] if own else later
-    plans = [Plan(order, windows[0][0], boost, extrapolate) for boost in boosts]
+    plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
     reference = find_reference(problem)
     lab = _Lab(Compiled(problem), settings, reference, proof, windows)
-    studies = tuple(lab.study(plan, plan.order) for plan in plans)
+    studies = tuple(lab.study(plan) for plan in plans)
     return Convergence(
         problem.scheme.name,
         problem.describe(),

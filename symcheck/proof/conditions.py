@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.cases import Outcome, pin
+from symcheck.algebra.cases import Outcome
 from symcheck.algebra.field import Element, used
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
@@ -24,6 +24,10 @@ def _zero_set(expr: sp.Expr, states: Sequence[sp.Symbol]) -> str:
         if line is not None and line.degree() == 1 and not line.LC().has(*states):
             return f"{text(x)} = {text(-line.TC() / line.LC())}"
     return f"{text(expr)} = 0"
+
+
+def _equation(condition: sp.Basic) -> str:
+    return text(condition).replace("==", "=")
 
 
 def singular_sets(coefficients: Iterable[Element], region: Region, states: Sequence[sp.Symbol]) -> list[str]:
@@ -66,24 +70,23 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
     def within(outcome: Outcome, claim: str) -> str:
         return f"{claim} (where {' and '.join(map(text, outcome.conditions))})" if outcome.conditions else claim
 
-    regions = [outcome.region for outcome in outcomes]
+    # What a boundary case repeats of the open cases would only be noise.
+    plain = [o for o in outcomes if o.result is not None and not o.region.case.optional]
+    regions = [outcome.region for outcome in plain]
     say("Admissible values: {}.", [*(f"{s} > 0" for s in scheme.sde.positive), *map(text, scheme.conditions)])
     say(
         "Roots and logarithms are real, so only this part of the domain is covered: {}.",
-        (within(o, text(c)) for o in outcomes if o.result is not None for c in o.region.domain),
+        (within(o, text(c)) for o in plain for c in o.region.domain),
     )
-    say(
-        "The step has no value, and is not covered, {}.",
-        (f"where {' and '.join(map(text, o.conditions))}" for o in outcomes if o.result is None),
-    )
-    switches = [s for region in regions for s in region.switches]
-    covered = [s for s in switches if pin(s, scheme.domain) is not None]
+    for reason in dict.fromkeys(o.undefined for o in outcomes if o.result is None):
+        gaps = [set(o.conditions) for o in outcomes if o.undefined == reason]
+        widest = [gap for gap in gaps if not any(other < gap for other in gaps)]
+        listing = "; ".join(dict.fromkeys(" and ".join(sorted(map(_equation, gap))) for gap in widest))
+        sentences.append(f"Left out, because {reason} there: {listing}.")
     stated = {sp.expand(side * (c.lhs - c.rhs)) for r in regions for c in r.domain for side in (1, -1)}
-    left_out = [e for region in regions for e in region.nonzero if e not in stated and not e.is_number]
-    left_out = [e for e in left_out if e not in covered or any(o.result is None for o in outcomes)]
+    left_out = [e for r in regions for e in r.nonzero if e not in r.covered and e not in stated and not e.is_number]
     say(
-        "Left out, because a divisor vanishes or a branch switches there: {}.",
-        (_zero_set(e, states) for e in left_out),
+        "Left out, because a divisor vanishes or a branch switches there: {}.", (_zero_set(e, states) for e in left_out)
     )
     say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)

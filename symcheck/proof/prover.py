@@ -49,8 +49,8 @@ class Proof:
         if self.verdict == "undecided":
             return f"{self.name}: {self.reason}"
         if self.order == 0:
-            claim = f"not the claimed {self.claimed}" if self.claimed else "so it is not consistent with the SDE"
-            return f"{self.name} has {found}, {claim}"
+            meaning = "it can converge at rate 1/2 at best" if (self.power or 0) > 1 else "it is not consistent"
+            return f"{self.name} has {found}{f', not the claimed {self.claimed}' * bool(self.claimed)}: {meaning}"
         if self.verdict == "refuted":
             return f"{self.name} has {found}, not the claimed {self.claimed}"
         better = self.claimed is not None and self.order is not None and self.order > self.claimed
@@ -68,6 +68,7 @@ class _Leading:
     terms: dict[Orders, sp.Expr]
     singular: list[str]
     branches: list[sp.Basic]
+    obstacle: str = ""  # why the search stopped early
 
 
 def prove(scheme: Any, *, order: int | None = None) -> Proof:
@@ -90,7 +91,11 @@ def _leading(scheme: Scheme, region: Region, last: int) -> _Leading:
     expansion = LocalExpansion(scheme, region)
     first = expansion.first_power()
     for power in range(first, last + 1):
-        if terms := expansion.error(power):
+        try:
+            terms = expansion.error(power)
+        except Undecided as reason:
+            return _Leading(power, {}, [], expansion.branches, str(reason))
+        if terms:
             singular = singular_sets(terms.values(), region, scheme.sde.state)
             return _Leading(power, {orders: c.expr() for orders, c in terms.items()}, singular, expansion.branches)
         if first < 1 and power == 0:
@@ -125,39 +130,42 @@ def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Lead
     shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
     proof = Proof(scheme.name, "proved", claimed, order, assumes=tuple(assumptions(scheme, shown, branches)))
     needed = 2 * (claimed or 1) + 2
+    doubts = [_doubt(lead) for _, lead in cases if lead.power == floor]
     if floor < needed and (power is None or power >= needed):
-        doubt = next(c for _, lead in cases if lead.power == floor for c in lead.terms.values())
-        reason = (
-            f"the coefficient {text(doubt)} of h^{Fraction(floor, 2)} does not reduce to zero, yet no point shows"
-            " that it is not zero"
-        )
-        return replace(proof, verdict="undecided", order=order or None, at_least=order > 0, reason=reason)
+        return replace(proof, verdict="undecided", order=order or None, at_least=order > 0, reason=doubts[0])
     proof = replace(proof, verdict="refuted" if floor < needed else "proved")
     if power is None or (max(power // 2 - 1, 0) > order and proof.verdict == "proved"):
-        return replace(proof, at_least=True)
-    leading = [(outcome, lead) for outcome, lead in inhabited if lead.power == power]
+        return replace(proof, at_least=True, reason=max(doubts))
+    cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."
     return replace(
         proof,
         at_least=max(power // 2 - 1, 0) > order,
         power=Fraction(power, 2),
-        error=_joined(scheme, leading, whole=len(leading) == len(inhabited)),
+        error=_joined(scheme, [(o, lead.terms if lead.power == power else {}) for o, lead in inhabited]),
         witness=witness,
-        singular=tuple(dict.fromkeys(where for _, lead in leading for where in lead.singular)),
-        reason=""
-        if power > 0
-        else "The step moves the state even at h = 0. The operator is cut after second derivatives.",
+        singular=tuple(dict.fromkeys(s for _, lead in inhabited if lead.power == power for s in lead.singular)),
+        reason=cut * (power <= 0),
     )
 
 
-def _joined(scheme: Scheme, leading: Sequence[tuple[Outcome, _Leading]], whole: bool) -> Operator:
+def _doubt(lead: _Leading) -> str:
+    for coefficient in lead.terms.values():
+        return (
+            f"the coefficient {text(coefficient)} of h^{Fraction(lead.power, 2)} does not reduce to zero,"
+            " yet no point shows that it is not zero"
+        )
+    return lead.obstacle
+
+
+def _joined(scheme: Scheme, cases: Sequence[tuple[Outcome, dict[Orders, sp.Expr]]]) -> Operator:
     """One operator for all cases, piecewise where they differ."""
-    leading = sorted(leading, key=lambda pair: -len(pair[0].region.case.fixed))
-    generic = leading[-1][1].terms
+    cases = sorted(cases, key=lambda pair: -len(pair[0].region.case.fixed))
     terms = {}
-    for orders in {orders for _, lead in leading for orders in lead.terms}:
-        common = generic.get(orders, sp.S.Zero)
-        pairs = [(lead.terms.get(orders, sp.S.Zero), outcome) for outcome, lead in leading]
-        same = all(sp.expand(c - common.subs(o.region.case.fixed)) == 0 for c, o in pairs[:-1])
-        pieces = [(c, sp.And(*outcome.conditions)) for c, outcome in pairs]
-        terms[orders] = common if whole and same else sp.Piecewise(*pieces, (0, True))
+    for orders in {orders for _, found in cases for orders in found}:
+        pieces: list[tuple[sp.Expr, sp.Basic]] = []
+        values = [found.get(orders, sp.S.Zero) for _, found in cases]
+        for value, (outcome, _) in zip(values, cases, strict=True):
+            if sp.expand(value - values[-1].subs(outcome.region.case.fixed)) != 0:
+                pieces.append((value, sp.And(*outcome.conditions)))
+        terms[orders] = sp.Piecewise(*pieces, (values[-1], True))
     return scheme.sde.operator(terms)

@@ -84,7 +84,8 @@ def _proof_details(result: Proof) -> Report:
         ]
         yield hanging(notes[: 1 + bool(result.singular)] + [("Note:", result.reason)] * bool(result.reason))
     elif result.verdict == "proved":
-        yield Text(f"\nNo error shows below h^{(result.order or 0) + 1}. {result.reason}".rstrip())
+        beyond = f" Beyond that, {result.reason}." if result.reason else ""
+        yield Text(f"\nNo error shows below h^{(result.order or 0) + 1}.{beyond}")
     if result.assumes:
         yield heading("Assumed")
         yield hanging(("-", sentence) for sentence in result.assumes)

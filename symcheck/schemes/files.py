@@ -93,8 +93,10 @@ def _tables(source: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}. Expressions and fractions go in quotes.") from None
     for name, table in tables.items():
-        if name not in _TABLES or not isinstance(table, dict):
-            hint = suggestion(name, _TABLES.keys() - {name}, "Keys belong under [sde], [scheme] or [run].")
+        if name in _TABLES and not isinstance(table, dict):
+            raise InputError(f"{name} must be a table. Start it with the line [{name}].")
+        if name not in _TABLES:
+            hint = suggestion(name, _TABLES, "Keys belong under [sde], [scheme] or [run].")
             raise InputError(f"unknown table '{name}'.{hint}")
     for name, keys in _TABLES.items():
         if keys is not None:

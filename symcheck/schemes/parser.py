@@ -90,7 +90,7 @@ class Scope:
         except (TypeError, ValueError, OverflowError):  # SymPy refuses to compare values that are not real
             raise InputError("the expression holds a value that is not a finite real number.") from None
         if result.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-            raise InputError("the expression divides by zero, or is otherwise not finite.")
+            raise InputError("the expression divides by zero, lacks a last branch, or is otherwise not finite.")
         if result.has(sp.I, sp.re, sp.im):
             raise InputError("the expression is not real: it takes a root or logarithm of a negative number.")
         return result

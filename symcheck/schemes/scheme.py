@@ -6,14 +6,14 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.cases import Domain
 from symcheck.algebra.printing import latex, text
+from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, suggestion
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.run import read_run
 from symcheck.schemes.sde import SDE, h, listed, name_of
-from symcheck.schemes.step import inputs, read_step
+from symcheck.schemes.step import read_step, sources
 
 MAX_ORDER = 12
 RUN_KEYS = ("set", "payoff", "reference", "steps")
@@ -84,21 +84,11 @@ class Scheme:
             raise InputError('pair each noise with its weight, as in { N = "sqrt(v)" }.')
         noises = Scope({z.name: z for z in self.noise})
         result = {noises.lookup(name_of(key)): scope.expression(source) for key, source in weights.items()}
-        for z in result.keys() & self.sources(sp.Tuple(*result.values())):
+        for z in result.keys() & sources(sp.Tuple(*result.values()), self.lines, self.sde.state, self.results):
             raise InputError(
                 f"a weight depends on {z}, in this step or through the state, which would bias the coupling."
             )
         return result
-
-    def sources(self, expr: sp.Basic) -> set[sp.Symbol]:
-        """The states, noises and parameters that a value of the step depends on, over any number of steps."""
-        found = inputs(expr, self.lines)
-        for _ in self.results:
-            found |= inputs(
-                sp.Tuple(*(new for new, x in zip(self.results, self.sde.state, strict=True) if x in found)),
-                self.lines,
-            )
-        return found
 
     def _requirement(self, source: Any) -> sp.Basic:
         with located("requires"):

@@ -1,7 +1,7 @@
 """A step's assignments, rewritten so that every value has a symbol of its own."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,10 +95,20 @@ def _differentiate(derivative: sp.Derivative, lines: list[Line]) -> sp.Expr:
     return expr
 
 
-def inputs(expr: sp.Basic, lines: list[Line] | tuple[Line, ...]) -> set[sp.Symbol]:
+def inputs(expr: sp.Basic, lines: Sequence[Line]) -> set[sp.Symbol]:
     """Every symbol that an expression depends on, directly or through lines."""
     found = set(expr.free_symbols)
     for line in reversed(lines):
         if line.symbol in found:
             found |= line.expr.free_symbols
+    return found
+
+
+def sources(
+    expr: sp.Basic, lines: Sequence[Line], state: Sequence[sp.Symbol], results: Sequence[sp.Symbol]
+) -> set[sp.Symbol]:
+    """The same over any number of steps."""
+    found = inputs(expr, lines)
+    for _ in state:
+        found |= inputs(sp.Tuple(*(new for new, x in zip(results, state, strict=True) if x in found)), lines)
     return found

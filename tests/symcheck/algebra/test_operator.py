@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symcheck as sc
-from symcheck.algebra.cases import Domain
+from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
 
 x, y, a, b, r, q, rho, sigma = sp.symbols("x y a b r q rho sigma")

@@ -148,3 +148,8 @@ def test_a_missing_value_is_named(run, edited):
         result = run(*command, edited("cir_strang", "k = 1, ", ""))
         assert result.status == 2
         assert "no value for k" in result.err
+
+
+def test_a_jump_has_no_limit():
+    with pytest.raises(sc.InputError, match="no finite real value"):
+        one_step("x + abs(c - 2.5)/(c - 2.5)")

@@ -67,3 +67,9 @@ def test_a_wrong_stated_reference_is_reported(run, edited):
     result = run("reference", edited("cir_strang", "0.0975671", "0.0985671"), "--json")
     assert result.json["value"] == pytest.approx(0.097567131771961)
     assert "is not used" in result.err
+
+
+def test_a_drift_that_leaves_the_domain_has_no_moments():
+    sde = sc.SDE(["x"], ["3"], [["sqrt(x*(1 - x))"]])
+    with pytest.raises(sc.InputError, match="pushes the state"):
+        sc.reference(sc.Scheme(sde, "x = x"), "x**2", set={"x": 0.5, "T": 1})

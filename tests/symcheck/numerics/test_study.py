@@ -62,3 +62,31 @@ def test_the_plot_has_error_bars_and_the_expected_slope(tmp_path):
     assert e0 / e1 == pytest.approx((n1 / n0) ** 2)
     assert axes.containers[0].has_yerr
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def one_coordinate(drift, diffusion, step, payoff, **options):
+    sde = sc.SDE(["x"], [drift], [[diffusion]])
+    return sc.Scheme(sde, step, noise={"N": "normal"}, run={"set": {"x": 1, "T": 1}, "payoff": payoff}, **options)
+
+
+def test_the_trapezoidal_rule_limits_an_exact_scheme_to_order_two():
+    scheme = one_coordinate("-x", "1", "x = exp(-h)*x + sqrt((1 - exp(-2*h))/2)*N", "integral(x)")
+    (study,) = sc.verify(scheme).studies
+    assert (study.verdict, study.expected, round(study.slope)) == ("confirmed", 2, 2)
+
+
+def test_rare_events_and_heavy_tails_contradict_nothing():
+    assert sc.verify("heston-nv", "call(600)", samples=10_000).verdict == "inconclusive"
+    assert sc.verify(one_coordinate("0", "2*x", "x = x*exp(2*sqrt(h)*N - 2*h)", "x**4")).verdict == "inconclusive"
+    assert "same value" in sc.estimate("heston-nv", "call(5000)", steps=2).warnings[0]
+
+
+def test_grids_too_coarse_for_a_stiff_problem_contradict_nothing():
+    assert (
+        sc.verify(one_coordinate("-2000*x", "1", "x = (x + sqrt(h)*N)/(1 + 2000*h)", "x**2")).verdict == "inconclusive"
+    )
+
+
+def test_a_study_does_not_confirm_what_the_proof_rules_out():
+    scheme = one_coordinate("-x", "0", "x = x*(1 - h + 1.005*h**2/2)", "x", order=2)
+    assert sc.converge(scheme).verdict == "inconclusive"

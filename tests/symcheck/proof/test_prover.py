@@ -175,6 +175,11 @@ def test_a_random_order_of_two_flows_has_order_two():
         "h*where(Z**2 > 0, 0, 1)",
         "h*where(N > 6, 1, 0)",
         "h/10**100",
+        "h*where(k**2 + s**2 > 0, 0, 1)",
+        "where(k**3 == 2, h, 0)",
+        "where(k*s == 1, h, 0)",
+        "h**2/(k**2 + h)",
+        "h*(abs(k + sqrt(h)*N) - abs(k))/sqrt(h)",
     ],
 )
 def test_a_flaw_in_a_corner_is_refuted(flaw):
@@ -189,6 +194,7 @@ def test_a_flaw_in_a_corner_is_refuted(flaw):
     [
         "where(U < h, 1, 0)",
         "h*exp(N)",
+        "where(cos(k) == 1, h, 0)",
         "h**2/N",
         "h**2*log(h)",
         "h**(4/3)",
@@ -211,6 +217,15 @@ def test_requirements_narrow_the_claim():
     assert prove(OU, EULER, requires=["k > 1", "k < 0"]).verdict == "undecided"
     assert prove(OU, f"{EULER} + where(k > 1, 0, h)", requires=["k >= 1"]).verdict == "refuted"
     assert prove(OU, f"{EULER} + where(k > 1, 0, h)", requires=["k > 1"]).verdict == "proved"
+
+
+def test_the_boundary_of_a_root_is_a_case():
+    assert prove(OU, f"{EULER} + where(sqrt(k) > 0, 0, h)", requires=["k >= 0"]).verdict == "refuted"
+
+
+def test_a_branch_too_small_to_matter_is_not_resolved():
+    assert prove(OU, "d = -k*x*h + s*sqrt(h)*N\nx = x + d/max(1, h*abs(d))").order == 1
+    assert prove(OU, "d = -k*x*h + s*sqrt(h)*N\nx = x + d + h*abs(d)").verdict == "undecided"
 
 
 def test_the_proof_says_what_it_resolved():

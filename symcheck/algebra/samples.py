@@ -1,0 +1,94 @@
+"""Concrete points of a domain: the places at which witnesses are sought."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra import balls
+from symcheck.algebra.region import Case, cell_points
+
+_SIMPLE = [sp.Rational(v) for v in ("1", "1/2", "2", "1/4", "3", "1/3", "-1", "-1/2", "-2", "4", "3/4", "5")]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The admissible values of some symbols."""
+
+    positive: tuple[sp.Symbol, ...] = ()
+    requires: tuple[sp.Basic, ...] = ()
+    states: tuple[sp.Symbol, ...] = ()  # a switch on anything else gets a case of its own
+    hints: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # a point that is probably admissible
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Values for symbols, and concrete functions for the unspecified ones."""
+
+    values: Mapping[sp.Symbol, sp.Expr]
+    functions: Mapping[Any, sp.Lambda]
+
+    def concrete(self, expr: sp.Basic) -> sp.Basic:
+        if not self.functions or not expr.has(AppliedUndef):
+            return expr
+        for function, body in self.functions.items():
+            expr = expr.replace(function, body)
+        return expr.doit()
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        return balls.sign(self.concrete(expr), self.values)
+
+    def holds(self, condition: sp.Basic) -> bool:
+        return bool(balls.holds(self.concrete(condition), self.values))
+
+
+def candidates(
+    domain: Domain, case: Case, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int
+) -> Iterator[Sample]:
+    """Seeded points that meet the conditions and give the expressions values. The first few are simple."""
+    fixed = dict(case.fixed)
+    everything = sp.Tuple(*exprs, *conditions, *fixed.values(), *domain.positive)
+    symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
+    calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
+    conditions = [*(sp.Gt(s, 0, evaluate=False) for s in domain.positive), *conditions]
+    centres = {s: _centres(s, conditions, domain.hints) for s in symbols}
+    draw = random.Random(0)
+    for attempt in range(600):
+        values = {s: _value(draw, attempt if attempt < simple else None, centres[s]) for s in symbols}
+        values |= {s: abs(values[s]) for s in domain.positive if s in values}
+        for symbol, value in reversed(fixed.items()):
+            values[symbol] = value.xreplace(values)
+        sample = Sample(values, {function: _function(draw, arity) for function, arity in calls})
+        if all(map(sample.holds, conditions)):
+            yield sample
+
+
+def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """Values near which a narrow or distant case may lie."""
+    sides = [r.lhs - r.rhs for c in conditions for r in c.atoms(sp.Rel) if r.free_symbols == {symbol}]
+    lines = [sp.Poly(side, symbol) for side in sides if side.is_polynomial(symbol)]
+    lines = [line for line in lines if line.domain in (sp.ZZ, sp.QQ) and not line.is_zero]
+    return [*(cell_points(lines) if lines else []), *([hints[symbol]] if symbol in hints else [])]
+
+
+def _value(draw: random.Random, simplicity: int | None, centres: Sequence[sp.Expr]) -> sp.Expr:
+    if simplicity is not None:
+        return draw.choice(_SIMPLE[: 1 + simplicity // 2])
+    wobble = sp.Rational(draw.randint(-(10**5), 10**5), 100003)
+    if centres and draw.random() < 0.5:
+        return draw.choice(centres) + wobble / 10 ** draw.randint(2, 12)
+    return wobble * sp.Integer(10) ** draw.choice([0, 0, 0, 1, 1, -1, -2, 2, -4, 4])
+
+
+def _function(draw: random.Random, arity: int) -> sp.Lambda:
+    slots = sp.symbols(f"u1:{arity + 1}" if arity > 1 else "u,")
+
+    def linear() -> sp.Expr:
+        return sum(draw.choice(_SIMPLE[:9]) * slot for slot in slots)
+
+    return sp.Lambda(slots, linear() + draw.choice(_SIMPLE) * sp.exp(linear()) + sp.sin(linear()))
