@@ -5,8 +5,8 @@ READY := .venv/ready
 .PHONY: verify test lint bench clean
 
 verify: $(READY)
-	$(BIN)/symcheck verify cir-nv
-	$(BIN)/symcheck verify heston-nv
+	$(BIN)/symcheck verify cir-nv --boost 1,2,3
+	$(BIN)/symcheck verify heston-nv --boost 1,2
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2

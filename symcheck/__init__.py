@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.estimate import estimate
     from symcheck.numerics.reference import reference
     from symcheck.numerics.study import converge, verify
-    from symcheck.proof.prover import prove
+    from symcheck.proof.prover import plan, prove
     from symcheck.schemes.files import load
     from symcheck.schemes.scheme import Scheme
     from symcheck.schemes.sde import SDE, h
@@ -30,6 +30,7 @@ __all__ = [
     "h",
     "load",
     "models",
+    "plan",
     "prove",
     "reference",
     "testing",
@@ -42,7 +43,7 @@ _HOMES = {
     "numerics.estimate": ["estimate"],
     "numerics.reference": ["reference"],
     "numerics.study": ["converge", "verify"],
-    "proof.prover": ["prove"],
+    "proof.prover": ["plan", "prove"],
     "schemes.files": ["load"],
     "schemes.scheme": ["Scheme"],
     "schemes.sde": ["SDE", "h"],

@@ -59,7 +59,7 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
     if low > bar:
         if last + remaining < bar and drift < 0:
             return replace(fit, reason=f"the local slopes are still falling {trend}")
-        if drift > 0.3 and last > expected + 0.5:
+        if drift > 0.3 + 2 * last_error and last - 2 * last_error > expected + 0.5:
             return replace(fit, reason=f"the local slopes are shooting up, as before a change of sign {trend}")
         return replace(fit, verdict="confirmed")
     if high < bar:
@@ -74,7 +74,7 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
             verdict="contradicted",
             reason=level if abs(last) < 0.15 else f"the errors fall more slowly than order {expected:g}.",
         )
-    noisy = not drift and max(variances) > 1e-3
+    noisy = max(variances) > (0.1 if drift else 0.03) ** 2
     return replace(
         fit,
         reason=f"the slope's interval holds {bar:g}. More {'samples' if noisy else 'steps'} would settle it.",

@@ -51,6 +51,16 @@ class GridPlan:
     def extrapolated(alpha: int, levels: int, steps: int) -> GridPlan:
         return GridPlan((ExtrapolationTerm(steps, richardson_weights(alpha, levels)),))
 
+    def beyond(self, smaller: GridPlan) -> GridPlan:
+        """What this plan adds to the one of the next lower order."""
+        ours, theirs = self.terms[0], smaller.terms[0]
+        if isinstance(ours, ExtrapolationTerm):
+            before = theirs.coefficients if isinstance(theirs, ExtrapolationTerm) else (Fraction(1),)
+            gains = tuple(new - old for new, old in zip(ours.coefficients, (*before, Fraction(0)), strict=True))
+            return GridPlan((ExtrapolationTerm(ours.steps, gains),))
+        known = set(smaller.terms)
+        return GridPlan(tuple(term for term in self.terms if term not in known))
+
     @property
     def cost(self) -> float:
         """The steps that one sample of every term executes."""

@@ -180,6 +180,14 @@ class Element:
     def generators(self) -> set[int]:
         return {*used(self.top), *used(self.bottom)}
 
+    def powers(self, index: int) -> list[Element]:
+        """The coefficients of the powers of a generator that the denominator does not hold."""
+        rest, found = self.top, []
+        while not rest.is_zero():
+            rest, coefficient = divmod(rest, self.field.ring.gen(index))
+            found.append(self.field.quotient(coefficient, self.bottom))
+        return found
+
     def lone(self) -> Generator | None:
         """The generator that this element is, if it is one."""
         indices = used(self.top)

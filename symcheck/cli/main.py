@@ -22,43 +22,42 @@ app = typer.Typer(
 )
 
 
+def _call(function: Any, arguments: dict[str, Any], **parsed: Any) -> Any:
+    """Call the API with a command's options, which bear the same names."""
+    options = {key: value for key, value in arguments.items() if key not in ("plot", "as_json")}
+    with progress_bar() as progress:
+        return function(**options | parsed | {"set": o.assignments(options["set"]), "progress": progress})
+
+
 def _study_command(name: str, summary: str) -> None:
     """verify and converge take the same options."""
 
     @app.command(name, help=summary)
     def command(
+        context: typer.Context,
         scheme: o.SchemeName,
         set: o.Set = None,
         payoff: o.Payoff = None,
         order: o.Order = None,
         steps: o.StepList = None,
+        boost: o.BoostList = "1",
+        extrapolate: o.Extrapolate = 1,
         method: o.Method = "qmc",
         samples: o.Samples = None,
         tolerance: o.Tolerance = None,
+        estimator: o.Estimator = "dependent",
+        coupling: o.Coupling = None,
         seed: o.Seed = 0,
         threads: o.Threads = None,
+        digits: o.Digits = None,
         plot: o.Plot = None,
         as_json: o.Json = False,
     ) -> None:
         if plot:
             check_target(plot)
-        sampling = {
-            "method": method,
-            "samples": samples,
-            "tolerance": tolerance,
-            "seed": seed,
-            "threads": threads,
-        }
-        with progress_bar() as progress:
-            result = getattr(sc, name)(
-                scheme,
-                payoff,
-                set=o.assignments(set),
-                order=order,
-                steps=o.integers("--steps", steps),
-                progress=progress,
-                **sampling,
-            )
+        result = _call(
+            getattr(sc, name), context.params, steps=o.integers("--steps", steps), boost=o.integers("--boost", boost)
+        )
         studied = result if name == "converge" else result.convergence
         show("convergence" if name == "converge" else "verification", result, as_json)
         if plot and studied:
@@ -72,37 +71,44 @@ _study_command("verify", "Prove the order, then confirm it by simulation.")
 
 
 @app.command()
-def prove(scheme: o.SchemeName, order: o.Order = None, as_json: o.Json = False) -> None:
+def prove(
+    scheme: o.SchemeName,
+    order: o.Order = None,
+    boost: o.BoostList = "1",
+    extrapolate: o.Extrapolate = 1,
+    as_json: o.Json = False,
+) -> None:
     """Prove the local weak order and print the leading error."""
-    result = sc.prove(scheme, order=order)
+    result = sc.prove(scheme, order=order, boost=o.integers("--boost", boost) or 1, extrapolate=extrapolate)
     show("proof", result, as_json)
     finish(result.verdict)
 
 
 @app.command()
 def estimate(
+    context: typer.Context,
     scheme: o.SchemeName,
-    steps: Annotated[int, typer.Option(metavar="N", help="The number of steps.")],
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of steps. Without it, --tolerance chooses.")
+    ] = None,
     set: o.Set = None,
     payoff: o.Payoff = None,
+    boost: Annotated[
+        int | None, typer.Option(metavar="NU", help="Multiply the order by NU, with random grids.")
+    ] = None,
+    extrapolate: o.Extrapolate = 1,
     method: o.Method = "qmc",
     samples: o.Samples = None,
     tolerance: o.Tolerance = None,
+    estimator: o.Estimator = "dependent",
+    coupling: o.Coupling = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    digits: o.Digits = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate one expectation under the scheme."""
-    sampling: dict[str, Any] = {
-        "method": method,
-        "samples": samples,
-        "tolerance": tolerance,
-        "seed": seed,
-        "threads": threads,
-    }
-    with progress_bar() as progress:
-        result = sc.estimate(scheme, payoff, steps=steps, set=o.assignments(set), progress=progress, **sampling)
-    show("estimate", result, as_json)
+    show("estimate", _call(sc.estimate, context.params), as_json)
 
 
 _study_command("converge", "Fit the order of the error against the number of steps.")

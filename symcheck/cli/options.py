@@ -16,11 +16,32 @@ Order = Annotated[int | None, Option(metavar="P", help="The order to test, in pl
 StepList = Annotated[
     str | None, Option(metavar="N,N,...", help="Step counts. By default 2,3,4,5, then more as needed.")
 ]
+BoostList = Annotated[str, Option(metavar="NU,NU,...", help="Multiply the order by NU, with random grids.")]
+Extrapolate = Annotated[int, Option(metavar="R", help="Richardson-Romberg extrapolation over R grids.")]
+Estimator = Annotated[
+    str,
+    Option(
+        metavar="dependent|independent",
+        help="Whether the first correction's paths serve the plain term too.",
+        rich_help_panel="Sampling",
+    ),
+]
+Coupling = Annotated[
+    str | None,
+    Option(
+        metavar="standard|weighted",
+        help="How a coarse step's noise follows the fine steps'.",
+        rich_help_panel="Sampling",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the log-log plot into this file.")]
 Digits = Annotated[int | None, Option(metavar="D", help="Work to this many digits.")]
 Method = Annotated[
-    str, Option(metavar="mc|qmc", help="Pseudo-random numbers or Sobol points.", rich_help_panel="Sampling")
+    str,
+    Option(
+        metavar="mc|qmc|exact", help="Pseudo-random numbers, Sobol points, or no sampling.", rich_help_panel="Sampling"
+    ),
 ]
 Samples = Annotated[
     float | None, Option(metavar="M", help="The number of paths, such as 1e6.", rich_help_panel="Sampling")

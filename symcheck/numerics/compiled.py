@@ -42,7 +42,7 @@ class Compiled:
             self._step.define(z, _from_normal(law, normal), f"noise {z}")
         lines, results = problem.step()
         for line in lines:
-            self._step.define(line.symbol, line.expr, line.place if line.number else "the payoff's integral")
+            self._step.define(line.symbol, line.expr, line.place)
         weights = [scheme.weights.get(z, sp.S.One) for z in scheme.noise] if scheme.weights else []
         self.step = self._step.program(results, weights, "the step")
         self.payoff = self._payoff.program([], [problem.payoff], "the payoff")

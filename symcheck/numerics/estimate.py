@@ -3,55 +3,117 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numeric.estimators.estimator import TermEstimate
+from symcheck.errors import InputError
+from symcheck.numerics.bias import Planner
 from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.problem import pose
-from symcheck.numerics.settings import read_settings
+from symcheck.numerics.problem import Problem, pose
+from symcheck.numerics.reference import decimal
+from symcheck.numerics.rows import ExactValues
+from symcheck.numerics.settings import Settings, read_settings
 from symcheck.numerics.simulation import Simulation
 from symcheck.proof.plans import Plan
+from symcheck.proof.prover import prove, usable_order
 
 DEFAULT_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`stderr` and `half_width` (95%) measure the sampling error alone, not the scheme's bias."""
+    """`stderr` and `half_width` (95%) measure the sampling error alone. With a tolerance, `bias` estimates the rest."""
 
     name: str
     description: str
-    value: float
-    stderr: float
-    half_width: float
-    samples: int
-    seed: int
-    terms: tuple[TermEstimate, ...]
     method: str
     plan: Plan
+    seed: int
+    value: float
+    stderr: float = 0.0
+    half_width: float = 0.0
+    samples: int = 0
+    terms: tuple[TermEstimate, ...] = ()
+    bias: float | None = None
+    bias_stderr: float | None = None
+    digits: str | None = None
     warnings: tuple[str, ...] = ()
 
 
 def estimate(
-    scheme: Any, payoff: Any = None, *, steps: int, set: Mapping[Any, Any] | None = None, **options: Any
+    scheme: Any,
+    payoff: Any = None,
+    *,
+    steps: int | None = None,
+    boost: int | None = None,
+    extrapolate: int = 1,
+    set: Mapping[Any, Any] | None = None,
+    **options: Any,
 ) -> Estimate:
-    """E payoff(X_T) under the scheme with this many steps."""
+    """E payoff(X_T) under the scheme, on `steps` steps, boosted or extrapolated if asked.
+
+    With a `tolerance` and no `steps`, the steps and the boost are chosen so that bias and half-width together
+    meet it. The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
+    `coupling`, `digits` and `progress`.
+    """
     settings, problem = read_settings(options), pose(scheme, payoff, set)
     problem.check_scheme()
-    plan = Plan(1, steps)
-    run = Simulation(Compiled(problem), plan, settings)
+    if steps is None and (not settings.tolerance or settings.method == "exact"):
+        raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
+    base, warnings = 1, []
+    raised = steps is None or boost not in (None, 1) or extrapolate != 1
+    if raised or settings.tolerance:
+        proof = prove(problem.scheme)
+        if raised or proof.order:
+            base = problem.capped(usable_order(proof))
+        if raised and proof.verdict == "undecided":
+            warnings.append(f"the claimed order {proof.claimed} is taken on trust: {proof.reason}.")
+    plan = Plan(base, 2 if steps is None else steps, 1 if boost is None else boost, extrapolate)
+    if settings.method == "exact":
+        return _without_sampling(problem, plan, settings, warnings)
+    compiled, bias = Compiled(problem), None
+    if tolerance := settings.tolerance:
+        planner = Planner(compiled, settings, tolerance)
+        if steps is None:
+            plan, bias = planner.cheapest(base, boost, extrapolate)
+            settings = replace(settings, tolerance=tolerance - bias.bound)
+    run = Simulation(compiled, plan, settings)
     run.fulfil(settings.samples or DEFAULT_SAMPLES)
+    if tolerance and not bias and proof.order != 0:
+        bias = planner.bias(plan, tolerance / 4, run.cost + 1e7)
+        if abs(bias.value) - 2 * bias.stderr > tolerance:
+            warnings.append(
+                f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
+            )
     return Estimate(
         problem.scheme.name,
         problem.describe(),
+        settings.method,
+        plan,
+        settings.seed,
         run.value,
         run.stderr,
         run.stderr * run.quantile,
         run.samples,
-        settings.seed,
         run.terms,
-        settings.method,
+        bias.value if bias else None,
+        bias.stderr if bias else None,
+        warnings=(*warnings, *filter(None, [run.doubt])),
+    )
+
+
+def _without_sampling(problem: Problem, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
+    exact = ExactValues(problem, settings)
+    value = exact.value(plan)
+    return Estimate(
+        problem.scheme.name,
+        problem.describe(),
+        "exact",
         plan,
-        (run.doubt,) if run.doubt else (),
+        settings.seed,
+        float(value.value),
+        half_width=value.error,
+        digits=decimal(value, settings.digits),
+        warnings=(*warnings, *exact.warnings),
     )

@@ -18,7 +18,8 @@ from numeric.reference.legs import Leg, NoValue, Value
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.errors import InputError
-from symcheck.numerics import matrices, structure
+from symcheck.numerics import structure
+from symcheck.numerics.exact import matrices
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
 from symcheck.schemes.run import T

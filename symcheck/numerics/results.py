@@ -22,6 +22,7 @@ class Row:
     noise: float  # the standard error of `error`
     samples: int
     exact_error: float | None = None  # the same error without sampling, where the scheme has a formula
+    digits: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,27 @@
 """The error of a plan at one step count, measured as finely as a study needs it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
+from numeric.reference.legs import NoValue, Value
+from symcheck.errors import InputError
 from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.reference import Reference
+from symcheck.numerics.exact.values import NoiseFree
+from symcheck.numerics.problem import Problem
+from symcheck.numerics.reference import Reference, decimal
 from symcheck.numerics.results import Row
 from symcheck.numerics.settings import Settings
 from symcheck.numerics.simulation import Simulation
 from symcheck.proof.plans import Plan
 
 ROUNDING = 1e-14
+TRIAL = 2**18
+
+
+class NoFormula(InputError):
+    """The noise-free method does not apply, or would be too much work."""
 
 
 class SampledRow:
@@ -52,3 +63,54 @@ class SampledRow:
             reached = [run.refine(target, budget) for run in self.runs]
             if not all(reached):
                 return
+
+
+class ExactValues:
+    """Noise-free values on a user's request: a missing structure is an input error."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.warnings: tuple[str, ...] = ()
+        with self._explained():
+            self.formula = NoiseFree(problem, settings.digits)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except NoValue as reason:
+            raise NoFormula(
+                f"{self.problem.scheme.name} has no noise-free value here: {reason} Method qmc needs none."
+            ) from None
+
+    def value(self, plan: Plan) -> Value:
+        with self._explained():
+            value = self.formula.value(plan.grids)
+        # The formulas square every root, so they would not notice a negative number under one.
+        if not self.formula.surely_real:
+            plain = Plan(plan.base, plan.steps, min(plan.boost, 2), plan.extrapolate)
+            Simulation(Compiled(self.problem), plain, Settings("mc", threads=self.settings.threads)).sample(TRIAL)
+            self.warnings = (f"the value assumes that every root stays real, as it did on {TRIAL:,} simulated paths.",)
+        return value
+
+
+class ExactRow:
+    doubt = ""
+
+    def __init__(self, exact: ExactValues, plan: Plan, reference: Reference | None) -> None:
+        value = exact.value(plan)
+        other = (
+            Value(reference.exact, reference.error) if reference else exact.value(replace(plan, steps=2 * plan.steps))
+        )
+        self.row = Row(
+            plan.steps,
+            float(value.value),
+            0.0,
+            float(value.value - other.value),
+            value.error + other.error,
+            0,
+            digits=decimal(value, exact.settings.digits),
+        )
+
+    def sharpen(self, ratio: float, budget: float) -> None:
+        """There is no noise to remove."""

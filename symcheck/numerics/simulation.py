@@ -8,6 +8,7 @@ import numpy as np
 
 from numeric.estimators.estimator import FEW, Estimator
 from numeric.estimators.runner import Runner, available_cores
+from numeric.plans.plan import GridPlan
 from numeric.program import PathFailure
 from numeric.sampling.blocks import Stream
 from symcheck.errors import InputError
@@ -19,11 +20,13 @@ BUDGET = 1e12  # the path-steps that a tolerance may take
 
 
 class Simulation(Estimator):
-    """Each plan has its own random numbers, and `copy` gives the same plan others."""
+    """Each plan has its own random numbers, and `copy` gives the same plan others. `grids` replaces the plan's own."""
 
-    def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, copy: int = 0) -> None:
+    def __init__(
+        self, compiled: Compiled, plan: Plan, settings: Settings, copy: int = 0, grids: GridPlan | None = None
+    ) -> None:
         self.compiled, self.tolerance = compiled, settings.tolerance
-        scheme, terms = compiled.problem.scheme, plan.grids.terms
+        scheme, terms = compiled.problem.scheme, (grids or plan.grids).terms
         if settings.coupling == "weighted" and not scheme.weights:
             raise InputError(f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling.")
         weighted, quasi = bool(scheme.weights) and settings.coupling != "standard", settings.method == "qmc"

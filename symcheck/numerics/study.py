@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from numeric.estimators.orders import CLEAR, Fit, fit_order
-from symcheck.errors import InputError
+from numeric.reference.legs import NoValue
+from symcheck.numerics.bias import SIDE_EFFORT
 from symcheck.numerics.compiled import Compiled
+from symcheck.numerics.exact.values import NoiseFree
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
 from symcheck.numerics.reference import Reference, find_reference
-from symcheck.numerics.results import Convergence, Study, Verification
-from symcheck.numerics.rows import SampledRow
+from symcheck.numerics.results import Convergence, Row, Study, Verification
+from symcheck.numerics.rows import ExactRow, ExactValues, NoFormula, SampledRow
 from symcheck.numerics.settings import Settings, read_settings
-from symcheck.proof.plans import Plan
+from symcheck.proof.plans import Plan, boost_list
 from symcheck.proof.prover import Proof, prove
 from symcheck.schemes.files import load
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import read_order
 
 # Unless steps are given, a study moves on through these while its errors have not settled into a slope.
-WINDOWS = ((2, 3, 4, 5), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
+WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
+SHARP = 12
 # For each row in turn: how many standard errors its error should span, and the path-steps that this may take.
-EFFORTS = ((50, 1e8), (12, 2e9))
+EFFORTS = ((50, 1e8), (SHARP + 1, 2e9))
+POLISH = ((50, 1e8), (SHARP + 1, 4e8))  # once there is a verdict, finer grids are worth less
+AGREEMENT = 6  # standard errors; with 31 degrees of freedom, chance passes it once in a million
 SETTLED = 0.08  # how near, relatively, a slope must be to the expected order to end the search
 
 
@@ -36,13 +43,35 @@ class _Lab:
     reference: Reference | None
     proof: Proof
     windows: Sequence[Sequence[int]]
+    exact: ExactValues | None
+
+    def _measure(self, plan: Plan) -> SampledRow | ExactRow:
+        if self.exact:
+            return ExactRow(self.exact, plan, self.reference)
+        return SampledRow(self.compiled, plan, self.settings, self.reference)
+
+    def _beside_formula(self, plan: Plan, rows: Sequence[Row]) -> list[Row]:
+        """Sampled rows with their noise-free errors, as far as those come cheap."""
+        shown = list(rows)
+        with suppress(NoValue):
+            formula = NoiseFree(self.compiled.problem, effort=SIDE_EFFORT)
+            for i, row in enumerate(rows):
+                own = formula.value(replace(plan, steps=row.steps).grids)
+                known = self.reference
+                other = known.exact if known else formula.value(replace(plan, steps=2 * row.steps).grids).value
+                shown[i] = replace(row, exact_error=float(own.value - other), noise=math.hypot(row.noise, own.error))
+        return shown
 
     def study(self, plan: Plan) -> Study:
-        measured: dict[int, SampledRow] = {}
+        measured: dict[int, SampledRow | ExactRow] = {}
         fit = None
         for window in self.windows:
-            for n in sorted(set(window) - measured.keys()):
-                measured[n] = SampledRow(self.compiled, replace(plan, steps=n), self.settings, self.reference)
+            try:
+                measured |= {n: self._measure(replace(plan, steps=n)) for n in window if n not in measured}
+            except NoFormula:
+                if fit is None:
+                    raise
+                break
             latest = self._fit([measured[n] for n in window], plan.order, fit)
             fit = fit if fit and latest.noisy else latest
             if latest.noisy or (
@@ -54,14 +83,29 @@ class _Lab:
         if fit.verdict == "confirmed" and proof.order is not None and proof.order < plan.base and not proof.at_least:
             reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
             fit = replace(fit, verdict="inconclusive", reason=reason)
-        rows = tuple(measured[n].row for n in sorted(measured))
+        rows = [measured[n].row for n in sorted(measured)]
+        rows = rows if self.exact else self._beside_formula(plan, rows)
+        for row in (r for r in rows if r.exact_error is not None and not measured[r.steps].doubt):
+            if abs(row.error - (row.exact_error or 0)) > AGREEMENT * row.noise:
+                reason = (
+                    f"at {row.steps} steps the simulated error is over {AGREEMENT} standard errors from the"
+                    " noise-free one."
+                )
+                fit = replace(fit, verdict="inconclusive", reason=reason)
         return Study(
-            plan.boost, plan.extrapolate, plan.order, fit.verdict, fit.reason, fit.slope, fit.interval, rows, fit.fitted
+            plan.boost,
+            plan.extrapolate,
+            plan.order,
+            fit.verdict,
+            fit.reason,
+            fit.slope,
+            fit.interval,
+            tuple(rows),
+            fit.fitted,
         )
 
-    def _fit(self, measured: Sequence[SampledRow], expected: int, earlier: Fit | None) -> Fit:
-        # Once there is a verdict, finer grids are worth a little effort and no more.
-        efforts = EFFORTS[:1] if earlier and earlier.verdict != "inconclusive" else EFFORTS
+    def _fit(self, measured: Sequence[SampledRow | ExactRow], expected: int, earlier: Fit | None) -> Fit:
+        efforts = POLISH if earlier and earlier.verdict != "inconclusive" else EFFORTS
         faultless = self.proof.at_least and self.proof.verdict == "proved" and not self.compiled.problem.integrands
         for ratio, budget in efforts:
             for item in measured:
@@ -73,9 +117,9 @@ class _Lab:
                 bound = max(abs(row.error) + CLEAR * row.noise for row in rows)
                 return Fit("confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}.")
             fit = fit_order([r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected)
-            if not fit.noisy and (not fit.fitted or len(fit.fitted) == len(rows)):
-                break
-        return fit
+            if not fit.noisy and all(abs(row.error) > SHARP * row.noise for row in rows):
+                return fit
+        return replace(fit, noisy=True) if efforts is POLISH else fit
 
 
 def _converge(
@@ -92,8 +136,10 @@ def _converge(
     later = [window for window in WINDOWS if not own or window[-1] > own[-1]]
     windows = [read_steps(steps)] if steps is not None else [own, *later] if own else later
     plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
-    reference = find_reference(problem)
-    lab = _Lab(Compiled(problem), settings, reference, proof, windows)
+    exact = ExactValues(problem, settings) if settings.method == "exact" else None
+    reference = find_reference(problem, exact.formula.digits if exact else None)
+    reference = reference and replace(reference, digits=reference.digits if settings.digits else None)
+    lab = _Lab(Compiled(problem), settings, reference, proof, windows, exact)
     studies = tuple(lab.study(plan) for plan in plans)
     return Convergence(
         problem.scheme.name,
@@ -101,15 +147,8 @@ def _converge(
         settings.method,
         reference,
         studies,
-        reference.warnings if reference else (),
+        (*(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
     )
-
-
-def _boosts(boost: Any) -> list[int]:
-    boosts = list(boost) if isinstance(boost, list | tuple | range) else [boost]
-    if not boosts:
-        raise InputError("the list of boosts is empty. Give one such as [1, 2].")
-    return boosts
 
 
 def converge(
@@ -128,7 +167,7 @@ def converge(
     That is `order` if given. Otherwise a plain study tests the scheme's claim, and a boosted or extrapolated
     one builds on the proved order. The options are those of `estimate`.
     """
-    settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), _boosts(boost)
+    settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), boost_list(boost)
     proof, claimed = prove(problem.scheme), problem.scheme.order
     plain = boosts == [1] and extrapolate == 1
     base = read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
@@ -150,8 +189,8 @@ def verify(
 
     A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
     """
-    scheme, settings, boosts = load(scheme), read_settings(options), _boosts(boost)
-    proof = prove(scheme, order=order)
+    scheme, settings, boosts = load(scheme), read_settings(options), boost_list(boost)
+    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate)
     try:
         problem = pose(scheme, payoff, set)
     except CannotSimulate as reason:

@@ -48,17 +48,9 @@ class Piece:
 
     def expect(self, value: Element) -> Element:
         """The expectation of a polynomial in the noise, times the indicator of this set."""
-        field = value.field
-        bottom = Element(field, field.unit, value.bottom)
-        total = Element(field, value.top, field.unit)
         for index, moment in self.moments.items():
-            rest, below, total, power = total.top, total.bottom, field.zero, 0
-            while not rest.is_zero():
-                rest, coefficient = divmod(rest, field.ring.gen(index))
-                if not coefficient.is_zero() and moment(power):
-                    total += Element(field, coefficient, below) * moment(power)
-                power += 1
-        return total * (bottom * self.weight)
+            value = sum((c * moment(k) for k, c in enumerate(value.powers(index)) if c), value.field.zero)
+        return value * self.weight
 
 
 def pieces(scheme: Scheme, region: Region) -> list[Piece]:

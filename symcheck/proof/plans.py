@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from numeric.plans.plan import GridPlan, forest_size
+from numeric.plans.terms import ExtrapolationTerm
 from symcheck.errors import InputError
 from symcheck.options import whole
+from symcheck.proof import pictures
+from symcheck.proof.remainders import PlanProof, prove_boost, prove_extrapolation
 from symcheck.schemes.scheme import MAX_ORDER
 
 MAX_BOOST = 6
@@ -22,7 +26,7 @@ def _size(order: int, boost: int) -> str:
     return f"{trees:,} terms with {grids:,} signed grids"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Plan:
     """Random grids that take a scheme of order `base` to order `base*boost`, on `steps` coarse steps.
 
@@ -72,3 +76,45 @@ class Plan:
     @property
     def label(self) -> tuple[int, ...]:
         return self.steps, self.boost, self.extrapolate
+
+    @property
+    def title(self) -> str:
+        how = f", boost {self.boost}" * (self.boost > 1) + f", extrapolated over {self.extrapolate} grids" * (
+            self.extrapolate > 1
+        )
+        return f"{self.steps} step{'s' * (self.steps > 1)}{how}"
+
+    def prove(self) -> PlanProof:
+        """The proof that plans of this kind, for every number of steps, have this order."""
+        term = self.grids.terms[0]
+        if isinstance(term, ExtrapolationTerm):
+            return prove_extrapolation(term, self.base)
+        return prove_boost(lambda n: replace(self, steps=n).grids, self.base, self.boost)
+
+    def __repr__(self) -> str:
+        terms = self.grids.terms
+        return (
+            f"Order {self.order} from order {self.base}, on {self.title}: {len(terms)} term{'s' * (len(terms) > 1)},"
+            f" {sum(term.grids for term in terms)} signed grids, {self.cost:.1f} steps for one sample of each term"
+        )
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {pictures.formula(self.grids)}$"
+
+    def _repr_svg_(self) -> str:
+        return pictures.picture(replace(self, steps=min(self.steps, pictures.MAX_TICKS)).grids)
+
+    def _repr_html_(self) -> str:
+        drawn = f", drawn for n = {pictures.MAX_TICKS}" * (self.steps > pictures.MAX_TICKS)
+        key = (
+            "$Q_l$ is a step of size $T/n^l$, and a starred run of steps has a random length. Below is one placement"
+            f" of each term{drawn}; a shaded step counts once refined, and once whole with a minus sign."
+        )
+        return f"<p>{self!r}.</p><p>{self._repr_latex_()}</p><p>{key * (self.boost > 1)}</p>{self._repr_svg_()}"
+
+
+def boost_list(boost: Any) -> list[int]:
+    boosts = list(boost) if isinstance(boost, list | tuple | range) else [boost]
+    if not boosts:
+        raise InputError("the list of boosts is empty. Give one such as [1, 2].")
+    return boosts

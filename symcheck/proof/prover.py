@@ -14,9 +14,11 @@ from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
 from symcheck.algebra.zero import Witness, find_witness
-from symcheck.errors import Undecided
+from symcheck.errors import InputError, Undecided
 from symcheck.proof.conditions import assumptions, singular_sets
 from symcheck.proof.expansion import LocalExpansion
+from symcheck.proof.plans import Plan, boost_list
+from symcheck.proof.remainders import EXPANSION, STABILITY, PlanProof
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
 
@@ -42,6 +44,7 @@ class Proof:
     singular: tuple[str, ...] = ()
     assumes: tuple[str, ...] = ()
     reason: str = ""
+    plans: tuple[PlanProof, ...] = ()  # for each boost or extrapolation that was asked for
 
     @property
     def headline(self) -> str:
@@ -71,20 +74,41 @@ class _Leading:
     obstacle: str = ""  # why the search stopped early
 
 
-def prove(scheme: Any, *, order: int | None = None) -> Proof:
+def prove(scheme: Any, *, order: int | None = None, boost: int | Sequence[int] = 1, extrapolate: int = 1) -> Proof:
     """Prove or refute a scheme's weak order, and find its leading error operator.
 
     `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
-    the order is found.
+    the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan.
     """
     scheme = load(scheme)
     claimed = read_order(order) or scheme.order
     last = 2 * max(claimed or 0, DEPTH) + 2
     try:
         outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last))
-        return _judge(scheme, claimed, outcomes)
+        proof = _judge(scheme, claimed, outcomes)
     except Undecided as reason:
-        return Proof(scheme.name, "undecided", claimed, reason=str(reason))
+        proof = Proof(scheme.name, "undecided", claimed, reason=str(reason))
+    plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]
+    found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
+    if found:
+        proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
+    if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
+        return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
+    return proof
+
+
+def usable_order(proof: Proof) -> int:
+    """The order to build a plan on: the proved one, or the claim if that is all there is."""
+    base = proof.claimed if proof.verdict == "undecided" else proof.order
+    if not base:
+        way_out = "State an order in the scheme." if base is None else "Repair the scheme first."
+        raise InputError(f"a plan builds on an order of 1 or more, but {proof.headline}. {way_out}")
+    return base
+
+
+def plan(scheme: Any, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Plan:
+    """The grids that raise a scheme's proved order. In place of a scheme, an order will do."""
+    return Plan(scheme if isinstance(scheme, int) else usable_order(prove(scheme)), steps, boost, extrapolate)
 
 
 def _leading(scheme: Scheme, region: Region, last: int) -> _Leading:

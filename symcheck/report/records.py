@@ -46,6 +46,7 @@ def proof(result: Proof) -> Record:
         "singular": list(result.singular),
         "assumes": list(result.assumes),
         "reason": result.reason,
+        "plans": [asdict(plan) for plan in result.plans],
     }
 
 
@@ -58,7 +59,12 @@ def estimate(result: Estimate) -> Record:
         "seed": result.seed,
         "method": result.method,
         "steps": result.plan.steps,
+        "boost": result.plan.boost,
+        "extrapolate": result.plan.extrapolate,
+        "bias": result.bias,
+        "bias_stderr": result.bias_stderr,
         "terms": [asdict(term) for term in result.terms],
+        **({"digits": result.digits} if result.digits else {}),
     }
 
 

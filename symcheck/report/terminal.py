@@ -95,8 +95,29 @@ def _sentence(verdict: str, sentence: str) -> tuple[Text, str]:
     return badge(verdict), sentence.removesuffix(".") + "."
 
 
+def _proof_lines(result: Proof) -> list[tuple[Text, str]]:
+    lines = [_sentence(result.verdict, result.headline)]
+    for plan in result.plans:
+        if plan.verdict != "proved":
+            sentence = plan.reason
+        elif plan.extrapolate > 1:
+            sentence = (
+                f"extrapolation over {plan.extrapolate} grids has order {plan.order}: its weights cancel every"
+                " lower power of 1/n"
+            )
+        else:
+            sentence = (
+                f"boost {plan.boost} has order {plan.order}: its {plan.terms} terms leave {plan.remainders}"
+                " remainders, each"
+                f" O(n^-{plan.order}); their sum is exact in the free algebra at n ="
+                f" {', '.join(map(str, plan.identity_steps))}"
+            )
+        lines.append(_sentence(plan.verdict, sentence))
+    return lines
+
+
 def proof(result: Proof) -> Report:
-    yield hanging([_sentence(result.verdict, result.headline)], indent=0)
+    yield hanging(_proof_lines(result), indent=0)
     yield from _proof_details(result)
 
 
@@ -120,7 +141,7 @@ def _study_table(study: Study, sampled: bool) -> RenderableType:
     ]
     columns = {
         "steps": [f"{row.steps}{'' if not study.fitted or row.steps in study.fitted else '*'}" for row in study.rows],
-        "value": [rounded(row.value, max(row.stderr, abs(row.error) / 1000)) for row in study.rows],
+        "value": [row.digits or rounded(row.value, max(row.stderr, abs(row.error) / 1000)) for row in study.rows],
         "error": [f"{row.error:.3e}" for row in study.rows],
         "+/-": [f"{row.noise:.1e}" for row in study.rows if sampled],
         "noise-free": [f"{row.exact_error:.3e}" if row.exact_error is not None else "" for row in study.rows],
@@ -154,27 +175,33 @@ def convergence(result: Convergence) -> Report:
 
 def verification(result: Verification) -> Report:
     tests = _study_lines(result.convergence) if result.convergence else [_sentence("not simulated", result.skipped)]
-    yield hanging([_sentence(result.proof.verdict, result.proof.headline), *tests], indent=0)
+    yield hanging([*_proof_lines(result.proof), *tests], indent=0)
     yield from _proof_details(result.proof)
     if result.convergence:
         yield from _convergence_details(result.convergence)
 
 
 def estimate(result: Estimate) -> Report:
+    facts = [("Of:", result.description), ("Scheme:", f"{result.name}, {result.plan.title}")]
+    if result.method == "exact":
+        yield Text(result.digits or rounded(result.value, result.half_width), "bold")
+        yield hanging([*facts, ("Method:", f"no sampling; the numerical error is about {result.half_width:.1g}")])
+        return
     yield Text.assemble((rounded(result.value, result.half_width), "bold"), f" +/- {result.half_width:.2g} (95%)")
-    yield hanging(
-        [
-            ("Of:", result.description),
-            ("Scheme:", f"{result.name}, {result.plan.steps} steps"),
+    sampling = f"{result.samples:,} paths by {_METHODS[result.method]}, seed {result.seed}"
+    facts.append(("Sampling:", f"{sampling}, standard error {result.stderr:.2g}"))
+    if result.bias is not None:
+        facts.append(
             (
-                "Sampling:",
-                (
-                    f"{result.samples:,} paths by {_METHODS[result.method]}, seed {result.seed}, standard error"
-                    f" {result.stderr:.2g}"
-                ),
-            ),
-        ]
-    )
+                "Bias:",
+                f"about {result.bias:.2g} (standard error {result.bias_stderr:.1g}), apart from the sampling error",
+            )
+        )
+    yield hanging(facts)
+    if len(result.terms) > 1:
+        yield Text()
+        rows = ((f"{t.weight:,}", f"{t.mean:.6g}", f"{t.variance:.4g}", f"{t.samples:,}") for t in result.terms)
+        yield table(["weight", "mean", "variance", "samples"], rows)
 
 
 def reference(result: Reference) -> Report:

@@ -19,11 +19,11 @@ MAX_LINES = 1000
 class Line:
     symbol: sp.Dummy  # bears the assigned name
     expr: sp.Expr
-    number: int
+    number: int  # 0 for a line that a payoff adds
 
     @property
     def place(self) -> str:
-        return f"step line {self.number} ({self.symbol.name} = ...)"
+        return f"step line {self.number} ({self.symbol.name} = ...)" if self.number else "the payoff's integral"
 
 
 def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:

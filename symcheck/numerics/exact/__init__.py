@@ -1,0 +1,1 @@
+"""Values of a scheme that need no sampling."""
