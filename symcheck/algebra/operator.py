@@ -79,7 +79,7 @@ class Operator:
             {orders: coefficients[orders] for orders in ordered if coefficients[orders] != 0}
         )
 
-    def _aligned(self, other: Any) -> tuple[Operator, Operator]:
+    def aligned(self, other: Any) -> tuple[Operator, Operator]:
         """Both operands over the same variables, in the same symbols."""
         if not isinstance(other, Operator):
             other = Operator(self.variables, {(0,) * len(self.variables): other})
@@ -102,7 +102,7 @@ class Operator:
         return Operator(self.variables, {o: sp.expand(c) for o, c in terms.items()}, positive=self.positive)
 
     def __add__(self, other: Any) -> Operator:
-        a, b = self._aligned(other)
+        a, b = self.aligned(other)
         return a._with({o: a.terms.get(o, 0) + b.terms.get(o, 0) for o in {*a.terms, *b.terms}})
 
     __radd__ = __add__
@@ -117,11 +117,11 @@ class Operator:
         return -self + other
 
     def __mul__(self, other: Any) -> Operator:
-        a, b = self._aligned(other)
+        a, b = self.aligned(other)
         return a._with(compose(a.terms, b.terms, lambda c, i: c.diff(a.variables[i])))
 
     def __rmul__(self, other: Any) -> Operator:
-        a, b = self._aligned(other)
+        a, b = self.aligned(other)
         return b * a
 
     def __truediv__(self, other: Any) -> Operator:
@@ -133,7 +133,7 @@ class Operator:
     def __pow__(self, power: int) -> Operator:
         if not isinstance(power, int | sp.Integer) or power < 0:
             raise InputError(f"the power of an operator must be 0, 1, 2, ..., not {power}.")
-        return math.prod([self] * power, start=self._aligned(1)[1])
+        return math.prod([self] * power, start=self.aligned(1)[1])
 
     def commutator(self, other: Operator) -> Operator:
         """[A, B] = A B - B A."""

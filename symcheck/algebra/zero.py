@@ -45,13 +45,16 @@ def find_witness(outcome: Outcome, residual: sp.Expr, function: sp.Expr | None =
     return None
 
 
-def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -> tuple[int, Witness] | None:
-    """None if all residuals vanish wherever they are real; else the index of one that does not, with a witness."""
+def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -> tuple[int, sp.Expr, Witness] | None:
+    """None if all residuals vanish wherever they are real; else one that does not: its index, value and witness."""
     domain = domain or Domain()
-    together = adopt(sp.Tuple(*residuals))
-    together = by_name(together, [*together.free_symbols, *domain.states, *domain.positive])
-    assumed = [s for s in together.free_symbols if s.is_positive and s not in domain.positive]
-    domain = Domain((*domain.positive, *sorted(assumed, key=str)), domain.requires, domain.states)
+    both = sp.Tuple(adopt(sp.Tuple(*residuals)), adopt(sp.Tuple(*domain.requires)))
+    assumed = sorted((s for s in both.free_symbols if s.is_positive), key=str)
+    named = [*both.free_symbols, *domain.states, *domain.positive]
+    together, requires, positive, states = (
+        by_name(part, named) for part in (*both, sp.Tuple(*domain.positive, *assumed), sp.Tuple(*domain.states))
+    )
+    domain = Domain(tuple(dict.fromkeys(positive)), tuple(requires), tuple(states))
 
     def work(region: Region) -> list[tuple[int, sp.Expr]]:
         values = map(Expander(region).value, together)
@@ -61,7 +64,7 @@ def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -
     left = [(outcome, *pair) for outcome in outcomes for pair in outcome.result or []]
     for outcome, index, residual in left:
         if witness := find_witness(outcome, residual):
-            return index, witness
+            return index, residual, witness
     if left:
         raise Undecided(f"{text(left[0][2])} does not reduce to zero, yet no point shows that it is not zero")
     if not any(next(outcome.samples(), None) for outcome in outcomes):

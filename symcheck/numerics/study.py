@@ -119,7 +119,8 @@ class _Lab:
             fit = fit_order([r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected)
             if not fit.noisy and all(abs(row.error) > SHARP * row.noise for row in rows):
                 return fit
-        return replace(fit, noisy=True) if efforts is POLISH else fit
+        agrees = earlier and earlier.verdict == fit.verdict == "confirmed"
+        return replace(fit, noisy=True) if efforts is POLISH and not agrees else fit
 
 
 def _converge(

@@ -82,13 +82,14 @@ class AffineMap:
         if self._converted is not convert:
             self._converted, self._known = convert, {}
         if id(element) not in self._known:
-            self._known[id(element)] = [
+            terms: list[tuple[Any, list[int]]] = [
                 (
                     None if c == 1 and any(powers) else convert(Fraction(int(c.p), int(c.q))),
                     [index for index, count in enumerate(powers) for _ in range(count)],
                 )
                 for powers, c in element.top.terms()
-            ] or [(convert(Fraction(0)), [])]
+            ]
+            self._known[id(element)] = terms or [(convert(Fraction(0)), [])]
         return self._known[id(element)]
 
     @property

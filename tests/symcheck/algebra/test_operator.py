@@ -85,14 +85,14 @@ def test_identities_are_proved_and_their_neighbours_refuted(zero):
 
 
 def test_the_root_of_a_square_needs_a_sign():
-    _, witness = counterexample([sp.sqrt(x**2) - x])
+    *_, witness = counterexample([sp.sqrt(x**2) - x])
     assert witness.point["x"] < 0
     assert counterexample([sp.sqrt(x**2) - x], Domain(positive=(x,))) is None
 
 
 def test_a_narrow_difference_is_found():
     bump = sp.Piecewise((1, sp.And(x > 1000, x < sp.Rational(1000001, 1000))), (0, True))
-    assert 1000 < counterexample([bump])[1].point["x"] < 1000.001
+    assert 1000 < counterexample([bump])[2].point["x"] < 1000.001
 
 
 def test_an_unknown_identity_is_undecided():

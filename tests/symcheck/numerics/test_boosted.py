@@ -26,7 +26,7 @@ def test_every_way_to_sample_agrees_with_the_noise_free_value(boost):
 def test_each_boost_adds_what_it_should(method):
     """Term by term, where the plain term's noise cannot hide a wrong correction."""
     exact = [sc.estimate("heston-nv", boost=boost, method="exact", **SETTINGS).value for boost in (1, 4)]
-    corrections = sc.estimate("heston-nv", boost=4, method=method, samples=2**20, **SETTINGS).terms[1:]
+    corrections = sc.estimate("heston-nv", boost=4, method=method, samples=2**23, **SETTINGS).terms[1:]
     stderr = np.sqrt(sum(term.variance / term.samples for term in corrections))
     assert (
         abs(sum(term.mean for term in corrections) - (exact[1] - exact[0])) < 4 * stderr < abs(exact[1] - exact[0]) / 10

@@ -1,0 +1,191 @@
+"""Statements that exact algebra decides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from typing import Any
+
+import sympy as sp
+
+from symcheck.algebra.atoms import raised
+from symcheck.algebra.cases import explore
+from symcheck.algebra.expander import Expander
+from symcheck.algebra.functions import by_name
+from symcheck.algebra.operator import Operator, as_expression
+from symcheck.algebra.printing import text
+from symcheck.algebra.samples import Domain
+from symcheck.algebra.words import Words
+from symcheck.algebra.zero import counterexample, find_witness
+from symcheck.claims.statement import Finding, Statement
+from symcheck.errors import InputError, Undecided
+from symcheck.proof.prover import prove
+
+LONGEST = 400  # characters of a residual that are worth showing
+
+
+def _pairs(left: Any, right: Any, place: str = "") -> Iterator[tuple[str, sp.Expr, sp.Expr]]:
+    """The scalar equations that make up an identity, each with its place."""
+    sides = left, right
+    if any(isinstance(side, Operator) for side in sides):
+        a, b = left.aligned(right) if isinstance(left, Operator) else right.aligned(left)[::-1]
+        for orders in sorted({*a.terms, *b.terms}, key=sum):
+            yield from _pairs(
+                a.terms.get(orders, 0),
+                b.terms.get(orders, 0),
+                f"{place} the coefficient of {a.derivative_name(orders)}",
+            )
+    elif any(isinstance(side, Words) for side in sides):
+        u, v = ((Words({}) + side).terms for side in sides)
+        for word in sorted({*u, *v}, key=lambda word: (len(word), word)):
+            if u.get(word, 0) != v.get(word, 0):
+                yield from _pairs(u.get(word, 0), v.get(word, 0), f"{place} the word {' '.join(word) or 1}")
+    elif any(isinstance(side, list | tuple | sp.Tuple | sp.MatrixBase) for side in sides):
+        shapes = [getattr(side, "shape", None) for side in sides]
+        if (
+            not all(hasattr(side, "__len__") for side in sides)
+            or len(left) != len(right)
+            or (all(shapes) and shapes[0] != shapes[1])
+        ):
+            raise InputError("the two sides of an identity must have the same shape.")
+        for i, (a, b) in enumerate(zip(left, right, strict=True)):
+            yield from _pairs(a, b, f"{place} entry {i}")
+    else:
+        yield place.strip(), as_expression(left), as_expression(right)
+
+
+def near_misses(side: Any) -> list[Any]:
+    """A side with a coefficient, a sign or an index changed. Zero has none."""
+    if isinstance(side, Operator | Words):
+        if not side.terms:
+            return []
+        first, *_, last = [*side.terms, *side.terms]
+        longer = raised(first, 0) if isinstance(side, Operator) else (*first, "Z")  # type: ignore[arg-type]
+
+        def term(key: Any, coefficient: Any) -> Any:
+            return (
+                Operator(side.variables, {key: coefficient})
+                if isinstance(side, Operator)
+                else Words({key: coefficient})
+            )
+
+        terms: Mapping[Any, Any] = side.terms
+        c = terms[first]
+        return [side + term(first, c) / 10, side - 2 * term(last, terms[last]), side - term(first, c) + term(longer, c)]
+    if isinstance(side, list | tuple | sp.Tuple | sp.MatrixBase):
+        entries = list(side)
+        changes = [(i, misses) for i, entry in enumerate(entries) if (misses := near_misses(entry))]
+        picked = [(i, misses[k % len(misses)]) for k, (i, misses) in enumerate(changes[:1] + changes[-1:] * 2)]
+        return [[*entries[:i], miss, *entries[i + 1 :]] for i, miss in picked]
+    expr = as_expression(side)
+    if expr == 0:
+        return []
+    first, *_, last = [*sp.Add.make_args(expr)] * 2
+    symbol = min(first.free_symbols, key=str, default=None)
+    return [expr + first / 10, expr - 2 * last, *([] if symbol is None else [expr + first * (symbol - 1)])]
+
+
+class Identity(Statement):
+    """left == right for all admissible values, wherever both are real.
+
+    The sides are expressions, operators, elements of the free algebra, or lists or matrices of those.
+    """
+
+    def __init__(
+        self, left: Any, right: Any, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()
+    ) -> None:
+        self.left, self.right, self.positive, self.requires = left, right, tuple(positive), tuple(requires)
+
+    def _domain(self) -> Domain:
+        operators = [side for side in (self.left, self.right) if isinstance(side, Operator)]
+        positive = [*self.positive, *(s for side in operators for s in side.positive)]
+        return Domain(tuple(dict.fromkeys(positive)), self.requires, operators[0].variables if operators else ())
+
+    def decide(self, depth: int) -> Finding:
+        pairs = [(place, a - b) for place, a, b in _pairs(self.left, self.right)]
+        pairs = [(place, residual) for place, residual in pairs if residual != 0]
+        try:
+            found = counterexample([residual for _, residual in pairs], self._domain()) if pairs else None
+        except Undecided as reason:
+            return Finding("undecided", residual=str(reason)[:LONGEST])
+        if found is None:
+            return Finding("proved")
+        index, residual, witness = found
+        place = f" in {pairs[index][0]}" if pairs[index][0] else ""
+        return Finding("refuted", residual=f"{text(residual)[:LONGEST]}{place}", witness=str(witness))
+
+    def _with(self, **sides: Any) -> Identity:
+        changed = copy(self)
+        vars(changed).update(sides)
+        return changed
+
+    def mutants(self) -> Iterator[Statement]:
+        side = "right" if near_misses(self.right) else "left"
+        return (self._with(**{side: miss}) for miss in near_misses(getattr(self, side)))
+
+    def shifted(self, other: Statement) -> Statement | None:
+        if (
+            not isinstance(other, Identity)
+            or repr(other.right) == repr(self.right)
+            or isinstance(self.right, list | tuple | sp.MatrixBase)
+        ):
+            return None
+        return self._with(right=other.right)
+
+
+class NonNegative(Statement):
+    """expr >= 0 for all admissible values, by the signs of its factors."""
+
+    def __init__(self, expr: Any, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()) -> None:
+        self.expr, self.positive, self.requires = (
+            as_expression(expr),
+            tuple(positive),
+            tuple(map(as_expression, requires)),
+        )
+
+    def decide(self, depth: int) -> Finding:
+        expr, *requires = by_name(sp.Tuple(self.expr, *self.requires), [*self.expr.free_symbols, *self.positive])
+        positive = tuple({*self.positive, *(s for s in expr.free_symbols if s.is_positive)})
+        try:
+            outcomes = explore(
+                Domain(positive, tuple(requires)), lambda region: region.sign(Expander(region).value(expr))
+            )
+        except Undecided as reason:
+            return Finding("undecided", residual=str(reason))
+        negative = [outcome for outcome in outcomes if outcome.result == -1]
+        for outcome in negative:
+            if (witness := find_witness(outcome, expr)) and witness.value < 0:
+                return Finding("refuted", residual=text(expr)[:LONGEST], witness=str(witness))
+        if negative or not any(o.result is not None and next(o.samples(), None) for o in outcomes):
+            return Finding("undecided", residual=f"the sign of {text(expr)[:LONGEST]} does not follow from its factors")
+        return Finding("proved")
+
+    def mutants(self) -> Iterator[Statement]:
+        if self.expr != 0:
+            yield NonNegative(-self.expr, positive=self.positive, requires=self.requires)
+
+
+class HasOrder(Statement):
+    """A scheme has exactly this local weak order, and this leading error operator if one is given."""
+
+    def __init__(self, scheme: Any, order: int, *, error: Operator | None = None) -> None:
+        self.scheme, self.order, self.error = scheme, order, error
+
+    def decide(self, depth: int) -> Finding:
+        proof = prove(self.scheme, order=max(self.order, 1))
+        if proof.order is None or proof.error is None or (proof.at_least and proof.order <= self.order):
+            return Finding("undecided", residual=proof.headline)
+        if proof.order != self.order:
+            return Finding(
+                "refuted",
+                residual=f"{proof.headline}; its error is {proof.error}"[:LONGEST],
+                witness=str(proof.witness),
+            )
+        if self.error is None:
+            return Finding("proved")
+        return Identity(proof.error, self.error).decide(depth)
+
+    def mutants(self) -> Iterator[Statement]:
+        yield from (HasOrder(self.scheme, self.order + step) for step in (1, -1))
+        for miss in [] if self.error is None else near_misses(self.error):
+            yield HasOrder(self.scheme, self.order, error=miss)

@@ -1,0 +1,136 @@
+"""What every kind of statement offers, and the ways to put statements together."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from symcheck.errors import InputError
+
+HOLDS = ("proved", "checked", "numerical")  # strongest first
+VERDICTS = (*HOLDS, "refuted", "undecided")
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    scope: str = ""  # of indices; none means that there are no indices to speak of
+    residual: str = ""  # what failed to vanish, or why nothing was decided
+    witness: str = ""
+
+
+class Statement(ABC):
+    @abstractmethod
+    def decide(self, depth: int) -> Finding:
+        """`depth` raises the bounds of indices, and never lowers them."""
+
+    @abstractmethod
+    def mutants(self) -> Iterator[Statement]:
+        """Near misses, each with one coefficient, sign or index changed. A sound check fails on every one."""
+
+    def shifted(self, other: Statement) -> Statement | None:
+        """The near miss that takes one side from the same statement at another index, if there is one."""
+        return None
+
+
+def as_statement(value: Any) -> Statement:
+    if isinstance(value, Statement):
+        return value
+    if isinstance(value, list | tuple | Iterator):
+        return All(*value)
+    raise InputError(f"a claim must return a statement, such as Identity(left, right), not {value!r}.")
+
+
+class All(Statement):
+    """Several statements, as strong together as the weakest of them."""
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = [as_statement(part) for part in parts]
+
+    def decide(self, depth: int) -> Finding:
+        if not self.parts:
+            return Finding("undecided", residual="there is nothing to check")
+        findings = []
+        for part in self.parts:
+            findings.append(part.decide(depth))
+            if findings[-1].verdict == "refuted":
+                return findings[-1]
+        weakest = max(findings, key=lambda finding: VERDICTS.index(finding.verdict))
+        return replace(weakest, scope="; ".join(dict.fromkeys(f.scope for f in findings if f.scope)))
+
+    def mutants(self) -> Iterator[Statement]:
+        for part in self.parts:
+            yield from part.mutants()
+
+
+class UpTo(Statement):
+    """A statement for each value of an index from `first` to `last`. At best it is checked, never proved.
+
+    The depth raises `last`, but not past `most`, where the work would grow out of reach.
+    """
+
+    def __init__(
+        self, index: str, first: int, last: int, statement: Callable[[int], Any], *, most: int | None = None
+    ) -> None:
+        self.index, self.first, self.last, self.most, self._statement = index, first, last, most, statement
+
+    def at(self, value: int) -> Statement:
+        return as_statement(self._statement(value))
+
+    def decide(self, depth: int) -> Finding:
+        last = max(self.last, min(depth, self.most or depth))
+        finding = Finding("undecided", residual=f"there is no {self.index} from {self.first} to {last}")
+        worst = "checked"
+        for value in range(self.first, last + 1):
+            finding = self.at(value).decide(depth)
+            if finding.verdict not in HOLDS:
+                return replace(
+                    finding, scope="", witness=", ".join(filter(None, [f"{self.index} = {value}", finding.witness]))
+                )
+            worst = max(worst, finding.verdict, key=HOLDS.index)
+        if finding.verdict not in HOLDS:
+            return finding
+        return Finding(worst, ", ".join(filter(None, [f"{self.index} <= {last}", finding.scope])))
+
+    def mutants(self) -> Iterator[Statement]:
+        value = min(self.first + 2, self.last)
+        yield from self.at(value).mutants()
+        if value > self.first and (shifted := self.at(value).shifted(self.at(value - 1))):
+            yield shifted
+
+
+class Instance(Statement):
+    """A general statement tried on a special case, which the scope names. At best it is checked."""
+
+    def __init__(self, scope: str, statement: Any) -> None:
+        self.scope, self.statement = scope, as_statement(statement)
+
+    def decide(self, depth: int) -> Finding:
+        finding = self.statement.decide(depth)
+        verdict = "checked" if finding.verdict == "proved" else finding.verdict
+        return replace(finding, verdict=verdict, scope=", ".join(filter(None, [self.scope, finding.scope])))
+
+    def mutants(self) -> Iterator[Statement]:
+        return self.statement.mutants()
+
+
+class Misprint(Statement):
+    """One statement in two forms. It counts as refuted only if the printed form is, and the right form holds."""
+
+    def __init__(self, statement: Callable[[Any], Any], *, printed: Any, right: Any) -> None:
+        self.printed, self.right = as_statement(statement(printed)), as_statement(statement(right))
+
+    def decide(self, depth: int) -> Finding:
+        printed, right = self.printed.decide(0), self.right.decide(depth)
+        if right.verdict not in HOLDS:
+            return Finding(
+                "undecided", residual=f"the right form is {right.verdict}: {right.residual}", witness=right.witness
+            )
+        return replace(printed, scope=f"the right form is {right.verdict}" + f" for {right.scope}" * bool(right.scope))
+
+    def mutants(self) -> Iterator[Statement]:
+        yield Misprint(lambda form: form, printed=self.right, right=self.right)
+        for mutant in self.right.mutants():
+            yield Misprint(lambda form: form, printed=self.printed, right=mutant)

@@ -1,0 +1,1 @@
+"""Splittings in the free algebra."""
