@@ -59,8 +59,9 @@ def near_misses(side: Any) -> list[Any]:
     if isinstance(side, Operator | Words):
         if not side.terms:
             return []
-        first, *_, last = [*side.terms, *side.terms]
-        longer = raised(first, 0) if isinstance(side, Operator) else (*first, "Z")  # type: ignore[arg-type]
+        terms: Mapping[Any, Any] = side.terms
+        first, *_, last = [*terms, *terms]
+        longer = raised(first, 0) if isinstance(side, Operator) else (*first, "Z")
 
         def term(key: Any, coefficient: Any) -> Any:
             return (
@@ -69,7 +70,6 @@ def near_misses(side: Any) -> list[Any]:
                 else Words({key: coefficient})
             )
 
-        terms: Mapping[Any, Any] = side.terms
         c = terms[first]
         return [side + term(first, c) / 10, side - 2 * term(last, terms[last]), side - term(first, c) + term(longer, c)]
     if isinstance(side, list | tuple | sp.Tuple | sp.MatrixBase):
