@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from symcheck import models, testing
+    from symcheck import free, models, testing
     from symcheck.algebra.operator import Operator
+    from symcheck.catalogue import check_claims
     from symcheck.errors import InputError, SymcheckError, Undecided
     from symcheck.numerics.estimate import estimate
     from symcheck.numerics.reference import reference
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from symcheck.schemes.files import load
     from symcheck.schemes.scheme import Scheme
     from symcheck.schemes.sde import SDE, h
+    from symcheck.tables.build import table
 
 __all__ = [
     "SDE",
@@ -25,20 +27,24 @@ __all__ = [
     "Scheme",
     "SymcheckError",
     "Undecided",
+    "check_claims",
     "converge",
     "estimate",
+    "free",
     "h",
     "load",
     "models",
     "plan",
     "prove",
     "reference",
+    "table",
     "testing",
     "verify",
 ]
 
 _HOMES = {
     "algebra.operator": ["Operator"],
+    "catalogue": ["check_claims"],
     "errors": ["InputError", "SymcheckError", "Undecided"],
     "numerics.estimate": ["estimate"],
     "numerics.reference": ["reference"],
@@ -47,6 +53,7 @@ _HOMES = {
     "schemes.files": ["load"],
     "schemes.scheme": ["Scheme"],
     "schemes.sde": ["SDE", "h"],
+    "tables.build": ["table"],
 }
 
 

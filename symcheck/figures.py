@@ -6,17 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from symcheck.errors import InputError
+from symcheck.saving import check_folder, write_atomically
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
 def check_target(file: str | os.PathLike[str]) -> None:
-    """Refuse a file that cannot be written, before the work and not after it."""
     path = Path(file)
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw into {path.name}. End its name with one of {', '.join(FORMATS)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist.")
+    check_folder(file)
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -34,8 +33,7 @@ def new_figure(width: float, height: float) -> Any:
 def save(figure: Any, file: str | os.PathLike[str] | None) -> Any:
     if file is not None:
         check_target(file)
-        try:
-            figure.savefig(file, dpi=120)
-        except OSError as error:
-            raise InputError(f"cannot write {file}: {error.strerror}.") from None
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=Path(file).suffix[1:].lower(), dpi=120)
+        write_atomically(file, buffer.getvalue())
     return figure

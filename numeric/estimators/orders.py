@@ -49,12 +49,15 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
     low, high = slope - SPREAD * stderr, slope + SPREAD * stderr
     fit = Fit("inconclusive", "", slope, (low, high), tuple(count for count, _, _ in clear))
 
-    # Local slopes approach the order like c/n, so their drift says where they are heading.
-    (first, first_error), (last, last_error) = (
-        _slope(x[pair], y[pair], variances[pair] + 1e-12) for pair in (slice(2), slice(-2, None))
-    )
-    drift = last - first if abs(last - first) > 2 * math.hypot(first_error, last_error) else 0.0
-    remaining = drift / (math.sqrt(n[-1] * n[-2] / (n[0] * n[1])) - 1)
+    def trend_from(i: int) -> tuple[float, float, float]:
+        """A local slope, its drift up to the last one, and the drift that remains if they settle like c/n."""
+        own, own_error = local[i]
+        drift = last - own if abs(last - own) > 2 * math.hypot(own_error, last_error) else 0.0
+        return own, drift, drift / (math.sqrt(n[-1] * n[-2] / (n[i] * n[i + 1])) - 1)
+
+    local = [_slope(x[i : i + 2], y[i : i + 2], variances[i : i + 2] + 1e-12) for i in range(len(n) - 1)]
+    last, last_error = local[-1]
+    first, drift, remaining = trend_from(0)
     bar, trend = expected - 0.5, f"({first:.2f} to {last:.2f}). More steps would settle it."
     if low > bar:
         if last + remaining < bar and drift < 0:
@@ -64,7 +67,7 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
         return replace(fit, verdict="confirmed")
     if high < bar:
         # On grids too coarse for a stiff problem, slopes start near 0 and grow in proportion to n.
-        if last + 3 * max(remaining, 0) + 2 * last_error >= bar or (
+        if last + 3 * max(remaining, trend_from(len(n) - 3)[2], 0) + 2 * last_error >= bar or (
             drift > 0 and 0 < 1.3 * first < last and first > 0.01
         ):
             return replace(fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}")

@@ -29,6 +29,7 @@ class Tally:
         self.moments = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
         self.samples = 0  # including those of blocks that were handed out and have not come back
         self._blocks = 0
+        self._floor = np.zeros(2)
 
     @property
     def scrambles(self) -> int:
@@ -44,6 +45,8 @@ class Tally:
         """The blocks that bring the samples up to a rounded number."""
         first, end = self.samples // self.scrambles, samples // self.scrambles
         fit = max(int(BLOCK_STEPS / (self.stream.term.cost + 2)), TILE)
+        if self.stream.quasi and 0 < self.samples < samples:
+            self._floor = np.diag(np.cov(self.moments[:, 1:3].T)) / REPLICATES * (self.samples / samples) ** 2
         self.samples = max(samples, self.samples)
         while first < end:
             count = min(end - first, 1 << fit.bit_length() - 1)
@@ -77,7 +80,12 @@ class Tally:
 
     @property
     def uncertainty(self) -> np.ndarray:
-        """The covariance of the mean."""
+        """The covariance of the mean.
+
+        Scrambles that all miss a tail agree too well, and a run that stops on that would stop too soon. So an
+        error is never taken to have fallen faster than 1/samples since the last round.
+        """
         if self.stream.quasi:
-            return np.cov(self.moments[:, 1:3].T) / REPLICATES
+            spread = np.cov(self.moments[:, 1:3].T) / REPLICATES
+            return spread + np.diag(np.maximum(self._floor - np.diag(spread), 0))
         return self.covariance / max(self.moments[0, 0], 1)

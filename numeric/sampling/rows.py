@@ -35,7 +35,7 @@ def rotate(left: Any, right: Any, cosine: float, sine: float, lanes: int) -> Non
 @compiled
 def weigh(total: Any, norm: Any, noise: Any, weights: Any, lanes: int) -> None:
     for i in range(lanes):
-        weight = abs(weights[i]) + 1e-100  # where all weights vanish, they count as equal
+        weight = min(abs(weights[i]), 1e100) + 1e-100  # so that the sum of squares is neither zero nor infinite
         total[i] = fma(weight, noise[i], total[i])
         norm[i] = fma(weight, weight, norm[i])
 

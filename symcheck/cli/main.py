@@ -9,7 +9,9 @@ import typer
 
 import symcheck as sc
 from symcheck.cli import options as o
+from symcheck.cli.claims import claims
 from symcheck.cli.output import finish, print_report, progress_bar, show, warn
+from symcheck.cli.table import table
 from symcheck.errors import InputError, Undecided
 from symcheck.figures import check_target
 
@@ -124,6 +126,10 @@ def reference(
 ) -> None:
     """Compute the SDE's own expectation."""
     show("reference", sc.reference(scheme, payoff, set=o.assignments(set), digits=digits), as_json)
+
+
+app.command()(claims)
+app.command()(table)
 
 
 @app.command()

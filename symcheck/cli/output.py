@@ -43,8 +43,8 @@ def finish(verdict: str) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float, float], None] | None]:
-    """A bar for each round of sampling, once the work has proved to be long. Only on a terminal."""
+def progress_bar(title: str = "Sampling {:.1e} path-steps") -> Iterator[Callable[[float, float], None] | None]:
+    """A bar for each round of work, once the work has proved to be long. Only on a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -57,7 +57,7 @@ def progress_bar() -> Iterator[Callable[[float, float], None] | None]:
     def update(done: float, planned: float) -> None:
         if time.monotonic() - started > PATIENCE:
             if planned != bar.tasks[0].total or done < bar.tasks[0].completed:
-                bar.reset(task, total=planned, description=f"Sampling {planned:.1e} path-steps")
+                bar.reset(task, total=planned, description=title.format(planned))
             bar.update(task, completed=done)
             bar.start()
 

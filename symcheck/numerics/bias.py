@@ -8,7 +8,7 @@ from functools import cached_property
 from numeric.plans.plan import GridPlan
 from numeric.reference.legs import NoValue
 from symcheck.errors import InputError
-from symcheck.numerics.compiled import Compiled
+from symcheck.numerics.compiled import BrokenPath, Compiled
 from symcheck.numerics.exact.values import NoiseFree
 from symcheck.numerics.reference import Reference, find_reference
 from symcheck.numerics.settings import MAX_SOBOL_STEPS, Settings
@@ -17,6 +17,7 @@ from symcheck.proof.plans import MAX_BOOST, Plan
 
 SIDE_EFFORT = 3e5  # for a noise-free value that only accompanies a simulation
 FIRST_STEPS = 4
+FINE_STEPS = 509
 CHEAP = 1e7  # path-steps that cost less than the search for a better plan
 
 
@@ -35,6 +36,7 @@ class Bias:
 class Planner:
     def __init__(self, compiled: Compiled, settings: Settings, tolerance: float) -> None:
         self.compiled, self.settings, self.tolerance = compiled, replace(settings, estimator="independent"), tolerance
+        self._trials: dict[Plan, Simulation] = {}
 
     @cached_property
     def _formulas(self) -> tuple[NoiseFree, Reference] | None:
@@ -59,7 +61,19 @@ class Planner:
         while run.stderr > max(stderr / scale, abs(run.value) / 10):
             if not run.refine(max(stderr / scale, run.stderr / 3), budget):
                 break
-        return Bias(-scale * run.value, scale * run.stderr)
+        found = Bias(-scale * run.value, scale * run.stderr)
+        if 8 * plan.steps > FINE_STEPS:
+            return found
+        # Neighbouring grids can agree and both be wrong, when a problem is stiff or a period fits their steps.
+        own, fine = self._rough(plan), self._rough(replace(plan, steps=FINE_STEPS))
+        gap = Bias(own.value - fine.value, math.hypot(own.stderr, fine.stderr))
+        return gap if abs(gap.value) > 5 * gap.stderr + 2 * found.bound else found
+
+    def _rough(self, plan: Plan) -> Simulation:
+        if plan not in self._trials:
+            self._trials[plan] = Simulation(self.compiled, plan, replace(self.settings, method="mc"), copy=4)
+            self._trials[plan].sample(2**14 // len(plan.grids.terms) ** 2 + 64)
+        return self._trials[plan]
 
     def _cost(self, plan: Plan, half_width: float) -> float:
         pilot = Simulation(self.compiled, plan, self.settings, copy=3)
@@ -95,12 +109,21 @@ class Planner:
             )
         return None
 
+    def _surviving(self, plan: Plan, limit: float) -> tuple[Plan, Bias] | None:
+        """A path that breaks on one of our own coarse trials only calls for a finer one."""
+        try:
+            return self._fewest_steps(plan, limit)
+        except BrokenPath:
+            if plan.steps > FINE_STEPS:
+                raise
+        return self._surviving(replace(plan, steps=4 * plan.steps), limit)
+
     def cheapest(self, base: int, boost: int | None, extrapolate: int) -> tuple[Plan, Bias]:
         """Boosts are tried in turn until pilots show that the cost has stopped falling."""
         best: tuple[Plan, Bias] | None = None
         limit = 10 * BUDGET
         for nu in [boost] if boost else range(1, MAX_BOOST + 1 if extrapolate == 1 else 2):
-            found = self._fewest_steps(Plan(base, FIRST_STEPS, nu, extrapolate), limit)
+            found = self._surviving(Plan(base, FIRST_STEPS, nu, extrapolate), limit)
             if found and (cost := self._cost(found[0], self.tolerance - found[1].bound)) < limit:
                 best, limit = found, cost
                 if found[0].steps <= FIRST_STEPS or cost < CHEAP:

@@ -19,6 +19,10 @@ from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 
 
+class BrokenPath(InputError):
+    """A path left the finite numbers, which finer steps might avoid."""
+
+
 def _from_normal(law: Law, normal: sp.Symbol) -> sp.Expr:
     """A variable of this law, as a rising function of a standard normal."""
     if law.kind != "discrete":
@@ -90,4 +94,4 @@ class Compiled:
             cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
         state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=True))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
-        return InputError(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")
+        return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")

@@ -11,7 +11,7 @@ from symcheck.errors import InputError
 from symcheck.numerics.bias import Planner
 from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.problem import Problem, pose
-from symcheck.numerics.reference import decimal
+from symcheck.numerics.reference import decimal, shortfall
 from symcheck.numerics.rows import ExactValues
 from symcheck.numerics.settings import Settings, read_settings
 from symcheck.numerics.simulation import Simulation
@@ -40,6 +40,18 @@ class Estimate:
     digits: str | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def steps(self) -> int:
+        return self.plan.steps
+
+    @property
+    def boost(self) -> int:
+        return self.plan.boost
+
+    @property
+    def extrapolate(self) -> int:
+        return self.plan.extrapolate
+
 
 def estimate(
     scheme: Any,
@@ -59,7 +71,7 @@ def estimate(
     """
     settings, problem = read_settings(options), pose(scheme, payoff, set)
     problem.check_scheme()
-    if steps is None and (not settings.tolerance or settings.method == "exact"):
+    if steps is None and not settings.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
     base, warnings = 1, []
     raised = steps is None or boost not in (None, 1) or extrapolate != 1
@@ -115,5 +127,5 @@ def _without_sampling(problem: Problem, plan: Plan, settings: Settings, warnings
         float(value.value),
         half_width=value.error,
         digits=decimal(value, settings.digits),
-        warnings=(*warnings, *exact.warnings),
+        warnings=(*warnings, *exact.warnings, *shortfall(value, settings.digits)),
     )

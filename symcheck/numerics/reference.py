@@ -37,13 +37,23 @@ class Reference:
     warnings: tuple[str, ...] = ()
 
 
+def _known_digits(value: Value, digits: int) -> int:
+    while digits > 1 and abs(value.value) < Fraction(value.error) * 10 ** (digits - 1):
+        digits -= 1
+    return digits
+
+
 def decimal(value: Value, digits: int | None) -> str | None:
     """The value to so many significant digits, or to as many as its error leaves."""
     if digits is None:
         return None
-    while digits > 1 and abs(value.value) < value.error * 10 ** min(digits - 1, 300):
-        digits -= 1
-    return str(Context(prec=digits).divide(value.value.numerator, value.value.denominator))
+    return str(Context(prec=_known_digits(value, digits)).divide(value.value.numerator, value.value.denominator))
+
+
+def shortfall(value: Value, digits: int | None) -> list[str]:
+    if digits is None or _known_digits(value, digits) == digits:
+        return []
+    return [f"fewer than {digits} digits are known: the error is about {value.error:.1g}."]
 
 
 def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[Leg]:
@@ -179,7 +189,7 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
         except NoValue as reason:
             raise InputError(f"{problem.describe()} has no reference value: {reason}") from None
         if found:
-            warnings = []
+            warnings = shortfall(found, digits)
             if stated and abs(stated.value - found.value) > 2 * stated.error + found.error + abs(found.value) / 10**14:
                 warnings.append(
                     f"the file's reference {float(stated.value):.12g} is not used: {source} gives"

@@ -39,6 +39,8 @@ class Settings:
             raise InputError(f"tolerance must be a positive number, not {self.tolerance}.")
         if self.samples and self.tolerance:
             raise InputError("samples and tolerance each fix the amount of sampling. Give only one of them.")
+        if self.method == "exact" and (self.samples or self.tolerance):
+            raise InputError("method exact draws no samples, so it takes digits and not samples or a tolerance.")
         if self.digits and self.method != "exact":
             raise InputError("a simulation has no exact digits. Use method exact, or give a tolerance.")
 

@@ -12,7 +12,7 @@ from numeric.estimators.orders import CLEAR, Fit, fit_order
 from numeric.reference.legs import NoValue
 from symcheck.numerics.bias import SIDE_EFFORT
 from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.exact.values import NoiseFree
+from symcheck.numerics.exact.values import EFFORT, NoiseFree
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
 from symcheck.numerics.reference import Reference, find_reference
 from symcheck.numerics.results import Convergence, Row, Study, Verification
@@ -65,6 +65,8 @@ class _Lab:
     def study(self, plan: Plan) -> Study:
         measured: dict[int, SampledRow | ExactRow] = {}
         fit = None
+        if self.exact:
+            self.exact.formula.effort = EFFORT
         for window in self.windows:
             try:
                 measured |= {n: self._measure(replace(plan, steps=n)) for n in window if n not in measured}
@@ -72,6 +74,8 @@ class _Lab:
                 if fit is None:
                     raise
                 break
+            if self.exact:  # finer grids were not asked for, so they must come cheap
+                self.exact.formula.effort = SIDE_EFFORT
             latest = self._fit([measured[n] for n in window], plan.order, fit)
             fit = fit if fit and latest.noisy else latest
             if latest.noisy or (

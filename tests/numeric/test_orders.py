@@ -17,6 +17,12 @@ STEPS = np.array([2, 3, 4, 5])
         (STEPS**-1.0 - 5.5 * STEPS**-2.0, 2, "inconclusive", "shooting up"),
         (STEPS**-1.0 + 6 * STEPS**-2.0, 2, "inconclusive", "still falling"),
         (1 / (20 + STEPS**2.0), 2, "inconclusive", "still be rising"),
+        (
+            np.array([1, 1.5**-2.8, 1.5**-2.8 * (4 / 3) ** -1.9, 1.5**-2.8 * (4 / 3) ** -1.9 * 1.25**-2.1]),
+            4,
+            "inconclusive",
+            "rising",
+        ),
         (1e-6 * STEPS**-2.0, 2, "inconclusive", "clear of their noise"),
     ],
 )

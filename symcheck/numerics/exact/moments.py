@@ -64,7 +64,9 @@ def image(outcomes: Sequence[tuple[Fraction, PolynomialStep]], orders: Orders, d
             totals[key] = totals.get(key, Fraction(0)) + probability * Fraction(int(c.p), int(c.q))
     rounding = max(map(abs, totals.values()), default=Fraction(0)) / 10 ** (digits - 5)
     if any(abs(c) > rounding for (powers, under), c in totals.items() if under or sum(powers) > sum(orders)):
-        raise NoValue("the step does not map polynomials to polynomials of no higher degree.")
+        raise NoValue(
+            "the step, with any integral of the payoff, does not map polynomials to polynomials of no higher degree."
+        )
     return {powers: sp.Rational(c) for (powers, under), c in totals.items() if not under and sum(powers) <= sum(orders)}
 
 

@@ -24,6 +24,7 @@ from symcheck.numerics.problem import Problem
 from symcheck.numerics.reference import exact_legs
 
 DIGITS = 30  # by default; an option has DOUBLE_DIGITS
+ROUGH_DIGITS = 5  # for an option whose transform decays slowly, as when the price has no noise of its own
 EFFORT = 3e7  # steps applied to a ball, at a few microseconds each
 _NODES = 400  # roughly, in a Fourier integral; double precision is as many times faster than balls
 _SHAPES = (
@@ -58,6 +59,7 @@ class NoiseFree:
         self._legs = None if self._polynomial or self._exponentials else structure.legs(payoff, self._price)
         if not self._polynomial and not self._exponentials and self._legs is None:
             raise NoValue(_SHAPES)
+        self._asked = digits is not None
         self.digits = digits or (DIGITS if self._legs is None else DOUBLE_DIGITS)
         self._spare = 2 * self.digits + 40  # the digits of constants, which cancellation eats into
         self._steps: dict[Fraction, list[tuple[Fraction, PolynomialStep]]] = {}
@@ -148,7 +150,12 @@ class NoiseFree:
         loss = abs(transform(np.array([0.5 + 1j]))[0] / exact - 1) if exact else 1.0
         if not loss < 10.0**-digits and work * _NODES <= self.effort:
             return invert(transform, legs, DOUBLE_DIGITS + 1)
-        found = invert(transform, legs, digits)
+        try:
+            found = invert(transform, legs, digits)
+        except NoValue:
+            if self._asked:
+                raise
+            found = invert(transform, legs, ROUGH_DIGITS)
         size = sum(
             abs(leg.cash) + abs(leg.asset) * np.exp(float(self._start[self.state.index(self._price)])) for leg in legs
         )

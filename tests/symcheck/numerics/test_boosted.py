@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import symcheck as sc
-from numeric.estimators.estimator import allocate_dependent
+from numeric.estimators.allocation import allocate_dependent
 from symcheck.numerics.exact.values import NoiseFree
 
 # A wide step and a large volatility, so that the corrections are large enough to be seen wrong.
@@ -170,3 +170,23 @@ def test_weights_that_would_bias_the_coupling_are_refused(edited):
             sc.load(edited("heston_strang", "step =", f'weights = {{ N = "{weight}" }}\nstep ='))
     with pytest.raises(sc.InputError, match="declares no weights"):
         sc.estimate("cir-nv", steps=2, boost=2, coupling="weighted")
+
+
+def test_coarse_grids_that_agree_do_not_hide_the_bias():
+    """Euler for a forcing whose period divides the first steps tried."""
+    sde = sc.SDE(["x", "t"], ["cos(2*pi*t) - x", "1"], [["0.2"], ["0"]])
+    scheme = sc.Scheme(sde, "x = x + (cos(2*pi*t) - x)*h + 0.2*sqrt(h)*N\nt = t + h", noise={"N": "normal"})
+    exact = np.exp(-8) + (1 - np.exp(-8)) / (1 + 4 * np.pi**2)
+    result = sc.estimate(scheme, "x", set={"x": 1, "t": 0, "T": 8}, tolerance=1e-2)
+    assert abs(result.value - exact) < 1e-2
+
+
+def test_the_search_for_a_plan_steps_past_grids_that_blow_up():
+    scheme = sc.Scheme(sc.SDE(["x"], ["x*(1 - x)"]), "x = x + h*x*(1 - x)")
+    assert abs(sc.estimate(scheme, "x", set={"x": 0.1, "T": 60}, tolerance=1e-2).value - 1) < 1e-2
+
+
+def test_the_size_of_weights_does_not_matter(edited):
+    path = edited("cir_strang", "step =", 'weights = { Z = "1e170" }\nstep =')
+    result = sc.estimate(path, steps=2, boost=2)
+    assert abs(result.value - 0.0967909418921017) < 4 * result.stderr

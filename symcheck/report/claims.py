@@ -1,0 +1,66 @@
+"""The results of claims, for a terminal and as a page."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from html import escape
+from itertools import groupby
+
+from rich.text import Text
+
+from symcheck.claims.claim import Result
+from symcheck.claims.statement import VERDICTS
+from symcheck.report import page, terminal
+
+FEW = 6  # up to this many claims are shown in full
+_MEANINGS = {
+    "proved": "for all parameters, an unspecified test function and every index",
+    "checked": "exact, within the scope shown",
+    "numerical": "high precision or a seeded search; not a proof",
+    "refuted": "false, with a witness; for a misprint, that is the printed form",
+}
+
+
+def summary(results: Sequence[Result]) -> str:
+    counts, failed = Counter(result.verdict for result in results), sum(not result.passed for result in results)
+    tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+    outcome = f"{failed} not as expected" if failed else "all as expected"
+    return f"{len(results)} claim{'s' * (len(results) > 1)}, {outcome}: {tally}."
+
+
+def _evidence(result: Result) -> list[tuple[str, str]]:
+    facts = [
+        ("Expected:", result.expected * (not result.passed)),
+        ("Residual:", result.residual),
+        ("Witness:", result.witness),
+    ]
+    return [fact for fact in facts if fact[1]]
+
+
+def lines(results: Sequence[Result]) -> terminal.Report:
+    yield Text(summary(results) + "\n", "bold")
+    yield terminal.hanging(((terminal.badge(r.verdict), r.id + " ", Text(r.scope, "dim")) for r in results), indent=0)
+    for result in results:
+        if not result.passed or len(results) <= FEW:
+            yield terminal.heading(result.id)
+            yield terminal.hanging([("States:", result.statement), ("Source:", result.source), *_evidence(result)])
+
+
+def _sections(results: Sequence[Result]) -> Iterator[str]:
+    groups = {group: list(found) for group, found in groupby(results, lambda result: result.id.split(".")[0])}
+    yield f"<p>{escape(summary(results))}</p>"
+    yield "<p class=dim>" + "<br>".join(f"{page.badge(v)} {meaning}" for v, meaning in _MEANINGS.items()) + "</p>"
+    yield "<nav>" + " ".join(f'<a href="#{escape(group)}">{escape(group)}</a>' for group in groups) + "</nav>"
+    for group, found in groups.items():
+        yield f'<h2 id="{escape(group)}">{escape(group)}</h2>'
+        for result in found:
+            yield (
+                f"<article><p>{page.badge(result.verdict)} <b>{escape(result.id)}</b> <span"
+                f" class=dim>{escape(result.scope)}</span></p>"
+            )
+            yield f"<p>{page.typeset(result.statement)}</p>"
+            yield from (f"<p class=dim>{label} <code>{escape(fact)}</code></p>" for label, fact in _evidence(result))
+            yield f"<p class=dim>{escape(result.source)}</p></article>"
+
+
+def html(results: Sequence[Result]) -> str:
+    return page.page("Claims checked by symcheck", _sections(results))

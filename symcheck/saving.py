@@ -1,0 +1,40 @@
+"""Writing a user's file so that it is either whole or untouched."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from symcheck.errors import InputError
+
+
+def check_folder(file: str | os.PathLike[str]) -> None:
+    """Refuse a file that cannot be written, before the work and not after it."""
+    path = Path(file)
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder. Give a file's name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist.")
+
+
+def write_atomically(file: str | os.PathLike[str], content: str | bytes) -> None:
+    check_folder(file)
+    data = content.encode() if isinstance(content, str) else content
+    path = Path(os.path.realpath(file))
+    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        if Path(file).exists() and not Path(file).is_file():  # a pipe or a device must not be replaced
+            Path(file).write_bytes(data)
+            return
+        try:
+            with draft.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}.") from None
