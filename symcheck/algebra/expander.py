@@ -57,6 +57,9 @@ class Expander:
         if expr.is_Rational:
             return Series.monomial(field.number(expr))
         if expr.is_Symbol:
+            # SymPy's second derivative of f(u(x), v(x)) can leak a placeholder such as "_x**2", and is then wrong.
+            if expr.name.startswith("_") and not expr.name.isidentifier():
+                raise Undecided("SymPy garbled a repeated derivative of a function of several expressions")
             defined = expr in self.definitions
             return self(self.definitions[expr]) if defined else Series.monomial(field.at(field.index(expr)))
         if expr is sp.pi or expr is sp.E:

@@ -32,6 +32,8 @@ class _Text(StrPrinter):
         return "exp(1)"
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if not sp.S(expr.derivative_count).is_Integer:
+            return str(super()._print_Derivative(expr))
         if len(expr.expr.args) == 1 and expr.derivative_count <= 4:
             primes = "'" * int(expr.derivative_count)
             return f"{expr.expr.func.__name__}{primes}({self._print(expr.expr.args[0])})"

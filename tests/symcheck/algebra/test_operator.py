@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 import sympy as sp
 from hypothesis import given
@@ -104,3 +106,11 @@ def test_an_unknown_identity_is_undecided():
 def test_text_is_not_run():
     with pytest.raises(sc.InputError):
         sc.Operator([x], {(1,): "__import__('os')"})
+
+
+def test_a_derivative_that_sympy_garbles_is_never_refuted():
+    g, (u, v), (p, q) = sp.Function("g"), sp.symbols("u v"), (x + (x + 1) ** 2, (x + 1) ** 2)
+    along = sc.Operator([x, u, v], {(1, 0, 0): 1, (0, 1, 0): p.diff(x), (0, 0, 1): q.diff(x)})
+    chain_rule = sp.Subs((along**2)(g(u, v)), (u, v), (p, q))
+    with contextlib.suppress(sc.Undecided):
+        assert counterexample([g(p, q).diff(x, 2) - chain_rule]) is None
