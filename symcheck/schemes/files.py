@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from symcheck.errors import InputError, suggestion
+from symcheck.schemes import multifactor
 from symcheck.schemes.scheme import RUN_KEYS, Scheme
 from symcheck.schemes.sde import SDE
 
@@ -19,7 +21,7 @@ MAX_BYTES = 1_000_000
 # For each table: its required keys, then its optional ones. None leaves the keys to the user.
 _TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...]] | None] = {
     "sde": (("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
-    "scheme": (("step",), ("order", "requires", "noise", "weights", "advice")),
+    "scheme": (("step",), ("order", "requires", "noise", "weights", "moments", "layers", "advice")),
     "run": ((), RUN_KEYS),
     "aliases": None,
     "payoffs": None,
@@ -28,11 +30,17 @@ _BUILTIN = files("symcheck.schemes") / "builtin"
 
 
 def builtin_names() -> list[str]:
-    return sorted(entry.name.removesuffix(".toml") for entry in _BUILTIN.iterdir() if "-" in entry.name)
+    stored = (entry.name.removesuffix(".toml") for entry in _BUILTIN.iterdir() if "-" in entry.name)
+    return sorted([*stored, multifactor.NAME])
 
 
-def builtin_source(name: str) -> str:
-    """A built-in as a whole file. The schemes of one model share the part named before the hyphen."""
+def builtin_source(name: str, overrides: Mapping[Any, Any] | None = None) -> str:
+    """A built-in as a whole file. The schemes of one model share the part named before the hyphen.
+
+    Of the overrides, only those count that shape the file: the `nodes` and `weights` of a kernel.
+    """
+    if name == multifactor.NAME:
+        return multifactor.source((_BUILTIN / "heston.toml").read_text("utf-8"), overrides or {})
     if name not in builtin_names():
         hint = suggestion(name, builtin_names(), "'symcheck schemes' lists them.")
         raise InputError(f"there is no built-in scheme '{name}'.{hint}")
@@ -66,6 +74,16 @@ def load(source: str | os.PathLike[str] | Scheme) -> Scheme:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name} is larger than {MAX_BYTES} bytes, the limit for a scheme file.")
     return read_scheme(_decode(data, path.name), path.name)
+
+
+def customised(source: str | os.PathLike[str] | Scheme, overrides: Any) -> tuple[Scheme, Any]:
+    """The scheme as shaped by the overrides, and those of them that are left to be set as values."""
+    name = multifactor.NAME
+    shaping = isinstance(overrides, Mapping) and overrides.keys() & multifactor.KERNEL.keys()
+    if not shaping or source not in (name, _builtin(name)):
+        return load(source), overrides
+    remaining = {key: value for key, value in overrides.items() if key not in multifactor.KERNEL}
+    return read_scheme(builtin_source(name, overrides), name), remaining
 
 
 def _decode(data: bytes, name: str) -> str:
