@@ -1,7 +1,125 @@
 """Warnings about a problem that no error bar would show."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from numeric.reference import riccati
+from symcheck.algebra import balls
+from symcheck.algebra.printing import number, text
+from symcheck.numerics import structure
+from symcheck.numerics.affine import affine_model
+from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.problem import Problem
+from symcheck.proof.prover import prove
+from symcheck.schemes.run import T
+
+SMALL = 0.1  # a divisor above this is not worth a proof
+LARGE = 0.1  # of the payoff's spread, as the bias of a single step
+_FAR = 10**6
 
 
 def cautions(problem: Problem) -> list[str]:
-    return []
+    return [*_infinite_variance(problem), *_small_divisors(problem)]
+
+
+def _rates(payoff: sp.Expr, x: sp.Symbol) -> list[float]:
+    """Each u such that the payoff grows like exp(u*x), at one end of the line or the other."""
+    rates = []
+    for end in (_FAR, -_FAR):
+        near, far = (abs(balls.ball(payoff, {x: sp.Integer(n * end)})) for n in (1, 2))
+        if near > 0 and far > near and math.isfinite(rate := float((far / near).log()) / end):
+            rates.append(round(rate, 4))
+    return [rate for rate in rates if rate]
+
+
+def _growth(problem: Problem) -> list[dict[sp.Symbol, float]]:
+    """The exponents of the exponentials of the state that the payoff is known to keep up with."""
+    payoff = problem.payoff.xreplace(problem.parameters)
+    if payoff.has(sp.nan, sp.zoo):
+        return []
+    if len(payoff.free_symbols) > 1 and (terms := structure.exponentials(payoff, problem.state)):
+        return [{x: float(c) for x, c in zip(problem.state, u, strict=True) if c} for _, u in terms if any(u)]
+    shapes = [payoff]
+    # An average has the moments of what it averages, unless it is in an exponent. It may lie on either side of it.
+    if problem.integrands and not any(power.has(*problem.integrands) for power in payoff.atoms(sp.exp)):
+        for share in (T / 2, 2 * T):
+            averaged = payoff.xreplace({total: share * g for total, g in problem.integrands.items()})
+            shapes.append(averaged.xreplace(problem.parameters))
+    single = [(shape, *shape.free_symbols) for shape in shapes if len(shape.free_symbols) == 1]
+    return [{x: rate} for x, rate in dict.fromkeys((x, rate) for shape, x in single for rate in _rates(shape, x))]
+
+
+def _infinite_variance(problem: Problem) -> list[str]:
+    times = []
+    for exponent in _growth(problem):
+        dynamics = Dynamics(replace(problem, payoff=sp.Add(*exponent)), 16)
+        if model := affine_model(dynamics):
+            try:
+                riccati.exponents(model, np.array([[2 * exponent.get(x, 0.0) for x in dynamics.state]]), 1e-5)
+            except riccati.Explosion as explosion:
+                times.append(explosion.time)
+            except riccati.Unsolved:
+                continue
+    if not times:
+        return []
+    return [
+        f"the payoff's variance under the SDE is infinite: its second moment explodes at time {min(times):.3g}, before"
+        f" T = {number(problem.values[T])}. Error bars from sampling are unreliable. Use a bounded payoff, such as a"
+        " put in place of a call."
+    ]
+
+
+def _divisors(problem: Problem) -> set[sp.Symbol]:
+    """The parameters that the step divides by, directly or through lines that hold only parameters."""
+    parameters, constants = set(problem.scheme.sde.parameters), {}
+    found = set()
+    for line in problem.scheme.lines:
+        expr = line.expr.xreplace(constants) if line.expr.free_symbols & constants.keys() else line.expr
+        if expr.free_symbols <= parameters:
+            constants[line.symbol] = expr
+        for power in expr.atoms(sp.Pow):
+            if power.exp.is_negative:
+                found |= {factor.as_base_exp()[0] for factor in sp.Mul.make_args(power.base)}
+    return found & parameters & problem.values.keys()
+
+
+def _size(expr: sp.Expr, problem: Problem) -> float:
+    return abs(float(balls.evaluate(expr, problem.values) or 0))
+
+
+def singular_bias(problem: Problem, divisors: list[sp.Symbol]) -> dict[sp.Symbol, tuple[float, float]]:
+    """For each divisor, the size of the error operator's terms that are singular in it, and their order in 1/n.
+
+    The size is that of one step of length T from the start. A derivative counts as one over the distance that its
+    coordinate travels, so 1 means a bias like the payoff's own spread.
+    """
+    proof, sde = prove(problem.scheme), problem.scheme.sde
+    if proof.error is None or proof.power is None:
+        return {}
+    horizon, scales = _size(T, problem), []
+    for x, drift, row in zip(sde.state, sde.drift, sde.diffusion, strict=True):
+        travel = _size(drift * T, problem) + math.sqrt(_size(T * sum(entry**2 for entry in row), problem))
+        # A coordinate that acts only through the others matters by its relative change.
+        scales.append(travel if problem.payoff.has(x) else travel + _size(x, problem))
+    sizes = dict.fromkeys(divisors, 0.0)
+    for orders, coefficient in proof.error.terms.items():
+        scale = math.prod(map(pow, scales, orders))
+        for p in divisors:
+            others = {symbol: value for symbol, value in problem.values.items() if symbol != p}
+            terms = sp.Add.make_args(sp.expand(coefficient.xreplace(others)))
+            singular = sp.Add(*(term for term in terms if term.as_coeff_exponent(p)[1].is_negative))
+            sizes[p] += _size(singular, problem) * horizon ** float(proof.power) / scale if scale else 0
+    return {p: (size, float(proof.power - 1)) for p, size in sizes.items()}
+
+
+def _small_divisors(problem: Problem) -> list[str]:
+    small = [p for p in sorted(_divisors(problem), key=str) if 0 < _size(p, problem) < SMALL]
+    return [
+        f"the step divides by {text(p)} = {number(problem.values[p])}, and its error grows as {text(p)} shrinks, so the"
+        f" bias is large unless the steps are many. {problem.scheme.advice or 'Check it with converge.'}"
+        for p, (size, _) in (singular_bias(problem, small) if small else {}).items()
+        if size > LARGE
+    ]

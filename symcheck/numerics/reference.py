@@ -12,13 +12,15 @@ from typing import Any
 import sympy as sp
 from flint import ctx
 
-from numeric.reference import cir, heston
+from numeric.reference import cir, heston, riccati
 from numeric.reference.balls import bits_for, precisions, to_value
 from numeric.reference.legs import Leg, NoValue, Value
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.errors import InputError
 from symcheck.numerics import structure
+from symcheck.numerics.affine import affine_model
+from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.exact import matrices
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
@@ -71,50 +73,11 @@ def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> li
     ]
 
 
-class _Dynamics:
-    """The SDE at its parameters' values, on just the coordinates that the payoff depends on."""
-
-    def __init__(self, problem: Problem, digits: int) -> None:
-        self.problem, self.digits, sde = problem, digits, problem.scheme.sde
-
-        def concrete(expr: sp.Expr) -> sp.Expr:
-            return expr.xreplace(problem.parameters)
-
-        self.payoff = concrete(problem.payoff)
-        self.drift = {x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]}
-        self._rows = {x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)}
-        needed = set(self.payoff.free_symbols)
-        for _ in problem.state:
-            needed |= sp.Tuple(*(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)).free_symbols
-            needed |= sp.Tuple(*(self.covariance(x, y) for x in needed for y in needed)).free_symbols
-        self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
-
-    def covariance(self, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
-        return sp.expand(sp.Add(*(a * b for a, b in zip(self._rows.get(x, []), self._rows.get(y, []), strict=False))))
-
-    def number(self, expr: sp.Expr) -> Fraction:
-        return Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
-
-    def escapes(self) -> bool:
-        """Whether the drift pushes a coordinate out of the interval on which its variance is not negative."""
-        for x in self.state:
-            variance, drift = self.covariance(x, x), self.drift[x]
-            if variance.free_symbols == {x} and drift.free_symbols <= {x} and variance.is_polynomial(x):
-                for root, multiplicity in sp.roots(variance, x).items():
-                    if multiplicity == 1 and balls.sign(variance.diff(x) * drift, {x: root}) == -1:
-                        return True
-        return False
-
-    def square_root_process(self, y: sp.Symbol) -> tuple[Fraction, ...] | None:
-        """a, k and sigma**2, if this coordinate is a CIR process."""
-        drift, variance = (structure.linear(e, [y]) for e in (self.drift[y], self.covariance(y, y)))
-        if not drift or not variance or variance[0] != 0 or sp.Tuple(*drift, *variance).free_symbols:
-            return None
-        numbers = tuple(map(self.number, (drift[0], -drift[1], variance[1])))
-        return numbers if min(numbers[0], numbers[2], self.number(y)) >= 0 else None
+def _combined(parts: list[tuple[Fraction, Value]]) -> Value:
+    return Value(sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts))
 
 
-def _laplace(d: _Dynamics) -> Value | None:
+def _laplace(d: Dynamics) -> Value | None:
     model = d.square_root_process(d.state[0]) if len(d.state) == 1 else None
     terms = model and structure.exponentials(d.payoff, d.state)
     if not model or not terms:
@@ -125,10 +88,10 @@ def _laplace(d: _Dynamics) -> Value | None:
         **dict(zip(("a", "k", "sigma2"), model, strict=True)),
     }
     parts = [(d.number(c), cir.exponential_moment(d.number(u), **fixed, digits=2 * d.digits)) for c, (u,) in terms]
-    return Value(sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts))
+    return _combined(parts)
 
 
-def _fourier(d: _Dynamics) -> Value | None:
+def _fourier(d: Dynamics) -> Value | None:
     for x, y in permutations(d.state) if len(d.state) == 2 else ():
         model, mu = d.square_root_process(y), sp.expand(d.drift[x] + y / 2)
         covariance = sp.expand(d.covariance(x, y) / y)
@@ -139,7 +102,7 @@ def _fourier(d: _Dynamics) -> Value | None:
     return None
 
 
-def _semigroup(d: _Dynamics) -> Value | None:
+def _semigroup(d: Dynamics) -> Value | None:
     """Only for drift of degree 1 and covariance of degree 2, where moments are sure to follow the generator."""
     size = len(d.state)
     terms: dict[Orders, sp.Expr] = {}
@@ -171,16 +134,32 @@ def _semigroup(d: _Dynamics) -> Value | None:
     return to_value(result)
 
 
-_FORMULAS: dict[str, Callable[[_Dynamics], Value | None]] = {
+def _riccati(d: Dynamics) -> Value | None:
+    terms, price = structure.exponentials(d.payoff, d.state), next(iter(d.payoff.free_symbols), d.state[0])
+    pieces = None if terms else structure.legs(d.payoff, price)
+    model = affine_model(d) if terms or pieces is not None else None
+    if model is None:
+        return None
+    try:
+        if pieces is not None:
+            return riccati.expectation(model, d.state.index(price), exact_legs(pieces, d.problem, d.digits))
+        moments = [(c, [float(d.number(entry)) for entry in u]) for c, u in terms or ()]
+        return _combined([(d.number(c), riccati.exponential_moment(model, u)) for c, u in moments])
+    except riccati.Unsolved:
+        return None  # the file's reference, or a study of differences, can still serve
+
+
+_FORMULAS: dict[str, Callable[[Dynamics], Value | None]] = {
     "exp(T L) on polynomials": _semigroup,
     "the CIR Laplace transform": _laplace,
     "Fourier inversion of the Heston transform": _fourier,
+    "the Riccati system of an affine SDE": _riccati,
 }
 
 
 def find_reference(problem: Problem, digits: int | None = None) -> Reference | None:
     """By a formula if one applies, and else as the file states it."""
-    dynamics = _Dynamics(problem, max(digits or 0, 16) + 1)
+    dynamics = Dynamics(problem, max(digits or 0, 16) + 1)
     stated = problem.stated and Value(problem.number(problem.stated[0], dynamics.digits), problem.stated[1])
     finite = not sp.Tuple(dynamics.payoff, *dynamics.drift.values()).has(sp.nan, sp.zoo)
     for source, formula in _FORMULAS.items() if finite else ():

@@ -1,0 +1,159 @@
+"""Expectations under an affine diffusion, from its Riccati system (Duffie, Pan and Singleton 2000).
+
+The system is stiff, by fast factors and at high frequencies, so it is solved by Radau IIA collocation.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from numeric.reference.fourier import DOUBLE_DIGITS, decompose, invert
+from numeric.reference.legs import Leg, NoValue, Value
+
+_STAGES = 7  # order 13
+_TOLERANCE = 1e-12
+_ROUNDING = 16 * float(np.finfo(float).eps)
+_MAX_STEPS = 2_000
+_MAX_NODES = 6_000
+
+
+class Explosion(NoValue):
+    def __init__(self, time: float) -> None:
+        super().__init__(f"the exponential moment is infinite from T = {time:.4g} on.")
+        self.time = time
+
+
+class Unsolved(NoValue):
+    """The expectation may well exist."""
+
+
+@dataclass(frozen=True)
+class Affine:
+    """With m = (1, X - start), the drift is m . drift and the covariance is m . covariance, along the first axis."""
+
+    start: np.ndarray
+    drift: np.ndarray
+    covariance: np.ndarray
+    T: float
+
+    def slope(self, w: np.ndarray) -> np.ndarray:
+        """The derivative of w = (phi, psi), where E exp(u . X) = exp(phi + u . start) and psi starts at u."""
+        psi = w[..., 1:]
+        return np.einsum("...ij,...j->...i", self.drift + self._bend(psi) / 2, psi)
+
+    def jacobian(self, w: np.ndarray) -> np.ndarray:
+        by_psi = self.drift + self._bend(w[..., 1:])
+        return np.concatenate([np.zeros_like(by_psi[..., :1]), by_psi], axis=-1)
+
+    def _bend(self, psi: np.ndarray) -> np.ndarray:
+        return np.tensordot(psi, self.covariance, axes=(-1, -1))
+
+
+@cache
+def _tableau() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The collocation matrix, its eigenvalues, its eigenvectors and their inverse."""
+    nodes = legendre.legroots([0] * (_STAGES - 1) + [-1, 1])
+    nodes[-1] = 1
+    integrals = legendre.legval(nodes, legendre.legint(np.eye(_STAGES), lbnd=-1)).T / 2
+    matrix = integrals @ np.linalg.inv(legendre.legvander(nodes, _STAGES - 1))
+    values, vectors = np.linalg.eig(matrix)
+    return matrix, values, vectors, np.linalg.inv(vectors)
+
+
+def _scale(w: np.ndarray) -> np.ndarray:
+    """What errors are measured against: phi is an exponent, and psi's entries feed each other."""
+    size = np.abs(w) + 1e-2 * np.abs(w[:, 1:]).max(axis=1, keepdims=True) + 1e-300
+    size[:, 0] = 1 + np.abs(w[:, 0])
+    return size
+
+
+def _step(model: Affine, w: np.ndarray, h: np.ndarray, tolerance: float) -> np.ndarray:
+    """One step for each row, and NaN where Newton's iteration does not settle."""
+    matrix, values, vectors, back = _tableau()
+    shifts = values[:, None, None, None] * h[:, None, None]
+    inverse = np.linalg.inv(np.eye(w.shape[1]) - shifts * model.jacobian(w))
+    stages = np.zeros((_STAGES, *w.shape), complex)
+    for _ in range(14):
+        residual = h[:, None] * np.tensordot(matrix, model.slope(w + stages), 1) - stages
+        change = np.tensordot(vectors, np.einsum("snij,snj->sni", inverse, np.tensordot(back, residual, 1)), 1)
+        stages += change
+        left = (np.abs(change).max(axis=0) / _scale(w + stages[-1])).max(axis=1)
+        if not (left > tolerance / 10).any():
+            break
+    return np.where((left <= tolerance / 10)[:, None], w + stages[-1], np.nan)
+
+
+def exponents(model: Affine, u: np.ndarray, tolerance: float = _TOLERANCE) -> tuple[np.ndarray, np.ndarray]:
+    """log E exp(u . X_T) for each row of u, and its error.
+
+    Each row takes its own steps. The error is the distance to a second solution with steps twice as long.
+    """
+    fine = np.concatenate([np.zeros((len(u), 1)), u], axis=1).astype(complex)
+    coarse, left = fine.copy(), np.full(len(u), model.T)
+    h = 1 / (1 / model.T + np.abs(np.linalg.eigvals(model.jacobian(fine))).max(axis=1) + np.abs(u).max(axis=1))
+    for _ in range(_MAX_STEPS):
+        rows = np.flatnonzero(left > 0)
+        if not rows.size:
+            phi = fine[:, 0]
+            return phi + u @ model.start, np.abs(phi - coarse[:, 0]) + _ROUNDING * (1 + np.abs(phi))
+        size, w = np.minimum(h[rows], left[rows]), fine[rows]
+        with np.errstate(all="ignore"):
+            starts, sizes = np.concatenate([w, w, coarse[rows]]), np.concatenate([size / 2, size, size])
+            half, whole, second = np.split(_step(model, starts, sizes, tolerance), 3)
+            new = _step(model, np.where(np.isfinite(half), half, w), size / 2, tolerance)
+            excess = (np.abs(new - whole) / _scale(new)).max(axis=1) / tolerance
+            excess[~np.isfinite(excess + (half + second).sum(axis=1))] = 1e6
+            h[rows] = size * np.clip(0.8 * excess**-0.1, 0.25, 2.5)
+        taken = excess <= 1
+        fine[rows[taken]], coarse[rows[taken]] = new[taken], second[taken]
+        left[rows[taken]] -= size[taken]
+        # At a pole the steps shrink with the time that is left to it, while psi grows by as much as itself in each.
+        for row in rows[(left[rows] > 0) & (h[rows] < 1e-7 * (model.T - left[rows]))]:
+            growth = np.abs(model.slope(fine[row])[1:]).max() / np.abs(fine[row, 1:]).max()
+            if not u[row].imag.any() and growth * (model.T - left[row]) > 1e5 and growth * left[row] > 2:
+                raise Explosion(float(model.T - left[row]))
+    raise Unsolved(f"the Riccati system was not solved in {_MAX_STEPS} steps.")
+
+
+def exponential_moment(model: Affine, u: Sequence[float]) -> Value:
+    """E exp(u . X_T). Raises `Explosion` when it is infinite."""
+    (exponent,), (error,) = exponents(model, np.array([u]))
+    if exponent.real > 700:
+        raise NoValue("the expectation is finite, but beyond the range of floating point.")
+    value = math.exp(exponent.real)
+    error += _ROUNDING * np.abs(u) @ np.abs(model.start)
+    return Value(Fraction(value), max(float(error) * value, 1e-300))
+
+
+def expectation(model: Affine, price: int, legs: Sequence[Leg]) -> Value:
+    """The expected payoff of the legs in this coordinate, to about 11 digits of the payoff's size."""
+    direction = np.eye(len(model.start))[price]
+    known: dict[complex, tuple[complex, float]] = {}
+
+    def transform(nodes: np.ndarray) -> np.ndarray:
+        if new := [z for z in nodes if z not in known]:
+            if len(known) + len(new) > _MAX_NODES:
+                raise Unsolved("the transform decays too slowly.")
+            exponent, error = exponents(model, np.outer(new, direction))
+            moments = np.exp(exponent)
+            known.update(zip(new, zip(moments, np.abs(moments) * error, strict=True), strict=True))
+        return np.array([known[z][0] for z in nodes])
+
+    try:
+        found = invert(transform, legs, DOUBLE_DIGITS)
+    except NoValue as reason:
+        raise Unsolved(str(reason)) from None
+    _, asset, jumps = decompose(legs)
+    error = found.error + abs(asset) * known.pop(1)[1]
+    for jump in jumps:
+        # The transform's worst error, times the integral of the kernel's modulus.
+        worst, reach = max(e for _, e in known.values()), math.asinh(2 * max(z.imag for z in known))
+        error += worst * reach * (abs(jump.cash) * math.exp(-jump.at / 2) + abs(jump.asset) * math.exp(jump.at / 2))
+    if abs(found.value) <= error:
+        return Value(Fraction(0), float(error + abs(found.value)))
+    return Value(found.value, float(error))
