@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-INPUTS = ("state", "noise", "constant")
+INPUTS = ("state", "noise", "outputs", "constant")
+DRAWS = ("poisson", "noncentral_chisquare")
 
 
 @dataclass(frozen=True)
 class Instruction:
     """An input with its index, or an operation on the values of earlier instructions.
 
-    The operations are those of `numeric.kernel.operations`. A condition is 1, 0 or NaN.
+    The operations are the draws, and those of `numeric.kernel.operations`. A condition is 1, 0 or NaN.
     """
 
     operation: str
@@ -24,7 +25,7 @@ class Program:
 
     instructions: tuple[Instruction, ...]
     state: tuple[int, ...]  # the new state, if the program is a step
-    outputs: tuple[int, ...] = ()  # a step's coupling weights, one for each noise; or a payoff's value
+    outputs: tuple[int, ...] = ()  # a step's coupling weights, then what it hands to its follower; or a payoff
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,14 @@ class Noise:
 
 @dataclass(frozen=True)
 class Model:
-    """A scheme and a payoff at given values."""
+    """A scheme and a payoff at given values.
+
+    Where the step draws a coordinate exactly, only the finest of some coupled grids runs it. The others run the
+    `follower`, which takes that coordinate from the step's outputs. Elsewhere the two are the same program.
+    """
 
     step: Program
+    follower: Program
     payoff: Program
     start: tuple[float, ...]
     noises: tuple[Noise, ...]

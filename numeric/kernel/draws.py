@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.kernel.elementary import _log_tail, exp, log_normalised
+from numeric.kernel.elementary import exp, log_normalised, log_tail
 from numeric.kernel.intrinsics import TILE, ahead, compiled, fma, inlined, pick, polynomial, sqrt
 from numeric.kernel.normals import fill_normals, next_word, uniform
 
@@ -52,7 +52,7 @@ def _poisson_mass(k: float, excess: float, mean: float) -> float:
     """P(N = k), given excess = k - mean, in Loader's saddle-point form, where no large terms cancel."""
     n = pick(k < 1.0, 1.0, k)
     s = 0.5 * excess / (mean + 0.5 * excess)
-    near = s * fma(n * s * s, _log_tail(s * s), excess)
+    near = s * fma(n * s * s, log_tail(s * s), excess)
     deviance = pick(s * s < 0.029, near, fma(n, log_normalised(n / mean, 0.0), -excess))
     r = 1.0 / n
     stirling = pick(n < 16.0, _STIRLING[np.uint32(pick(n < 16.0, n, 0.0))], r * _stirling_series(r * r))

@@ -34,7 +34,7 @@ def fitted(function: Callable[[Any, Any], Any], low: float, high: float, terms: 
     return polynomial(coefficients)
 
 
-_log_tail = fitted(lambda mp, z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.0295, 7)
+log_tail = fitted(lambda mp, z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.0295, 7)
 _exp_tail = fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
 
 
@@ -46,7 +46,7 @@ def log_normalised(x: float, shift: float) -> float:
     f = from_bits((word & U(2**52 - 1)) + _ROOT_HALF) - 1.0
     s = f / (f + 2.0)
     z = s * s
-    return fma(k, _LN2_HIGH, f + fma(s, fma(z, _log_tail(z), -f), k * _LN2_LOW))
+    return fma(k, _LN2_HIGH, f + fma(s, fma(z, log_tail(z), -f), k * _LN2_LOW))
 
 
 @inlined

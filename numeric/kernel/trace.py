@@ -9,7 +9,7 @@ import numpy as np
 from numeric.kernel.cache import load
 from numeric.kernel.intrinsics import TILE
 from numeric.kernel.normals import GENERATOR_WORDS
-from numeric.kernel.source import kernel_source
+from numeric.kernel.source import kernel_source, output_rows
 from numeric.program import INPUTS, PathFailure, Program
 
 
@@ -18,18 +18,18 @@ def evaluate(
 ) -> list[float]:
     """The value of every instruction on one path, as the compiled kernel computes it."""
     count = len(program.instructions)
-    kernel = load(kernel_source(Program(program.instructions, (), tuple(range(count)))))
-    outputs = np.zeros(count * TILE)
+    exposed = Program(program.instructions, (), tuple(range(count)))
+    kernel, outputs = load(kernel_source(exposed)), np.zeros(output_rows(exposed) * TILE)
     arrays = [
         np.repeat([*state, 0.0], TILE),
         np.repeat([*noise, 0.0], TILE),
         np.array([*constants, 0.0]),
         outputs,
     ]
-    arrays.append(np.arange(1, GENERATOR_WORDS + 1, dtype=np.uint64))
+    arrays.append(np.random.default_rng(0).integers(0, 2**64, GENERATOR_WORDS, np.uint64))
     call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5, ctypes.c_int64)(kernel.address)
     call(*(array.ctypes.data for array in arrays), 1)
-    return outputs[::TILE].tolist()
+    return outputs[: count * TILE : TILE].tolist()
 
 
 def origin(program: Program, constants: Sequence[float], failure: PathFailure) -> tuple[int, list[float]]:

@@ -10,7 +10,7 @@ class Op(IntEnum):
 
     OPEN = 0  # lay out the noise of pool a; only quasi-random sampling needs to
     DRAW = 1  # the next noise of pool a becomes the current noise
-    STEP = 2  # advance branch a by step size number b, on the current noise
+    STEP = 2  # advance branch a by step size number b, on the current noise; with a factor, it leads the others
     COPY = 3  # branch a becomes a copy of branch b
     CLEAR = 4  # empty sum a
     ADD = 5  # add the current noise to sum a, times the factor
@@ -51,10 +51,10 @@ class Tape:
         if op is Op.CLEAR:
             self.sums = max(self.sums, a + 1)
 
-    def step(self, branch: int, size: Fraction) -> None:
+    def step(self, branch: int, size: Fraction, leads: bool = False) -> None:
         if size not in self.sizes:
             self.sizes.append(size)
-        self.order(Op.STEP, branch, self.sizes.index(size))
+        self.order(Op.STEP, branch, self.sizes.index(size), leads)
 
     def open(self, pool: Pool) -> int:
         self.pools.append(pool)

@@ -98,8 +98,11 @@ class TreeTerm:
         visit(self.tree)
         return np.stack(columns, axis=1)
 
-    def tape(self, weighted: bool) -> Tape:
-        """Branches split at each leaf, so what grids have in common before it is simulated once."""
+    def tape(self, weighted: bool, led: bool = False) -> Tape:
+        """Branches split at each leaf, so what grids have in common before it is simulated once.
+
+        The last branch is the finest, so it steps first and leads.
+        """
         n, tape = self.steps, Tape(signs=[float(self.weight)])
 
         def leaf(size: Fraction, parent: int) -> None:
@@ -112,8 +115,8 @@ class TreeTerm:
                 tape.order(Op.CLEAR, index)
             tape.segment(n)
             tape.order(Op.DRAW, pool)
-            for branch in range(count):
-                tape.step(count + branch, size / n)
+            for branch in reversed(range(count)):
+                tape.step(count + branch, size / n, leads=branch == count - 1)
                 if branch in sums:
                     tape.order(Op.WEIGH if weighted else Op.ADD, branch, factor=n**-0.5)
             tape.segment()
@@ -128,8 +131,8 @@ class TreeTerm:
             for child in (*node, None):
                 tape.segment(None)
                 tape.order(Op.DRAW, pool)
-                for branch in range(len(tape.signs)):
-                    tape.step(branch, size)
+                for branch in reversed(range(len(tape.signs))):
+                    tape.step(branch, size, leads=branch == len(tape.signs) - 1)
                 if child:
                     visit(child, size / n, pool)
                 elif child is not None:
@@ -182,17 +185,22 @@ class ExtrapolationTerm:
     def gaps(self, ranks: np.ndarray) -> np.ndarray:
         return np.zeros((len(ranks), 0), np.int64)
 
-    def tape(self, weighted: bool) -> Tape:
-        """Noise is drawn on the union of the grids. No grid is the finest, so there are no weights to use."""
+    def tape(self, weighted: bool, led: bool = False) -> Tape:
+        """Noise is drawn on the union of the grids. No grid is the finest, so there are no weights to use.
+
+        If the grids must be led, one more branch runs on that union, and counts for nothing.
+        """
         multiples = range(1, self.grids + 1)
         times = sorted({Fraction(j, i) for i in multiples for j in range(i + 1)})
-        tape = Tape(signs=[float(c) for c in self.coefficients])
+        tape = Tape(signs=[float(c) for c in self.coefficients] + [0.0] * led)
         pool = tape.open(Pool(tuple(end - start for start, end in pairwise(times)), self.steps, None))
-        for branch in range(1, self.grids):
+        for branch in range(1, len(tape.signs)):
             tape.order(Op.COPY, branch, 0)
         tape.segment(self.steps)
         for start, end in pairwise(times):
             tape.order(Op.DRAW, pool)
+            if led:
+                tape.step(self.grids, (end - start) / self.steps, leads=True)
             for i in multiples:
                 if (start * i).denominator == 1:
                     tape.order(Op.CLEAR, i - 1)

@@ -10,7 +10,7 @@ import numpy as np
 from numeric.kernel.cache import load
 from numeric.kernel.intrinsics import TILE
 from numeric.kernel.normals import GENERATOR_WORDS
-from numeric.kernel.source import kernel_source
+from numeric.kernel.source import kernel_source, output_rows
 from numeric.plans.tape import Tape
 from numeric.plans.terms import Term
 from numeric.program import Model, PathFailure, Program
@@ -45,7 +45,7 @@ class Stream:
 
     @cached_property
     def tape(self) -> Tape:
-        return self.term.tape(self.weighted)
+        return self.term.tape(self.weighted, self.model.follower != self.model.step)
 
     @cached_property
     def paths(self) -> Paths:
@@ -72,9 +72,12 @@ class Stream:
     def seeds(self, *place: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *place))
 
+    def kernels(self) -> list[int]:
+        return [_kernel(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
+
     def compile(self) -> None:
         """Do in the calling thread what would otherwise stall the first blocks."""
-        _kernel(self.model.step), _kernel(self.model.payoff), load(machine.SOURCE), self.code, self.paths
+        self.kernels(), load(machine.SOURCE), self.code, self.paths
         if self.quasi:
             sobol_table()
 
@@ -106,7 +109,7 @@ class Block:
             noise=_rows(noises),
             sums=_rows(2 * noises * tape.sums),
             cells=_rows(stream.paths.dimensions.size),
-            outputs=_rows(noises),
+            outputs=_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
             spare=_rows(GROUPS),
             cursors=np.zeros(len(tape.pools), np.int64),
             generator=random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
@@ -118,9 +121,7 @@ class Block:
         repeats[:, tape.gaps] = stream.term.gaps(ranks)
         jobs = machine.Jobs(repeats, np.stack(np.broadcast_arrays(*spans), axis=1).astype(np.int64), keys)
         sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
-        if not load(machine.SOURCE)(
-            _kernel(model.step), _kernel(model.payoff), stream.code, stream.paths, jobs, work, sobol
-        ):
+        if not load(machine.SOURCE)(*stream.kernels(), stream.code, stream.paths, jobs, work, sobol):
             row, *inputs = work.failure.tolist()
             raise PathFailure([*tape.sizes, None][int(row)], tuple(inputs[:size]), tuple(inputs[size:]))
         return work.moments

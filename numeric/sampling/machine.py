@@ -112,6 +112,7 @@ def _advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: W
 @compiled
 def _tile(
     step: int,
+    follower: int,
     code: Code,
     paths: Paths,
     work: Work,
@@ -130,7 +131,8 @@ def _tile(
             for at in range(code.segments[segment], code.segments[segment + 1]):
                 op, a, b = code.orders[at, 0], code.orders[at, 1], code.orders[at, 2]
                 if op == STEP:
-                    if not _advance(step, b, _row(states, a * size), current, code, work, lanes):
+                    kernel = step if code.factors[at] else follower
+                    if not _advance(kernel, b, _row(states, a * size), current, code, work, lanes):
                         return False
                 elif op == DRAW and quasi:
                     current = _row(address(work.cells), work.cursors[a] * noises)
@@ -166,7 +168,9 @@ def _tile(
 
 
 @compiled
-def run(step: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work, sobol: np.ndarray) -> bool:
+def run(
+    step: int, follower: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work, sobol: np.ndarray
+) -> bool:
     """Record the moments of each sample, and of its first branch's payoff. False if a path failed."""
     value, sample = address(work.outputs), address(work.spare)
     for job in range(len(jobs.keys)):
@@ -175,7 +179,7 @@ def run(step: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work
         for point in range(first, end, TILE):
             count = min(TILE, end - point)
             lanes = (count + LANE_UNIT - 1) // LANE_UNIT * LANE_UNIT
-            if not _tile(step, code, paths, work, address(sobol), repeats, jobs.keys[job], point, lanes):
+            if not _tile(step, follower, code, paths, work, address(sobol), repeats, jobs.keys[job], point, lanes):
                 return False
             fill(sample, 0.0, lanes)
             for branch in range(len(code.signs) - 1, -1, -1):
@@ -196,6 +200,7 @@ def _arrays(group: Any, kinds: str) -> Any:
 SIGNATURE = types.boolean(
     types.int64,
     types.int64,
+    types.int64,
     _arrays(Code, "i2 f1 i1 f1 f1 f2 b1 b1"),
     _arrays(Paths, "i2 i2 i1 f3 i2 f2"),
     _arrays(Jobs, "i2 i2 u1"),
@@ -207,6 +212,6 @@ SOURCE = """from numba import njit
 from numeric.sampling.machine import SIGNATURE, run
 
 @njit(SIGNATURE, cache=True, nogil=True)
-def kernel(step, payoff, code, paths, jobs, work, sobol):
-    return run(step, payoff, code, paths, jobs, work, sobol)
+def kernel(step, follower, payoff, code, paths, jobs, work, sobol):
+    return run(step, follower, payoff, code, paths, jobs, work, sobol)
 """

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symcheck.algebra.field import Element, Generator
+from symcheck.algebra.functions import Named
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region, Undefined
 
@@ -25,6 +26,9 @@ class Atoms:
     def pi(self) -> Element:
         return self._atom("pi", [], lambda: sp.pi, tuple, positive=True)
 
+    def named(self, constant: Named) -> Element:
+        return self._atom(constant, [], lambda: constant, tuple)
+
     def power(self, base: Element, exponent: Fraction) -> Element:
         if exponent.denominator == 1:
             return (base if exponent >= 0 else self.region.invert(base)) ** abs(int(exponent))
@@ -38,7 +42,12 @@ class Atoms:
         result = self.field.one
         for count, term in argument.terms():
             lone = term.lone()
-            result *= self.power(lone.args[0] if lone and lone.kind == "log" else self._exp_atom(term), count)
+            if lone and lone.kind == "log":
+                result *= self.power(lone.args[0], count)
+            elif count.denominator > 1000:  # a long decimal would bring a tower of roots
+                result *= self.power(self._exp_atom(term * abs(count)), Fraction(1 if count > 0 else -1))
+            else:
+                result *= self.power(self._exp_atom(term), count)
         return result
 
     def log(self, argument: Element) -> Element:

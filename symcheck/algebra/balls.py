@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from symcheck.algebra.functions import REWRITES, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
@@ -44,6 +44,8 @@ def ball(expr: sp.Expr, point: Point) -> arb:
         return arb(fmpq(expr.p, expr.q))
     if expr.is_Symbol:
         return ball(point[expr], {})
+    if isinstance(expr, Named):
+        return ball(expr.value, {})
     if expr is sp.pi:
         return arb.pi()
     if expr is sp.E:

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.atoms import HALF, Atoms, raised
 from symcheck.algebra.balls import COMPARISONS
 from symcheck.algebra.field import Element
-from symcheck.algebra.functions import REWRITES, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series, integral
@@ -64,6 +64,8 @@ class Expander:
             return self(self.definitions[expr]) if defined else Series.monomial(field.at(field.index(expr)))
         if expr is sp.pi or expr is sp.E:
             return Series.monomial(self.atoms.pi() if expr is sp.pi else self.atoms.exp(field.one))
+        if isinstance(expr, Named):
+            return Series.monomial(self.atoms.named(expr))
         if expr.is_Add:
             return sum(map(self, args[1:]), self(args[0]))
         if expr.is_Mul:
@@ -71,7 +73,7 @@ class Expander:
         if expr.is_Pow:
             if expr.exp.is_Rational:
                 return self.power(self(expr.base), Fraction(expr.exp.p, expr.exp.q))
-            return self._function(sp.exp, self(expr.exp) * self._function(sp.log, self(expr.base)))
+            return self.function(sp.exp, self(expr.exp) * self.function(sp.log, self(expr.base)))
         if isinstance(expr, where):
             return self(args[1] if self.holds(args[0]) else args[2])
         if isinstance(expr, maximum | minimum):
@@ -84,7 +86,7 @@ class Expander:
         if expr.func in REWRITES:
             return self(REWRITES[expr.func](*args))
         if expr.func in (sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.atan, normal_cdf):
-            return self._function(expr.func, self(args[0]))
+            return self.function(expr.func, self(args[0]))
         if expr.has(sp.nan, sp.zoo, sp.I):
             raise Undefined("it has no real value")
         raise Undecided(f"{text(expr)} is beyond exact algebra")
@@ -97,7 +99,7 @@ class Expander:
             # The branch then moves with h, and its probability enters the expansion.
             if not series.is_monomial():
                 raise NoiseInside(noises, f"the branch of {text(source)} depends on both h and the noise")
-        elif source not in self.branches:
+        elif source not in self.branches and (first[1].generators() or series.high > first[0]):
             self.branches.append(source)
         return self.region.sign(first[1], jump)
 
@@ -133,7 +135,7 @@ class Expander:
         unit = series.scaled(self.field.reciprocal(coefficient), -start)
         return unit.unit_power(exponent).scaled(scale, int(shift))
 
-    def _function(self, function: Any, u: Series) -> Series:
+    def function(self, function: Any, u: Series) -> Series:
         """f(u) is f(u at h = 0) plus the integral of f'(u) du."""
         atoms, start = self.atoms, _limit(u, function.__name__)
         if function is sp.exp:
@@ -153,8 +155,10 @@ class Expander:
             return _along(u, atoms.asin(start), lambda: rate)
         if function is sp.atan:
             return _along(u, atoms.atan(start), lambda: self.power(self._one + u * u, Fraction(-1)))
-        peak = atoms.normal_density(self.field.zero)
-        return _along(u, atoms.normal_cdf(start), lambda: self._function(sp.exp, (u * u).scaled(-HALF)).scaled(peak))
+        return _along(u, atoms.normal_cdf(start), lambda: self.normal_density(u))
+
+    def normal_density(self, u: Series) -> Series:
+        return self.function(sp.exp, (u * u).scaled(-HALF)).scaled(self.atoms.normal_density(self.field.zero))
 
     def _unspecified_call(self, expr: sp.Expr) -> Series:
         """b(u), a derivative of it, or such a derivative at a point."""

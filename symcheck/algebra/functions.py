@@ -74,6 +74,31 @@ class normal_cdf(_Real):
         return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
 
 
+class Named(sp.AtomicExpr):
+    """A constant that shows as a name, because its closed form would be unreadable."""
+
+    is_commutative = is_number = is_extended_real = True
+
+    def __new__(cls, name: str, value: sp.Expr) -> "Named":
+        constant = super().__new__(cls)
+        constant.name, constant.value = name, value
+        return constant
+
+    def __getnewargs__(self) -> tuple[str, sp.Expr]:
+        return self.name, self.value
+
+    _hashable_content = __getnewargs__
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.value._eval_evalf(prec)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.name)
+
+    def _latex(self, printer: Any) -> str:
+        return str(printer._print(sp.Symbol(self.name)))
+
+
 def signum(a: sp.Expr) -> sp.Expr:
     return where(a > 0, 1, where(a < 0, -1, 0))
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import sympy as sp
 
@@ -22,7 +23,7 @@ class Undefined(Exception):
 class NoiseInside(Undecided):
     """A root, quotient, function or branch is applied to a value that stays random as h tends to 0."""
 
-    def __init__(self, noises: set[int], message: str, cut: Element | None = None) -> None:
+    def __init__(self, noises: set[int], message: str, cut: Any = None) -> None:
         super().__init__(message)
         self.noises = noises
         self.cut = cut  # for a single noise: the value at which splitting its range settles the matter
@@ -49,7 +50,7 @@ class Region:
         self.switches: list[sp.Expr] = []  # a `where` jumps at the zeros of these
         self.covered: list[sp.Expr] = []  # those of both kinds whose zeros have cases of their own
         self.random: set[int] = set()  # the generators that are noise
-        self.ranges: dict[int, tuple[Element | None, Element | None]] = {}  # bounds of the continuous ones
+        self.ranges: dict[int, Callable[[Element], int]] = {}  # for a continuous one: the sign of noise - cut
         self._positive: set[int] = set()
         self._signs: dict[str, int] = {}
         self._facts: list[Polynomial] = []  # positive polynomials in a single generator
@@ -119,7 +120,7 @@ class Region:
 
     def factor_sign(self, factor: Polynomial) -> int:
         """The sign of an irreducible polynomial: known, or else chosen by this case."""
-        side = self._known(factor)
+        side = self._known(factor) or self._without_root(factor)
         if side is None:
             position = len(self.sides)
             side = self.case.sides[position] if position < len(self.case.sides) else 1
@@ -127,6 +128,23 @@ class Region:
             self.choices.append((sp.Gt if side > 0 else sp.Lt)(self.field.expr(factor), 0, evaluate=False))
             self._settle(factor, side)
         return side
+
+    def _without_root(self, factor: Polynomial) -> int | None:
+        """A + B*sqrt(C) has the sign of whichever term has the larger square."""
+        field, index = self.field, used(factor)[0]
+        parts = field.element(factor).powers(index)
+        if field.generators[index].kind != 2 or len(parts) != 2 or not parts[0]:
+            return None
+        norm = parts[0] ** 2 - parts[1] ** 2 * field.generators[index].args[0]
+
+        def sign(element: Element) -> int:
+            constant, factors = element.factors()
+            return (1 if constant > 0 else -1) * math.prod(self.factor_sign(f) for f, power in factors if power % 2)
+
+        if not norm:
+            return None
+        first, second = map(sign, parts)
+        return first if first == second else first * sign(norm)
 
     def other_cases(self) -> list[Case]:
         """The cases that branch off this one."""
@@ -191,13 +209,7 @@ class Region:
         if others or factor.degrees()[index] > 1:
             raise NoiseInside(noises, message)
         slope, offset = map(self.field.element, divmod(factor, self.field.ring.gen(index)))
-        cut = -offset * self.invert(slope)
-        low, high = self.ranges[index]
-        if low is not None and self.sign(low - cut) >= 0:
-            return self.sign(slope)
-        if high is not None and self.sign(high - cut) <= 0:
-            return -self.sign(slope)
-        raise NoiseInside(noises, message, cut)
+        return self.ranges[index](-offset * self.invert(slope)) * self.sign(slope)
 
 
 def cell_points(lines: list[sp.Poly]) -> list[sp.Rational]:

@@ -46,7 +46,9 @@ class Series:
     def __sub__(self, other: Series) -> Series:
         return self + -other
 
-    def __mul__(self, other: Series) -> Series:
+    def __mul__(self, other: Series | int) -> Series:
+        if isinstance(other, int):
+            return self.scaled(other)
         if self.vanishes or other.vanishes:
             return self if self.vanishes else other
 
@@ -72,6 +74,8 @@ class Series:
 
     def scaled(self, factor: Element | int | Fraction, shift: int = 0) -> Series:
         """factor * e**shift times the series."""
+        if not factor:
+            return Series.monomial(self.field.zero)
         return Series(self.field, self.low + shift, self.high + shift, lambda k: self[k - shift] * factor)
 
     def starts_before(self, power: int) -> bool:

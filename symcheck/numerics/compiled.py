@@ -7,13 +7,14 @@ from fractions import Fraction
 import sympy as sp
 
 from numeric.kernel.trace import origin
-from numeric.program import Model, Noise, PathFailure
+from numeric.program import DRAWS, Model, Noise, PathFailure, Program
 from symcheck.algebra import balls
 from symcheck.algebra.functions import normal_cdf, where
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.numerics.lowering import Lowering
 from symcheck.numerics.problem import Problem
+from symcheck.proof.transitions import exact_draws
 from symcheck.schemes.noise import Law
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
@@ -39,30 +40,41 @@ def _from_normal(law: Law, normal: sp.Symbol) -> sp.Expr:
 
 class Compiled:
     def __init__(self, problem: Problem) -> None:
-        self.problem, scheme = problem, problem.scheme
-        normals = [sp.Dummy(z.name) for z in scheme.noise]
-        self._step, self._payoff = Lowering(problem.state, normals), Lowering(problem.state, [])
-        for (z, law), normal in zip(scheme.noise.items(), normals, strict=True):
-            self._step.define(z, _from_normal(law, normal), f"noise {z}")
-        lines, results = problem.step()
-        for line in lines:
-            self._step.define(line.symbol, line.expr, line.place)
-        weights = [scheme.weights.get(z, sp.S.One) for z in scheme.noise] if scheme.weights else []
-        self.step = self._step.program(results, weights, "the step")
+        self.problem, self._shared = problem, exact_draws(problem.scheme)
+        self._step, self.step = self._lowered(None)
+        self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
+        self._payoff = Lowering(problem.state, [])
         self.payoff = self._payoff.program([], [problem.payoff], "the payoff")
         self._constants: dict[Fraction | None, tuple[float, ...]] = {}
+
+    def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
+        """The step; or, given that, the follower, whose constants continue the step's."""
+        scheme, (lines, results) = self.problem.scheme, self.problem.step()
+        normals = [sp.Dummy(z.name) for z in scheme.noise]
+        weights = [scheme.weights.get(z, sp.S.One) for z in scheme.noise] if scheme.weights else []
+        handed = {draw: sp.Dummy() for draw in self._shared if leader}
+        lowering = Lowering(self.problem.state, normals, {v: len(weights) + i for i, v in enumerate(handed.values())})
+        lowering.constants += leader.constants if leader else []
+        for (z, law), normal in zip(scheme.noise.items(), normals, strict=True):
+            lowering.define(z, _from_normal(law, normal), f"noise {z}")
+        for line in lines:
+            expr = handed[line.symbol] / self._shared[line.symbol] if line.symbol in handed else line.expr
+            lowering.define(line.symbol, expr, line.place)
+        shared = [handed.get(draw, draw * scale) for draw, scale in self._shared.items()]
+        return lowering, lowering.program(results, [*weights, *shared], "the step")
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
         """For one step size, or for the payoff. NaN marks a constant with no value, which a branch may avoid."""
         if size not in self._constants:
             point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
-            values = (balls.evaluate(c, point) for c in (self._step if size else self._payoff).constants)
+            values = (balls.evaluate(c, point) for c in (self._follower if size else self._payoff).constants)
             self._constants[size] = tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
         return self._constants[size]
 
     def model(self, sizes: Iterable[Fraction]) -> Model:
         return Model(
             self.step,
+            self.follower,
             self.payoff,
             tuple(float(self.problem.number(x)) for x in self.problem.state),
             tuple(Noise(law.kind != "discrete", law.fresh) for law in self.problem.scheme.noise.values()),
@@ -89,6 +101,11 @@ class Compiled:
             cause, remedy = (
                 f"takes {name} of {operands[0]:.3g}",
                 "Guard it, as in max(..., 0), or set other values.",
+            )
+        elif instruction.operation in DRAWS:
+            cause, remedy = (
+                f"draws {instruction.operation} with the parameter {min(operands):.3g}",
+                "It must not be negative.",
             )
         elif instruction.operation == "div" and operands[1] == 0:
             cause, remedy = "divides by zero", "Guard it with where(...), or set other values."

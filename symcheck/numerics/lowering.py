@@ -1,6 +1,6 @@
 """From expressions to a straight-line program, with all that depends only on parameters and h hoisted out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import sympy as sp
@@ -9,6 +9,7 @@ from numeric.program import Instruction, Program
 from symcheck.algebra import functions as fn
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
+from symcheck.schemes.draws import Draw
 
 _OPERATIONS = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.asin: "asin", sp.atan: "atan"}
 _OPERATIONS |= {sp.tanh: "tanh", sp.asinh: "asinh", sp.Not: "not", fn.normal_cdf: "cdf"}
@@ -18,13 +19,16 @@ _OPERATIONS |= {fn.absolute: "abs", fn.maximum: "max", fn.minimum: "min", fn.whe
 class Lowering:
     """Collects instructions, the constants that they read, and the place that each came from."""
 
-    def __init__(self, state: Sequence[sp.Symbol], noise: Sequence[sp.Symbol]) -> None:
+    def __init__(
+        self, state: Sequence[sp.Symbol], noise: Sequence[sp.Symbol], handed: Mapping[sp.Symbol, int] | None = None
+    ) -> None:
         self.instructions: list[Instruction] = []
         self.places: list[str] = []
         self.constants: list[sp.Expr] = []
         self.place = ""
         self._inputs = {x: Instruction("state", (i,)) for i, x in enumerate(state)}
         self._inputs |= {z: Instruction("noise", (i,)) for i, z in enumerate(noise)}
+        self._inputs |= {value: Instruction("outputs", (row,)) for value, row in (handed or {}).items()}
         self._definitions: dict[sp.Symbol, tuple[sp.Expr, str]] = {}
         self._hoisted: dict[sp.Symbol, sp.Expr] = {}
         self._numbers: dict[Instruction, int] = {}
@@ -32,7 +36,7 @@ class Lowering:
 
     def define(self, symbol: sp.Symbol, expr: sp.Expr, place: str) -> None:
         expr = expr.xreplace(self._hoisted)
-        if self._is_constant(expr):
+        if self._is_constant(expr) and not isinstance(expr, Draw):
             self._hoisted[symbol] = expr
         else:
             self._definitions[symbol] = expr, place
@@ -45,7 +49,7 @@ class Lowering:
             needed |= expr.free_symbols if symbol in needed else set()
         for symbol, (expr, self.place) in self._definitions.items():  # noqa: B020
             if symbol in needed:
-                self._done[symbol] = self._lower(expr)
+                self._done[symbol] = self._draw(expr) if isinstance(expr, Draw) else self._lower(expr)
         self.place = place
         numbers = tuple(map(self._lower, results))
         return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :])
@@ -60,6 +64,12 @@ class Lowering:
             self.instructions.append(instruction)
             self.places.append(self.place)
         return self._numbers[instruction]
+
+    def _draw(self, draw: Draw) -> int:
+        """Unlike any other instruction, a draw is never the same as an earlier one."""
+        args = tuple(map(self._lower, draw.args))
+        self._numbers.pop(Instruction(draw.func.__name__, args), None)
+        return self._emit(draw.func.__name__, *args)
 
     def _lower(self, expr: sp.Basic) -> int:
         if expr not in self._done:

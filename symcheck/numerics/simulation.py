@@ -30,7 +30,7 @@ class Simulation(Estimator):
         if settings.coupling == "weighted" and not scheme.weights:
             raise InputError(f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling.")
         weighted, quasi = bool(scheme.weights) and settings.coupling != "standard", settings.method == "qmc"
-        tapes = [term.tape(weighted) for term in terms]
+        tapes = [term.tape(weighted, compiled.follower != compiled.step) for term in terms]
         if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
             raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")
         model = compiled.model({size for tape in tapes for size in tape.sizes})

@@ -9,6 +9,7 @@ from symcheck.algebra.cases import Outcome
 from symcheck.algebra.field import Element, used
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
+from symcheck.proof.stated import describe
 from symcheck.schemes.scheme import Scheme
 
 GLOBAL = (
@@ -67,8 +68,10 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         if unique := list(dict.fromkeys(items)):
             sentences.append(template.format(", ".join(unique)))
 
-    def within(outcome: Outcome, claim: str) -> str:
-        return f"{claim} (where {' and '.join(map(text, outcome.conditions))})" if outcome.conditions else claim
+    def within(outcome: Outcome, condition: sp.Basic) -> str:
+        if all(condition in region.domain for region in regions):
+            return text(condition)
+        return f"{text(condition)} (where {' and '.join(map(_equation, outcome.conditions)) or 'nothing else is said'})"
 
     # What a boundary case repeats of the open cases would only be noise.
     plain = [o for o in outcomes if o.result is not None and not o.region.case.optional]
@@ -76,10 +79,14 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
     say("Admissible values: {}.", [*(f"{s} > 0" for s in scheme.sde.positive), *map(text, scheme.conditions)])
     say(
         "Roots and logarithms are real, so only this part of the domain is covered: {}.",
-        (within(o, text(c)) for o in plain for c in o.region.domain),
+        (within(o, c) for o in plain for c in o.region.domain),
     )
     for reason in dict.fromkeys(o.undefined for o in outcomes if o.result is None):
-        gaps = [set(o.conditions) for o in outcomes if o.undefined == reason]
+        undefined = [o for o in outcomes if o.undefined == reason]
+        gaps = [
+            {o.conditions[len(o.region.case.fixed) - 1]} if o.region.case.fixed else set(o.conditions)
+            for o in undefined
+        ]
         widest = [gap for gap in gaps if not any(other < gap for other in gaps)]
         listing = "; ".join(dict.fromkeys(" and ".join(sorted(map(_equation, gap))) for gap in widest))
         sentences.append(f"Left out, because {reason} there: {listing}.")
@@ -89,6 +96,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         "Left out, because a divisor vanishes or a branch switches there: {}.", (_zero_set(e, states) for e in left_out)
     )
     say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
+    sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)
     say("These functions are smooth, and otherwise arbitrary: {}.", sorted(call.name for call in calls))
     return [*sentences, GLOBAL]

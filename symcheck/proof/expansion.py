@@ -4,22 +4,30 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
+import sympy as sp
+
 from symcheck.algebra.atoms import raised
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element
 from symcheck.algebra.operator import Orders, compose
 from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
+from symcheck.errors import Undecided
 from symcheck.proof.pieces import Piece, pieces
+from symcheck.proof.stated import stated_moments
 from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.sde import h
 
 Terms = dict[Orders, Element]
 
 
 class LocalExpansion:
-    """The operators in front of each power of e, computed on demand."""
+    """The operators in front of each power of e, computed on demand.
 
-    def __init__(self, scheme: Scheme, region: Region) -> None:
+    With a `layer`, that coordinate is taken to be of size h, and its symbol stands for its ratio to h.
+    """
+
+    def __init__(self, scheme: Scheme, region: Region, layer: sp.Symbol | None = None) -> None:
         self.field, sde = region.field, scheme.sde
         constants = Expander(region)
         for coefficient in sde.coefficients:
@@ -29,7 +37,16 @@ class LocalExpansion:
         self._generator = {orders: c for orders, c in terms.items() if c}
         self._identity = sde.unit()
         self._semigroup: list[Terms] = [{self._identity: self.field.one}]
-        self.pieces = pieces(scheme, region)
+        given = {h: Series.monomial(self.field.one, 2)}
+        self._scaled: Expander | None = None
+        if layer is not None:
+            if not all(c.is_polynomial(layer) for c in map(sp.expand, sde.generator_terms().values())):
+                raise Undecided(f"the generator is not a polynomial in {layer}, so it has no expansion near 0")
+            given[layer] = Series.monomial(constants.value(layer), 2)
+            self._scaled = Expander(region, given)
+        increments = [new - old for new, old in zip(scheme.results, sde.state, strict=True)]
+        self.pieces = pieces(scheme, region, increments, given, stated_moments(scheme, region))
+        self._expectations: dict[tuple[int, Orders], Series] = {}
         self._products: list[dict[Orders, Series]] = [{} for _ in self.pieces]
         self.branches = list(dict.fromkeys([*constants.branches, *(b for p in self.pieces for b in p.branches)]))
 
@@ -43,7 +60,7 @@ class LocalExpansion:
 
     def first_power(self) -> int:
         """1 if the increments vanish with h. Otherwise the power at which their squares start."""
-        return min([1, *(2 * d.low for piece in self.pieces for d in piece.increments if d.starts_before(1))])
+        return min([1, *(2 * d.low for piece in self.pieces for d in piece.values if d.starts_before(1))])
 
     def scheme(self, power: int) -> Terms:
         """Taylor's formula: the sum of E[increment**alpha] d^alpha / alpha! at e**power.
@@ -51,26 +68,29 @@ class LocalExpansion:
         If the increments do not vanish with h the sum has no end, and is cut after second derivatives.
         """
         terms: Terms = {}
-        for piece, products in zip(self.pieces, self._products, strict=True):
+        for number, (piece, products) in enumerate(zip(self.pieces, self._products, strict=True)):
             for orders in self._multi_indices(piece, power):
-                if value := self._product(piece, products, orders)[power]:
-                    value = piece.expect(value) * Fraction(1, math.prod(map(math.factorial, orders)))
+                if (number, orders) not in self._expectations:
+                    self._expectations[number, orders] = piece.expect(self._product(piece, products, orders))
+                if value := self._expectations[number, orders][power]:
+                    value *= Fraction(1, math.prod(map(math.factorial, orders)))
                     terms[orders] = terms.get(orders, self.field.zero) + value
         return {orders: c for orders, c in terms.items() if c}
 
     def error(self, power: int) -> Terms:
         terms = self.scheme(power)
-        if power >= 0 and power % 2 == 0:
-            for orders, c in self.semigroup(power // 2).items():
-                terms[orders] = terms.get(orders, self.field.zero) - c
+        for k in range(power // 2 + 1):
+            for orders, c in self.semigroup(k).items() if self._scaled or 2 * k == power else ():
+                part = self._scaled(c.expr())[power - 2 * k] if self._scaled else c
+                terms[orders] = terms.get(orders, self.field.zero) - part
         return {orders: c for orders, c in terms.items() if c}
 
     def _multi_indices(self, piece: Piece, power: int) -> Iterator[Orders]:
         """Those whose product of increments can reach down to this power."""
         if self.first_power() < 1:
-            costs, budget = [1] * len(piece.increments), 2
+            costs, budget = [1] * len(piece.values), 2
         else:
-            costs = [d.low if d.starts_before(power + 1) else power + 1 for d in piece.increments]
+            costs = [d.low if d.starts_before(power + 1) else power + 1 for d in piece.values]
             budget = power
 
         def extend(start: Orders, left: int) -> Iterator[Orders]:
@@ -89,6 +109,6 @@ class LocalExpansion:
             products[orders] = (
                 Series.monomial(self.field.one)
                 if i is None
-                else self._product(piece, products, raised(orders, i, -1)) * piece.increments[i]
+                else self._product(piece, products, raised(orders, i, -1)) * piece.values[i]
             )
         return products[orders]

@@ -6,7 +6,7 @@ function to it, a discrete law is split into its values and a continuous one int
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -15,17 +15,14 @@ import sympy as sp
 
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element
+from symcheck.algebra.functions import normal_cdf
 from symcheck.algebra.region import NoiseInside, Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
-from symcheck.schemes.noise import Law
+from symcheck.proof.variables import Bounds, Moments, StepExpander
 from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import h
 
 MAX_PIECES = 2000
-
-Bounds = tuple[Element | None, Element | None]
-Moments = Callable[[int], Element]
 
 
 @dataclass(frozen=True)
@@ -33,56 +30,66 @@ class _Cell:
     """A set of outcomes: some discrete noises at one value each, and continuous ones within bounds."""
 
     weight: Element
-    values: Mapping[sp.Symbol, Element]
+    values: Mapping[sp.Symbol, Series]
     bounds: Mapping[sp.Symbol, Bounds]
 
 
 @dataclass(frozen=True)
 class Piece:
-    """The step's increments on a set of outcomes."""
+    """Some values of the step on a set of outcomes."""
 
-    increments: list[Series]
+    values: list[Series]
     weight: Element
-    moments: Mapping[int, Moments]  # for each noise that is still a symbol: E[noise**k on this set]
+    # For each random symbol, later ones first: E[symbol**k on this set], and whether that depends on h.
+    moments: list[tuple[int, Moments, bool]]
     branches: list[sp.Basic]
 
-    def expect(self, value: Element) -> Element:
+    def expect(self, value: Series) -> Series:
         """The expectation of a polynomial in the noise, times the indicator of this set."""
-        for index, moment in self.moments.items():
-            value = sum((c * moment(k) for k, c in enumerate(value.powers(index)) if c), value.field.zero)
-        return value * self.weight
+        for index, moment, moving in self.moments:
+            value = _integrated(value, index, moment, moving)
+        return value.scaled(self.weight)
 
 
-def pieces(scheme: Scheme, region: Region) -> list[Piece]:
-    """Pieces that cover all outcomes, on each of which the increments are polynomials in the noise."""
-    field, constants = region.field, Expander(region)
+def _integrated(value: Series, index: int, moment: Moments, moving: bool) -> Series:
+    split = cache(lambda j: [(k, c) for k, c in enumerate(value[j].powers(index)) if c])
+
+    def rule(power: int) -> Element:
+        orders = range(value.low, power + 1) if moving else [power]
+        return sum((c * moment(k)[power - j] for j in orders for k, c in split(j)), value.field.zero)
+
+    return Series(value.field, value.low, float("inf") if moving else value.high, rule)
+
+
+def pieces(
+    scheme: Scheme,
+    region: Region,
+    wanted: Sequence[sp.Expr],
+    given: Mapping[sp.Symbol, Series],
+    stated: Mapping[sp.Symbol, Moments],
+) -> list[Piece]:
+    """Pieces that cover all outcomes, on each of which the wanted values are polynomials in random symbols."""
+    field = region.field
     indices = {z: field.index(z) for z in scheme.noise}
     region.random |= set(indices.values())
-    whole: dict[str, Bounds] = {"normal": (None, None), "uniform": (field.zero, field.one)}
-    bounds = {z: whole[law.kind] for z, law in scheme.noise.items() if law.kind in whole}
-    definitions = {line.symbol: line.expr for line in scheme.lines}
-    pending = [_Cell(field.one, {}, bounds)]
+    pending = [_Cell(field.one, given, {z: (None, None) for z, law in scheme.noise.items() if law.kind != "discrete"})]
     done: list[Piece] = []
     while pending:
         cell = pending.pop()
-        region.ranges = {indices[z]: pair for z, pair in cell.bounds.items()}
-        values = {z: Series.monomial(value) for z, value in cell.values.items()}
-        expander = Expander(region, {h: Series.monomial(field.one, 2), **values}, definitions)
+        expander = StepExpander(scheme, region, cell.values, cell.bounds, stated)
         try:
-            increments = [
-                expander(new) - expander(old) for new, old in zip(scheme.results, scheme.sde.state, strict=True)
-            ]
+            values = [expander(expr) for expr in wanted]
         except NoiseInside as inside:
-            pending += _split(cell, inside, [z for z in indices if indices[z] in inside.noises], scheme, constants)
+            pending += _split(cell, inside, [z for z in indices if indices[z] in inside.noises], scheme, expander)
             if len(pending) + len(done) > MAX_PIECES:
                 raise Undecided(f"its noise splits into more than {MAX_PIECES} outcomes") from None
             continue
-        moments = {
-            indices[z]: _moments(law, cell.bounds.get(z, (None, None)), constants)
-            for z, law in scheme.noise.items()
-            if z not in cell.values
-        }
-        done.append(Piece(increments, cell.weight, moments, expander.branches))
+        expander.check_independence()
+        moments = [(index, moment, True) for index, moment in reversed(expander.variables.items())]
+        for z in (z for z in scheme.noise if z not in cell.values):
+            moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
+            moments.append((indices[z], _moments(z, expander), moving))
+        done.append(Piece(values, cell.weight, moments, expander.branches))
     return done
 
 
@@ -92,9 +99,7 @@ def _split(
     for z in noises:
         law = scheme.noise[z]
         if law.kind == "discrete":
-            outcomes = [
-                (constants.value(v), constants.value(p)) for v, p in zip(law.values, law.probabilities, strict=True)
-            ]
+            outcomes = [(constants(v), constants.value(p)) for v, p in zip(law.values, law.probabilities, strict=True)]
             return [_Cell(cell.weight * p, {**cell.values, z: v}, cell.bounds) for v, p in outcomes if p]
     if inside.cut is None:
         raise inside
@@ -102,26 +107,27 @@ def _split(
     return [replace(cell, bounds={**cell.bounds, noises[0]: pair}) for pair in ((low, inside.cut), (inside.cut, high))]
 
 
-def _moments(law: Law, bounds: Bounds, constants: Expander) -> Moments:
-    field, atoms = constants.field, constants.atoms
-    low, high = bounds
+def _moments(z: sp.Symbol, expander: StepExpander) -> Moments:
+    law, zero, one = expander.scheme.noise[z], expander(sp.S.Zero), expander(sp.S.One)
+    low, high = (None, None) if law.kind == "discrete" else expander.ends(z)
 
     @cache
-    def moment(k: int) -> Element:
+    def moment(k: int) -> Series:
         if law.kind == "discrete":
-            pairs = zip(law.values, law.probabilities, strict=True)
-            return sum((constants.value(v) ** k * constants.value(p) for v, p in pairs), field.zero)
+            return sum(
+                (expander(v) ** k * expander(p) for v, p in zip(law.values, law.probabilities, strict=True)), zero
+            )
         if law.kind == "uniform":
             assert low is not None and high is not None
-            return (high ** (k + 1) - low ** (k + 1)) * Fraction(1, k + 1)
+            return (high ** (k + 1) - low ** (k + 1)).scaled(Fraction(1, k + 1))
         if k == 0:
-            below = field.zero if low is None else atoms.normal_cdf(low)
-            return (field.one if high is None else atoms.normal_cdf(high)) - below
+            below = zero if low is None else expander.function(normal_cdf, low)
+            return (one if high is None else expander.function(normal_cdf, high)) - below
         # Integration by parts against the normal density.
-        total = moment(k - 2) * (k - 1) if k > 1 else field.zero
+        total = moment(k - 2) * (k - 1) if k > 1 else zero
         for end, side in ((low, 1), (high, -1)):
             if end is not None:
-                total += end ** (k - 1) * atoms.normal_density(end) * side
+                total += end ** (k - 1) * expander.normal_density(end) * side
         return total
 
     return moment

@@ -86,6 +86,8 @@ def prove(scheme: Any, *, order: int | None = None, boost: int | Sequence[int] =
     try:
         outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last))
         proof = _judge(scheme, claimed, outcomes)
+        for layer in scheme.layers:
+            proof = _near_boundary(scheme, proof, layer)
     except Undecided as reason:
         proof = Proof(scheme.name, "undecided", claimed, reason=str(reason))
     plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]
@@ -111,10 +113,24 @@ def plan(scheme: Any, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Pl
     return Plan(scheme if isinstance(scheme, int) else usable_order(prove(scheme)), steps, boost, extrapolate)
 
 
-def _leading(scheme: Scheme, region: Region, last: int) -> _Leading:
-    expansion = LocalExpansion(scheme, region)
+def _near_boundary(scheme: Scheme, proof: Proof, layer: sp.Symbol) -> Proof:
+    """Hold a scheme to its order where a coordinate is of size h too, below and above any threshold there."""
+    if not proof.order or proof.verdict == "undecided":
+        return proof
+    place, last = f"where {layer} is of size h", 2 * proof.order + 2
+    near = _judge(scheme, proof.claimed, explore(scheme.domain, lambda region: _leading(scheme, region, last, layer)))
+    if (near.order or 0) >= proof.order:
+        covered = f"The order is proved {place} too, in every branch, wherever the step is real."
+        return replace(proof, assumes=(*proof.assumes[:-1], covered, proof.assumes[-1]))
+    if near.error is None:
+        return replace(near, reason=f"{place}, {near.reason}")
+    return replace(near, singular=(), reason=f"This is the error {place}; {layer} stands for {layer}/h.")
+
+
+def _leading(scheme: Scheme, region: Region, last: int, layer: sp.Symbol | None = None) -> _Leading:
+    expansion = LocalExpansion(scheme, region, layer)
     first = expansion.first_power()
-    for power in range(first, last + 1):
+    for power in range(first, last + (layer is None)):
         try:
             terms = expansion.error(power)
         except Undecided as reason:

@@ -9,11 +9,12 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.printing import latex, text
 from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, suggestion
+from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.run import read_run
 from symcheck.schemes.sde import SDE, h, listed, name_of
-from symcheck.schemes.step import read_step, sources
+from symcheck.schemes.step import inputs, read_step, sources
 
 MAX_ORDER = 12
 RUN_KEYS = ("set", "payoff", "reference", "steps")
@@ -44,6 +45,8 @@ class Scheme:
         order: int | None = None,
         requires: Sequence[Any] = (),
         weights: Mapping[Any, Any] | None = None,
+        moments: Mapping[Any, Sequence[Any]] | None = None,
+        layers: Sequence[Any] = (),
         advice: str = "",
         run: Mapping[str, Any] | None = None,
         aliases: Mapping[str, str] | None = None,
@@ -61,6 +64,13 @@ class Scheme:
         self.results = tuple(after.names[x.name] for x in sde.state)
         with located("weights"):
             self.weights = self._read_weights({} if weights is None else weights, after)
+        with located("moments"):
+            self.moments = self._read_moments({} if moments is None else moments, after)
+        with located("layers"):
+            bounded = Scope({x.name: x for x in sde.state if x in sde.positive})
+            self.layers = tuple(
+                bounded.lookup(name_of(x)) for x in listed(layers, "it", '["x"], of positive coordinates')
+            )
         self._check_calls()
         for key in (run or {}).keys() - set(RUN_KEYS):
             raise InputError(f"unknown key '{key}' in run.{suggestion(key, RUN_KEYS)}")
@@ -89,6 +99,23 @@ class Scheme:
                 f"a weight depends on {z}, in this step or through the state, which would bias the coupling."
             )
         return result
+
+    def _read_moments(self, moments: Any, scope: Scope) -> dict[sp.Symbol, tuple[sp.Expr, ...]]:
+        if not isinstance(moments, Mapping):
+            raise InputError("pair a name of the step with its first moments, as in { Y = [0, 1, 0, 3] }.")
+        lines = {line.symbol for line in self.lines} - self.random
+        result = {}
+        for key, values in moments.items():
+            symbol = scope.lookup(name_of(key))
+            if symbol not in lines or inputs(symbol, self.lines) - lines - self.noise.keys():
+                raise InputError(f"{key} must be assigned in the step, from the noise and numbers alone.")
+            result[symbol] = tuple(map(Scope().expression, listed(values, str(key), "[0, 1, 0, 3]")))
+        return result
+
+    @property
+    def random(self) -> set[sp.Symbol]:
+        """The noises, and the lines that draw."""
+        return {*self.noise, *(line.symbol for line in self.lines if isinstance(line.expr, Draw))}
 
     def _requirement(self, source: Any) -> sp.Basic:
         with located("requires"):

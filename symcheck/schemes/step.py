@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from symcheck.errors import InputError
+from symcheck.schemes.draws import DRAWS, Draw
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.sde import name_of
 from symcheck.schemes.tokens import plain, spelled
@@ -53,9 +55,16 @@ def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
 def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line, ...], Scope]:
     """The lines of a step, and the scope after the last one."""
     lines: list[Line] = []
+
+    def drawn(draw: type[Draw], *args: sp.Expr) -> sp.Dummy:
+        """Two draws from one law are different values, so each gets a symbol at once."""
+        lines.append(Line(sp.Dummy(draw.__name__), draw(*(_differentiated(arg, lines) for arg in args)), number))
+        return lines[-1].symbol
+
+    draws = {name: (partial(drawn, draw), min(draw.nargs), min(draw.nargs)) for name, draw in DRAWS.items()}
     for number, target, source in _assignments(step):
         with located(f"step line {number}"):
-            if len(lines) == MAX_LINES:
+            if len(lines) >= MAX_LINES:
                 raise InputError(f"a step may have {MAX_LINES} assignments at most.")
             name = name_of(target)
             if name in constants:
@@ -63,13 +72,16 @@ def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line,
             for other in scope.names:
                 if name not in scope.names and spelled(other) == spelled(name):
                     raise InputError(f"'{name}' looks like '{other}'. Spell it the same way, or choose another name.")
-            expr = scope.expression(source)
-            expr = expr.replace(lambda e: isinstance(e, sp.Derivative), lambda e: _differentiate(e, lines))
+            expr = _differentiated(Scope({}, draws).extended(scope.names, scope.functions).expression(source), lines)
         lines.append(Line(sp.Dummy(name), expr, number))
         scope = scope.extended({name: lines[-1].symbol})
     if not lines:
         raise InputError("the step is empty. Assign the state's next value, as in x = x + h.")
     return tuple(lines), scope
+
+
+def _differentiated(expr: sp.Expr, lines: list[Line]) -> sp.Expr:
+    return expr.replace(lambda e: isinstance(e, sp.Derivative), lambda e: _differentiate(e, lines))
 
 
 def _differentiate(derivative: sp.Derivative, lines: list[Line]) -> sp.Expr:
@@ -84,6 +96,8 @@ def _differentiate(derivative: sp.Derivative, lines: list[Line]) -> sp.Expr:
                 moving.add(line.symbol)
         for line in reversed(lines):
             if line.symbol in moving - {variable}:
+                if isinstance(line.expr, Draw) and expr.has(line.symbol):
+                    raise InputError("a draw has no derivative. Differentiate its parameters instead.")
                 expr = expr.subs(line.symbol, line.expr)
         others = sp.Tuple(*(expr.free_symbols - {variable}))
         if any(s.name == variable.name for s in inputs(others, lines)):

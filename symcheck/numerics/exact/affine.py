@@ -1,4 +1,4 @@
-"""Steps that map exp(u . state) to a function of the same form, found by integrating out each normal."""
+"""Steps that map exp(u . state) to a function of the same form, found by integrating out each normal and draw."""
 
 from __future__ import annotations
 
@@ -44,27 +44,16 @@ class Exponentials:
 
 
 class AffineMap:
-    """E exp(u . new state) = exp(shift + u' . state) / sqrt(d1 d2 ...), as polynomials in u and each 1/d."""
+    """E exp(u . new state) = amplitude * exp(shift + u' . state), in polynomials of u and of some helper values."""
 
     def __init__(self, step: PolynomialStep) -> None:
-        field = step.field
+        field, self._step = step.field, step
         self.inputs = [step.symbol("u") for _ in step.state]
-        self.divisors: list[tuple[int, Element]] = []
+        self.helpers: dict[int, tuple[str, Element]] = {}
         exponent = sum((field.at(u) * new for u, new in zip(self.inputs, step.new, strict=True)), field.zero)
-        known = set(self.inputs)
-        while present := step.depends(exponent) & step.noises.keys():
-            hidden = set().union(*(step.depends(a) for i in exponent.generators() for a in field.generators[i].args))
-            noise = max((z for z in present - hidden if step.noises[z].kind == "normal"), default=None)
-            parts = [*exponent.powers(noise), field.zero] if noise is not None else []
-            if not 3 <= len(parts) <= 4 or parts[2].generators() - known:
-                raise NoValue("the step is not quadratic in normal noise, with a constant in front of the square.")
-            # E exp(b N + c N**2) = exp(b**2/(2 d))/sqrt(d), with d = 1 - 2 c.
-            gain = parts[1] * parts[1] * Fraction(1, 2)
-            if parts[2]:
-                self.divisors.append((step.symbol("inverse"), field.one - parts[2] * 2))
-                known.add(self.divisors[-1][0])
-                gain *= field.at(self.divisors[-1][0])
-            exponent = parts[0] + gain
+        while present := step.depends(exponent) & {*step.noises, *step.draws}:
+            exponent = self._integrated(exponent, step.outermost(exponent, present))
+        known = {*self.inputs, *self.helpers}
         self.slopes = []
         for x in step.coordinates:
             exponent, slope, *higher = [*exponent.powers(x), field.zero, field.zero]
@@ -76,6 +65,28 @@ class AffineMap:
         self.shift = exponent
         self._converted: Convert | None = None
         self._known: dict[int, list[tuple[Any, list[int]]]] = {}
+
+    def _helper(self, kind: str, argument: Element) -> Element:
+        if argument.generators() - {*self.inputs, *self.helpers}:
+            raise NoValue("the step multiplies a draw, or the square of a normal, by more than a constant.")
+        self.helpers[index := self._step.symbol("helper")] = kind, argument
+        return self._step.field.at(index)
+
+    def _integrated(self, exponent: Element, index: int | None) -> Element:
+        """log E exp(exponent) over one random symbol, but for the root that a squared normal leaves."""
+        step, one = self._step, self._step.field.one
+        parts = [] if index is None else exponent.powers(index)
+        if index in step.draws and len(parts) == 2:
+            draw, b = step.field.generators[index], parts[1]
+            if draw.kind == "poisson":
+                return parts[0] + draw.args[0] * self._helper("expm1", b)
+            inverse = self._helper("inverse", one - b * 2)
+            return parts[0] + draw.args[1] * b * inverse + draw.args[0] * self._helper("log", inverse) * Fraction(1, 2)
+        if index not in step.noises or step.noises[index].kind != "normal" or len(parts) > 3:
+            raise NoValue("the step is not quadratic in normal noise and linear in its draws.")
+        # E exp(b N + c N**2) = exp(b**2/(2 d))/sqrt(d), with d = 1 - 2 c.
+        gain = parts[1] * parts[1] * Fraction(1, 2)
+        return parts[0] + (gain * self._helper("root", one - parts[2] * 2) if parts[2:] else gain)
 
     def _terms(self, element: Element, convert: Convert) -> list[tuple[Any, list[int]]]:
         """Coefficients, or None for 1, with the generators that they multiply."""
@@ -95,7 +106,7 @@ class AffineMap:
     @property
     def key(self) -> str:
         """Equal for outcomes that move u alike, and so differ by a factor only."""
-        return str([e.top for e in (*self.slopes, *(d for _, d in self.divisors))])
+        return str([e.top for e in (*self.slopes, *(argument for _, argument in self.helpers.values()))])
 
     def __call__(self, f: Exponentials, siblings: Sequence[tuple[Fraction, AffineMap]]) -> Exponentials:
         """The expectation over this outcome and those with the same key, each with its probability."""
@@ -110,12 +121,16 @@ class AffineMap:
                 total = term if total is None else term + total
             return total if isinstance(total, np.ndarray) else np.full_like(amplitude, total)
 
-        for index, divisor in self.divisors:
-            d = value(divisor)
+        for index, (kind, argument) in self.helpers.items():
+            d = value(argument)
+            if kind in ("log", "expm1"):
+                values[index] = getattr(np, kind)(d)
+                continue
             if any(x.real <= 0 for x in d.flat) if d.dtype == object else (d.real <= 0).any():
                 raise NoValue("an exponential moment of the scheme is infinite.")
             values[index] = 1 / d
-            amplitude = amplitude * np.sqrt(values[index])
+            if kind == "root":
+                amplitude = amplitude * np.sqrt(values[index])
         own = value(self.shift)
         if len(siblings) > 1 or siblings[0][0] != 1:
             factors = (np.exp(value(other.shift) - own) * f.convert(p) for p, other in siblings)

@@ -1,7 +1,7 @@
 """Steps that map polynomials to polynomials of no higher degree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -11,11 +11,19 @@ from symcheck.algebra import balls
 from symcheck.algebra.field import Element, rational
 from symcheck.algebra.operator import Orders
 from symcheck.numerics.exact.polynomial_step import PolynomialStep
+from symcheck.schemes.draws import DRAWS, moments_from
 from symcheck.schemes.noise import NAMED
 
 
 def _normal_moment(k: int, mean: Fraction) -> Fraction:
     return sum((math.comb(k, j) * math.prod(range(1, j, 2)) * mean ** (k - j) for j in range(0, k + 1, 2)), Fraction(0))
+
+
+def _moments(step: PolynomialStep, index: int, mean: Fraction) -> Callable[[int], Element | Fraction]:
+    generator = step.field.generators[index]
+    if index in step.draws:
+        return moments_from(lambda n: DRAWS[generator.kind].cumulant(n, generator.args), step.field.one)
+    return lambda k: Fraction(1, k + 1) if step.noises[index].kind == "uniform" else _normal_moment(k, mean)
 
 
 def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
@@ -31,18 +39,15 @@ def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
     total = field.zero
     for part, tilt in parts:
         slopes = {tuple(powers).index(1) if any(powers) else None: rational(c) for powers, c in tilt.top.terms()}
-        pending = set(step.noises)
+        pending = {*step.noises, *step.draws}
         while pending:
-            hidden = set().union(*(step.depends(a) for i in part.generators() for a in field.generators[i].args))
-            noise = max(pending - hidden, default=None)
+            # A draw's parameters are random too, so it goes before whatever they hold.
+            noise = step.outermost(sum((field.at(i) for i in pending & step.draws), part), pending)
             if noise is None:
                 raise NoValue("a root of the noise stays in the step's moments.")
-            mean, uniform = Fraction(slopes.get(noise, 0)), step.noises[noise].kind == "uniform"
-            terms = (
-                c * (Fraction(1, k + 1) if uniform else _normal_moment(k, mean))
-                for k, c in enumerate(part.powers(noise))
-            )
-            part, pending = sum(terms, field.zero), pending - {noise}
+            moment = _moments(step, noise, Fraction(slopes.get(noise, 0)))
+            part = sum((c * moment(k) for k, c in enumerate(part.powers(noise)) if c), field.zero)
+            pending.remove(noise)
         scale = balls.evaluate(sp.exp(sum(s if z is None else s**2 / 2 for z, s in slopes.items())), {}, digits)
         if scale is None:
             raise NoValue("a moment of the step overflows.")

@@ -14,6 +14,7 @@ from symcheck.algebra import balls
 from symcheck.algebra.field import Element, Field, Generator
 from symcheck.numerics.lowering import Lowering
 from symcheck.numerics.problem import Problem
+from symcheck.schemes.draws import DRAWS
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import sources
@@ -50,6 +51,7 @@ class PolynomialStep:
         self.field = Field(2 * (len(self.state) + len(self.laws)) + 3 * extra + 1)
         self.coordinates = [self.symbol("state") for _ in self.state]
         self.noises = {self.symbol("noise"): law for law in self.laws.values()}
+        self.draws: set[int] = set()
         self._values: dict[int, Element] = {}
         self.new = [self._value(number) for number in self.program.state]
 
@@ -60,6 +62,11 @@ class PolynomialStep:
         """Its generators, and those inside them."""
         direct = element.generators()
         return direct.union(*(self.depends(arg) for i in direct for arg in self.field.generators[i].args))
+
+    def outermost(self, element: Element, candidates: set[int]) -> int | None:
+        """One of these random symbols that is inside none of the element's generators, and so can be integrated out."""
+        inner = (self.depends(arg) for i in element.generators() for arg in self.field.generators[i].args)
+        return max(candidates.difference(*inner), default=None)
 
     def _value(self, number: int) -> Element:
         if number not in self._values:
@@ -77,6 +84,9 @@ class PolynomialStep:
             return field.number(self.constants[args[0]])
         if operation == "where" and self.program.instructions[args[0]].operation == "constant":
             return self._value(args[1 if self._value(args[0]) else 2])
+        if operation in DRAWS:
+            self.draws.add(index := self.symbol(operation, *map(self._value, args)))
+            return field.at(index)
         if operation not in ("add", "sub", "mul", "fma", "sqrt", "exp"):
             action = (
                 "branches on"
@@ -108,6 +118,9 @@ class PolynomialStep:
                 )
             elif operation == "constant":
                 known[number] = (self.constants[args[0]] or 0) >= 0
+            elif operation in DRAWS:
+                known[number] = True
+                real &= all(known[a] for a in args)
             elif operation == "where":
                 known[number] = known[args[1 if self._values[args[0]] else 2]]
             else:

@@ -1,0 +1,63 @@
+"""Noise whose constants are rounded: it is proved about through the moments that it is stated to have."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import sympy as sp
+
+from symcheck.algebra import balls
+from symcheck.algebra.cases import explore
+from symcheck.algebra.expander import Expander
+from symcheck.algebra.functions import Named
+from symcheck.algebra.printing import text
+from symcheck.algebra.region import Region
+from symcheck.algebra.samples import Domain
+from symcheck.algebra.series import Series
+from symcheck.errors import Undecided
+from symcheck.proof.pieces import pieces
+from symcheck.schemes.scheme import Scheme
+
+DIGITS = 12  # to which stated moments must be the true ones
+
+
+@cache
+def _true_moment(scheme: Scheme, symbol: sp.Symbol, k: int) -> sp.Expr:
+    def work(region: Region) -> sp.Expr:
+        parts = (piece.expect(piece.values[0] ** k)[0] for piece in pieces(scheme, region, [symbol], {}, {}))
+        return sum(parts, region.field.zero).expr()
+
+    found = explore(Domain(), work)
+    if len(found) != 1 or found[0].result is None or found[0].result.free_symbols:
+        raise Undecided(f"the moments of {symbol.name} are not plain numbers")
+    return found[0].result
+
+
+def _gap(scheme: Scheme, symbol: sp.Symbol) -> float:
+    gaps = (_true_moment(scheme, symbol, k) - stated for k, stated in enumerate(scheme.moments[symbol], 1))
+    return max((abs(float(balls.evaluate(gap, {}, 3) or 0)) for gap in gaps), default=0.0)
+
+
+def stated_moments(scheme: Scheme, region: Region) -> dict[sp.Symbol, Callable[[int], Series]]:
+    """Moments beyond the stated ones are the true ones, under names such as E_Y6."""
+
+    def moment(symbol: sp.Symbol, k: int) -> Series:
+        stated = (sp.S.One, *scheme.moments[symbol])
+        true = sp.S.Zero if k < len(stated) else _true_moment(scheme, symbol, k)
+        return Expander(region)(
+            stated[k] if k < len(stated) else true if true.is_Rational else Named(f"E_{symbol.name}{k}", true)
+        )
+
+    for symbol in scheme.moments:
+        if _gap(scheme, symbol) > 10.0**-DIGITS:
+            raise Undecided(f"a moment of {symbol.name} is {_gap(scheme, symbol):.2g} away from the stated one")
+    return {symbol: partial(moment, symbol) for symbol in scheme.moments}
+
+
+def describe(scheme: Scheme, symbol: sp.Symbol) -> str:
+    stated, following = scheme.moments[symbol], len(scheme.moments[symbol]) + 1
+    beyond = float(balls.evaluate(_true_moment(scheme, symbol, following), {}) or 0)
+    return (
+        f"The proof is for a noise {symbol.name} with the moments {', '.join(map(text, stated))}. Its constants"
+        " are numerical:"
+        f" they give these to within {_gap(scheme, symbol):.0e}, and E_{symbol.name}{following} = {beyond:.6g}."
+    )

@@ -1,0 +1,163 @@
+"""The step on one set of outcomes, with each random quantity that is no polynomial in the noise named as a new symbol.
+
+Such a symbol is known by its moments, which are series in sqrt(h) and may hold earlier symbols.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache, partial
+
+import sympy as sp
+
+from symcheck.algebra.balls import COMPARISONS
+from symcheck.algebra.expander import Expander
+from symcheck.algebra.field import Element, Generator
+from symcheck.algebra.functions import normal_cdf
+from symcheck.algebra.printing import text
+from symcheck.algebra.region import NoiseInside, Region, Undefined
+from symcheck.algebra.series import Series
+from symcheck.errors import Undecided
+from symcheck.schemes.draws import Draw, moments_from
+from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.step import inputs
+
+# An end of an interval: a threshold as the step writes it, a constant, or None where the law's own range ends.
+End = sp.Expr | Element | None
+Bounds = tuple[End, End]
+Moments = Callable[[int], Series]
+
+
+class StepExpander(Expander):
+    """`stated` gives the moments of those lines of the step that are to be known by them alone."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        region: Region,
+        values: Mapping[sp.Symbol, Series],
+        bounds: Mapping[sp.Symbol, Bounds],
+        stated: Mapping[sp.Symbol, Moments],
+    ) -> None:
+        super().__init__(region, values, {line.symbol: line.expr for line in scheme.lines})
+        self.scheme, self.bounds, self._stated = scheme, bounds, stated
+        self.variables: dict[int, Moments] = {}  # in the order of their making
+        self._consumed: list[sp.Symbol] = []
+        region.ranges = {self.field.index(z): partial(self._side, z) for z in bounds}
+
+    def check_independence(self) -> None:
+        """A noise that went into a new symbol must have had no other use, for the symbol to be independent."""
+        for z in self._consumed:
+            if self._consumed.count(z) > 1 or z in self._known:
+                raise Undecided(f"it uses the noise {z} both inside a function and elsewhere")
+
+    def holds(self, condition: sp.Basic) -> bool:
+        try:
+            return super().holds(condition)
+        except NoiseInside as inside:
+            if condition.is_Relational and inside.cut is None:
+                for side, (z, threshold) in ((1, condition.args), (-1, condition.args[::-1])):
+                    if (z := self._resolved(z)) in self.bounds and self._is_certain(threshold):
+                        return bool(COMPARISONS[condition.rel_op](side * self._side(z, threshold), 0))
+            raise
+
+    def ends(self, z: sp.Symbol) -> list[Series | None]:
+        own = (self.field.zero, self.field.one) if self.scheme.noise[z].kind == "uniform" else (None, None)
+        return [self._series(law if end is None else end) for end, law in zip(self.bounds[z], own, strict=True)]
+
+    def _series(self, end: End) -> Series | None:
+        return None if end is None else Series.monomial(end) if isinstance(end, Element) else self(end)
+
+    def _side(self, z: sp.Symbol, cut: End) -> int:
+        """The sign of z - cut, if it is the same on this set of outcomes."""
+        threshold = self._series(cut)
+        assert threshold is not None
+        for side, end, written in zip((1, -1), self.ends(z), self.bounds[z], strict=True):
+            if end is not None:
+                first = (
+                    None
+                    if isinstance(cut, sp.Expr) and isinstance(written, sp.Expr) and cut == written
+                    else (end - threshold).leading()
+                )
+                if first is None or side * self.region.sign(first[1]) > 0:
+                    return side
+        raise NoiseInside({self.field.index(z)}, f"it branches on {z}", cut)
+
+    def _resolved(self, expr: sp.Expr) -> sp.Expr:
+        while expr in self.definitions and expr not in self._stated and not isinstance(self.definitions[expr], Draw):
+            expr = self.definitions[expr]
+        return expr
+
+    def _is_certain(self, expr: sp.Expr) -> bool:
+        return not inputs(expr, self.scheme.lines) & self.scheme.random
+
+    def _whole(self, z: sp.Expr, kind: str) -> bool:
+        law = self.scheme.noise.get(z)
+        return law is not None and law.kind == kind and all(end is None for end in self.bounds[z])
+
+    def _new(self, moments: Moments) -> Series:
+        index = self.field.add(Generator(sp.Dummy("noise"), "variable"))
+        self.region.random.add(index)
+        self.variables[index] = cache(moments)
+        return Series.monomial(self.field.at(index))
+
+    def _expand(self, expr: sp.Expr) -> Series:
+        if expr in self._stated:
+            self._consumed += inputs(expr, self.scheme.lines) & self.scheme.noise.keys()
+            return self._new(self._stated[expr])
+        if isinstance(draw := self.definitions.get(expr), Draw):
+            return self._draw(draw)
+        if expr.is_Pow and not expr.exp.is_Integer and (z := self._uniform(expr.base)) and self._is_certain(expr.exp):
+            return self._uniform_power(z, self(expr.exp))
+        normals = [z for z in expr.args if self._whole(z, "normal")] if expr.is_Mul else []
+        try:
+            return super()._expand(expr) if not normals else self(expr / normals[0]) * self(normals[0])
+        except NoiseInside as inside:
+            if not normals or inside.cut is not None or inside.noises & self._discrete:
+                raise
+        # A root of a random value, times a normal, is a normal whose variance is that value.
+        self._consumed.append(normals[0])
+        variance = self(sp.Mul(*(self._resolved(factor) ** 2 for factor in expr.args if factor != normals[0])))
+        self._require_not_negative(variance)
+        return self._centred(lambda n: variance * int(n == 2), large=False)
+
+    @property
+    def _discrete(self) -> set[int]:
+        return {self.field.index(z) for z, law in self.scheme.noise.items() if law.kind == "discrete"}
+
+    def _uniform(self, base: sp.Expr) -> sp.Symbol | None:
+        """The noise that makes this a uniform variable, if it is one."""
+        base = self._resolved(base)
+        z, kind = (self._resolved(base.args[0]), "normal") if isinstance(base, normal_cdf) else (base, "uniform")
+        return z if self._whole(z, kind) else None
+
+    def _uniform_power(self, z: sp.Symbol, exponent: Series) -> Series:
+        first = exponent.leading()
+        if first is None or first[0] != 0 or self.region.sign(first[1]) < 0:
+            raise Undecided(f"it raises {z} to a power that is negative, or vanishes or blows up with h")
+        self._consumed.append(z)
+        return self._new(lambda k: self.power(self._one + exponent * k, Fraction(-1)))
+
+    def _draw(self, draw: Draw) -> Series:
+        args = [self(arg) for arg in draw.args]
+        for arg in args:
+            self._require_not_negative(arg)
+        return draw.cumulant(1, args) + self._centred(lambda n: draw.cumulant(n, args), large=True)
+
+    def _require_not_negative(self, value: Series) -> None:
+        first = value.leading()
+        if first and not self.region.noises(first[1]) and not self.region.assume_positive(first[1]):
+            raise Undefined(f"it draws from a law with the negative parameter {text(first[1].expr())}")
+
+    def _centred(self, cumulant: Callable[[int], Series], large: bool) -> Series:
+        """A variable of mean zero, as a power of sqrt(h) times a symbol whose moments stay bounded.
+
+        A draw's higher cumulants are as large as its variance, so it can be scaled down but not up.
+        """
+        first = cumulant(2).leading()
+        if first is None:
+            return Series.monomial(self.field.zero)
+        size = min(first[0] // 2, 0) if large else first[0] // 2
+        moments = moments_from(lambda n: cumulant(n).scaled(int(n > 1), -n * size), self._one)
+        return self._new(moments).scaled(1, size)
