@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -13,12 +14,14 @@ from symcheck.numerics import structure
 from symcheck.numerics.affine import affine_model
 from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.problem import Problem
-from symcheck.proof.prover import prove
+from symcheck.proof.prover import Proof, prove
 from symcheck.schemes.run import T
 
 SMALL = 0.1  # a divisor above this is not worth a proof
-LARGE = 0.1  # of the payoff's spread, as the bias of a single step
+LARGE = 1  # under heston-nv, a singular error of this size costs a put about 4% of its value on 4 steps
 _FAR = 10**6
+
+_proof = lru_cache(maxsize=8)(prove)
 
 
 def cautions(problem: Problem) -> list[str]:
@@ -87,39 +90,36 @@ def _divisors(problem: Problem) -> set[sp.Symbol]:
 
 
 def _size(expr: sp.Expr, problem: Problem) -> float:
-    return abs(float(balls.evaluate(expr, problem.values) or 0))
+    return float(min(abs(balls.evaluate(expr, problem.values) or 0), 10**300))
 
 
-def singular_bias(problem: Problem, divisors: list[sp.Symbol]) -> dict[sp.Symbol, tuple[float, float]]:
-    """For each divisor, the size of the error operator's terms that are singular in it, and their order in 1/n.
+def _singular_error(problem: Problem, proof: Proof, p: sp.Symbol) -> float:
+    """The size of the error's terms that are singular in p, for one step of length T from the start.
 
-    The size is that of one step of length T from the start. A derivative counts as one over the distance that its
-    coordinate travels, so 1 means a bias like the payoff's own spread.
+    A derivative counts as one over the distance that its coordinate travels, so 1 is like the payoff's own spread.
     """
-    proof, sde = prove(problem.scheme), problem.scheme.sde
-    if proof.error is None or proof.power is None:
-        return {}
-    horizon, scales = _size(T, problem), []
+    assert proof.error is not None
+    sde, relevant, scales = problem.scheme.sde, Dynamics(problem, 16).state, []
     for x, drift, row in zip(sde.state, sde.drift, sde.diffusion, strict=True):
         travel = _size(drift * T, problem) + math.sqrt(_size(T * sum(entry**2 for entry in row), problem))
         # A coordinate that acts only through the others matters by its relative change.
-        scales.append(travel if problem.payoff.has(x) else travel + _size(x, problem))
-    sizes = dict.fromkeys(divisors, 0.0)
+        direct = sp.Tuple(problem.payoff, *problem.integrands.values()).has(x)
+        scales.append(math.inf if x not in relevant else travel if direct else travel + _size(x, problem))
+    others, total = {symbol: value for symbol, value in problem.values.items() if symbol != p}, 0.0
     for orders, coefficient in proof.error.terms.items():
-        scale = math.prod(map(pow, scales, orders))
-        for p in divisors:
-            others = {symbol: value for symbol, value in problem.values.items() if symbol != p}
-            terms = sp.Add.make_args(sp.expand(coefficient.xreplace(others)))
-            singular = sp.Add(*(term for term in terms if term.as_coeff_exponent(p)[1].is_negative))
-            sizes[p] += _size(singular, problem) * horizon ** float(proof.power) / scale if scale else 0
-    return {p: (size, float(proof.power - 1)) for p, size in sizes.items()}
+        terms = sp.Add.make_args(sp.expand(coefficient.xreplace(others)))
+        singular = sp.Add(*(term for term in terms if term.as_coeff_exponent(p)[1].is_negative))
+        total += _size(singular * T**proof.power, problem) / (math.prod(map(pow, scales, orders)) or math.inf)
+    return total
 
 
 def _small_divisors(problem: Problem) -> list[str]:
     small = [p for p in sorted(_divisors(problem), key=str) if 0 < _size(p, problem) < SMALL]
+    if not small or (proof := _proof(problem.scheme)).error is None:
+        return []
     return [
         f"the step divides by {text(p)} = {number(problem.values[p])}, and its error grows as {text(p)} shrinks, so the"
-        f" bias is large unless the steps are many. {problem.scheme.advice or 'Check it with converge.'}"
-        for p, (size, _) in (singular_bias(problem, small) if small else {}).items()
-        if size > LARGE
+        f" bias is large unless the steps are many. {problem.scheme.advice or 'Measure it with converge.'}"
+        for p in small
+        if _singular_error(problem, proof, p) > LARGE
     ]
