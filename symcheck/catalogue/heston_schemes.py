@@ -1,4 +1,4 @@
-"""The built-in heston-nv: its order, its law, and the coordinate that the engine adds for an Asian payoff."""
+"""The built-in Heston schemes: orders, laws, and the coordinate that the engine adds for an Asian payoff."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from symcheck.numerics.problem import Problem, pose
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE, h
-from symcheck.schemes.step import Line
+from symcheck.schemes.step import unrolled
 
 SOURCE = "Lombardo 2025, chapter 3: implementation of the log-Heston schemes"
 ASIAN = "Lombardo 2025, chapter 3: Asian options"
@@ -41,19 +41,11 @@ def _nv_error() -> Operator:
     return _strang_error(heston.L_W, heston.L_B) + _strang_error(heston.L_1, heston.L_0)
 
 
-def _unrolled(lines: Sequence[Line], results: Sequence[sp.Symbol]) -> sp.Tuple:
-    """The new state in terms of the old one and the noise."""
-    state = sp.Tuple(*results)
-    for line in reversed(lines):
-        state = state.xreplace({line.symbol: line.expr})
-    return state
-
-
 def _given_variance() -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Symbol]:
     """The step of heston-nv, with the normal that drives the variance and the one that does not."""
     scheme = load("heston-nv")
     G, N = (z for z, law in scheme.noise.items() if law.kind == "normal")
-    X, Y = _unrolled(scheme.lines, scheme.results)
+    X, Y = unrolled(scheme.lines, scheme.results)
     return X, Y, G, N
 
 
@@ -127,7 +119,7 @@ def trapezoid_rule_is_strang() -> list[Identity]:
     moved = sp.Tuple(X, Y).xreplace(dict(zip((x, y), start, strict=True)))
     return [
         carries(Operator([t], {(1,): 1}), flow(t, x, y, total), Operator([x, y, total], {(0, 0, 1): g(x, y)})),
-        Identity(list(_unrolled(*_asian().step())), flow(h / 2, moved[0], moved[1], halfway), positive=[y, h]),
+        Identity(list(unrolled(*_asian().step())), flow(h / 2, moved[0], moved[1], halfway), positive=[y, h]),
     ]
 
 
@@ -145,3 +137,24 @@ def trapezoid_rule_keeps_order_two() -> HasOrder:
     scheme = Scheme(extended, step, noise=problem.scheme.noise, requires=problem.scheme.requires)
     accrual = Operator(problem.state, {(0, 0, 1): g(x, y)})
     return HasOrder(scheme, 2, error=_nv_error() + _strang_error(models.heston().L, accrual))
+
+
+@claim("heston.exact-order", source="Lombardo 2025, chapter 3: the local error of the log-Heston schemes")
+def exact_variance_has_order_two() -> Statement:
+    r"""heston-exact has weak order 2, with Strang's error $h^3 S(L_W, L_B)$ and no other."""
+    return HasOrder("heston-exact", 2, error=_strang_error(models.heston().L_W, models.heston().L_B))
+
+
+@claim("heston.bernoulli-order", source="Lombardo 2025, chapter 3: variance of the estimators and coupling")
+def bernoulli_forms_have_order_two() -> list[Statement]:
+    r"""Write $L_B = D + M$, drift and noise. The Bernoulli forms are Strang's splitting in $D$ around a randomised
+    leapfrog of $M$ and $L_W$. They have order 2, with the error $S(L_W + M, D)$ plus
+    $\frac{1}{12} ([L_W, [L_W, M]] + [M, [M, L_W]])$, plus $S(L_1, L_0)$ if the variance is not exact.
+    """
+    heston = models.heston()
+    W, M = heston.L_W, Operator(heston.state, {(2, 0): heston.L_B.terms[2, 0]})
+    error = _strang_error(W + M, heston.L_B - M) + (W - M).commutator(W.commutator(M)) / 12
+    return [
+        HasOrder("heston-exact-bernoulli", 2, error=error),
+        HasOrder("heston-nv-bernoulli", 2, error=error + _strang_error(heston.L_1, heston.L_0)),
+    ]

@@ -8,9 +8,10 @@ from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import Undecided
 from symcheck.formulas.coefficients import psi
-from symcheck.schemes.draws import Draw, noncentral_chisquare
+from symcheck.schemes.draws import noncentral_chisquare
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
+from symcheck.schemes.step import unrolled
 
 
 def exact_draws(scheme: Scheme) -> dict[sp.Symbol, sp.Expr]:
@@ -21,18 +22,13 @@ def exact_draws(scheme: Scheme) -> dict[sp.Symbol, sp.Expr]:
     draws = {line.symbol: line.expr for line in scheme.lines if isinstance(line.expr, noncentral_chisquare)}
     sde, found = scheme.sde, {}
 
-    def inlined(expr: sp.Expr) -> sp.Expr:
-        for line in reversed(scheme.lines):
-            expr = expr if isinstance(line.expr, Draw) else expr.xreplace({line.symbol: line.expr})
-        return expr
-
     for i, y in enumerate(sde.state if draws else ()):
         a, k, sigma2 = sde.drift[i].subs(y, 0), -sde.drift[i].diff(y), sp.expand(sde.covariance(i, i) / y)
-        new = inlined(scheme.results[i])
+        (new,) = unrolled(scheme.lines, [scheme.results[i]])
         if sp.Tuple(a, k, sigma2).has(*sde.state) or sigma2 == 0 or len(used := new.free_symbols & draws.keys()) != 1:
             continue
         (Z,), scale = used, sigma2 * psi(k, h) / 4
-        degrees, noncentrality = map(inlined, draws[Z].args)
+        degrees, noncentrality = unrolled(scheme.lines, draws[Z].args)
         residuals = [new - scale * Z, degrees - 4 * a / sigma2, noncentrality * scale - y * sp.exp(-k * h)]
         with suppress(Undecided):
             if counterexample(residuals, Domain((*sde.positive, h), states=sde.state)) is None:

@@ -126,3 +126,11 @@ def sources(
     for _ in state:
         found |= inputs(sp.Tuple(*(new for new, x in zip(results, state, strict=True) if x in found)), lines)
     return found
+
+
+def unrolled(lines: Sequence[Line], values: Sequence[sp.Expr]) -> sp.Tuple:
+    """Values of the step in terms of the old state, the noise and the draws."""
+    result = sp.Tuple(*values)
+    for line in reversed(lines):
+        result = result if isinstance(line.expr, Draw) else result.xreplace({line.symbol: line.expr})
+    return result
