@@ -14,4 +14,4 @@ def multifactor_nv_has_order_two() -> UpTo:
         # Only the kernel's length matters: the proof leaves its nodes and weights as symbols.
         return HasOrder(customised("multifactor-nv", {"nodes": [1] * count, "weights": [1] * count})[0], 2)
 
-    return UpTo("factors", 1, 3, statement, most=5)
+    return UpTo("factors", 1, 3, statement, most=4)

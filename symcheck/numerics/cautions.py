@@ -20,6 +20,7 @@ from symcheck.schemes.run import T
 SMALL = 0.1  # a divisor above this is not worth a proof
 LARGE = 1  # under heston-nv, a singular error of this size costs a put about 4% of its value on 4 steps
 _FAR = 10**6
+_QUICK = 4  # coordinates; with more, a proof takes longer than the estimate that it would comment on
 
 _proof = lru_cache(maxsize=8)(prove)
 
@@ -90,7 +91,8 @@ def _divisors(problem: Problem) -> set[sp.Symbol]:
 
 
 def _size(expr: sp.Expr, problem: Problem) -> float:
-    return float(min(abs(balls.evaluate(expr, problem.values) or 0), 10**300))
+    value = balls.evaluate(expr, problem.values) or 0
+    return abs(float(value)) if -1e300 < value < 1e300 else 1e300
 
 
 def _singular_error(problem: Problem, proof: Proof, p: sp.Symbol) -> float:
@@ -115,11 +117,18 @@ def _singular_error(problem: Problem, proof: Proof, p: sp.Symbol) -> float:
 
 def _small_divisors(problem: Problem) -> list[str]:
     small = [p for p in sorted(_divisors(problem), key=str) if 0 < _size(p, problem) < SMALL]
+    advice = problem.scheme.advice or "Measure it with converge."
+    if len(problem.scheme.sde.state) > _QUICK:
+        return [
+            f"the step divides by {text(p)} = {number(problem.values[p])}, which may make the bias large. That is not"
+            f" checked beyond {_QUICK} coordinates. {advice}"
+            for p in small
+        ]
     if not small or (proof := _proof(problem.scheme)).error is None:
         return []
     return [
         f"the step divides by {text(p)} = {number(problem.values[p])}, and its error grows as {text(p)} shrinks, so the"
-        f" bias is large unless the steps are many. {problem.scheme.advice or 'Measure it with converge.'}"
+        f" bias is large unless the steps are many. {advice}"
         for p in small
         if _singular_error(problem, proof, p) > LARGE
     ]

@@ -62,3 +62,9 @@ def test_a_small_divisor_is_named_where_the_bias_is_large(values):
 
 def test_a_divisor_that_the_payoff_never_meets_is_harmless():
     assert cautions(pose("heston-nv", "exp(-y)", {"sigma": 0.001, "y": 0.04})) == []
+
+
+def test_a_large_scheme_is_not_kept_waiting_for_a_proof(monkeypatch):
+    monkeypatch.setattr(module, "_proof", None)
+    (warning,) = cautions(pose("multifactor-nv", None, {"nodes": [1] * 6, "weights": [1] * 6, "sigma": 0.01}))
+    assert "not checked" in warning
