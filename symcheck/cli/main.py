@@ -44,6 +44,7 @@ def _study_command(name: str, summary: str) -> None:
         steps: o.StepList = None,
         boost: o.BoostList = "1",
         extrapolate: o.Extrapolate = 1,
+        representation: o.Representation = None,
         method: o.Method = "qmc",
         samples: o.Samples = None,
         tolerance: o.Tolerance = None,
@@ -99,6 +100,7 @@ def estimate(
         int | None, typer.Option(metavar="NU", help="Multiply the order by NU, with random grids.")
     ] = None,
     extrapolate: o.Extrapolate = 1,
+    representation: o.Representation = None,
     method: o.Method = "qmc",
     samples: o.Samples = None,
     tolerance: o.Tolerance = None,
@@ -133,12 +135,19 @@ app.command()(table)
 
 
 @app.command()
-def schemes(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: o.Json = False) -> None:
+def schemes(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, set: o.Shape = None, as_json: o.Json = False
+) -> None:
     """List the built-in schemes, or print one as a file to copy."""
     from symcheck.report.terminal import hanging
-    from symcheck.schemes.files import builtin_names, builtin_source
+    from symcheck.schemes.files import builtin_names, builtin_source, customised
 
-    sources = {key: builtin_source(key) for key in ([name] if name else builtin_names())}
+    shape = o.assignments(set)
+    if shape and not name:
+        raise InputError("--set shapes one built-in. Name it, as in 'symcheck schemes multifactor-nv --set ...'.")
+    sources = {key: builtin_source(key, shape) for key in ([name] if name else builtin_names())}
+    for key in customised(name, shape)[1] if name else ():
+        raise InputError(f"'{key}' does not change the form of {name}. Values go in the printed file's [run] table.")
     rows = [
         {"name": key, "order": sc.load(key).order, "summary": text.splitlines()[0].lstrip("# ")}
         for key, text in sources.items()

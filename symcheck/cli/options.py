@@ -11,6 +11,12 @@ SchemeName = Annotated[str, Argument(metavar="SCHEME", help="A built-in name or 
 Set = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A start value, parameter or T. Repeatable.")
 ]
+Shape = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="NAME=VALUE", help="What a generated scheme is built from, such as nodes=0.1,5. Repeatable."
+    ),
+]
 Payoff = Annotated[str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")]
 Order = Annotated[int | None, Option(metavar="P", help="The order to test, in place of the scheme's claim.")]
 StepList = Annotated[
@@ -18,6 +24,12 @@ StepList = Annotated[
 ]
 BoostList = Annotated[str, Option(metavar="NU,NU,...", help="Multiply the order by NU, with random grids.")]
 Extrapolate = Annotated[int, Option(metavar="R", help="Richardson-Romberg extrapolation over R grids.")]
+Representation = Annotated[
+    str | None,
+    Option(
+        metavar="high-volatility", help="For CIR: run two processes with a larger drift, so that any sigma will do."
+    ),
+]
 Estimator = Annotated[
     str,
     Option(

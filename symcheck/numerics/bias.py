@@ -9,6 +9,7 @@ from numeric.plans.plan import GridPlan
 from numeric.reference.legs import NoValue
 from symcheck.errors import InputError
 from symcheck.numerics.compiled import BrokenPath, Compiled
+from symcheck.numerics.exact.represented import Represented, noise_free
 from symcheck.numerics.exact.values import NoiseFree
 from symcheck.numerics.reference import Reference, find_reference
 from symcheck.numerics.settings import MAX_SOBOL_STEPS, Settings
@@ -39,10 +40,10 @@ class Planner:
         self._trials: dict[Plan, Simulation] = {}
 
     @cached_property
-    def _formulas(self) -> tuple[NoiseFree, Reference] | None:
+    def _formulas(self) -> tuple[NoiseFree | Represented, Reference] | None:
         with suppress(NoValue, InputError):
-            if known := find_reference(self.compiled.problem):
-                return NoiseFree(self.compiled.problem, effort=SIDE_EFFORT), known
+            if known := find_reference(self.compiled.problem.original):
+                return noise_free(self.compiled.problem, effort=SIDE_EFFORT), known
         return None
 
     def bias(self, plan: Plan, stderr: float, budget: float) -> Bias:

@@ -12,6 +12,7 @@ from symcheck.numerics.bias import Planner
 from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.reference import decimal, shortfall
+from symcheck.numerics.representation import prepared, warnings_about
 from symcheck.numerics.rows import ExactValues
 from symcheck.numerics.settings import Settings, read_settings
 from symcheck.numerics.simulation import Simulation
@@ -67,16 +68,16 @@ def estimate(
 
     With a `tolerance` and no `steps`, the steps and the boost are chosen so that bias and half-width together
     meet it. The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
-    `coupling`, `digits` and `progress`.
+    `coupling`, `representation`, `digits` and `progress`.
     """
-    settings, problem = read_settings(options), pose(scheme, payoff, set)
-    problem.check_scheme()
+    settings = read_settings(options)
+    problem = prepared(pose(scheme, payoff, set), settings.representation)
     if steps is None and not settings.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
-    base, warnings = 1, []
+    base, warnings = 1, warnings_about(problem)
     raised = steps is None or boost not in (None, 1) or extrapolate != 1
     if raised or settings.tolerance:
-        proof = prove(problem.scheme)
+        proof = prove(problem.original.scheme)
         if raised or proof.order:
             base = problem.capped(usable_order(proof))
         if raised and proof.verdict == "undecided":

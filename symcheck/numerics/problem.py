@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra import balls
 from symcheck.algebra.printing import number, text
 from symcheck.errors import InputError
-from symcheck.schemes.files import load
+from symcheck.schemes.files import customised
 from symcheck.schemes.parser import located
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
@@ -32,6 +32,16 @@ class Unspecified(CannotSimulate):
 
 
 @dataclass(frozen=True)
+class Representation:
+    """The original's E f(X_T) is the constant f(0) plus, for each part, a weight times its E (f(X_T) - f(0))/X_T."""
+
+    original: Problem
+    constant: sp.Expr
+    scale: float  # the size of the parts' states at T
+    parts: tuple[tuple[sp.Expr, Problem], ...]
+
+
+@dataclass(frozen=True)
 class Problem:
     """Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule."""
 
@@ -41,6 +51,12 @@ class Problem:
     label: str
     integrands: dict[sp.Symbol, sp.Expr]
     stated: tuple[sp.Expr, float] | None  # the file's reference, unless its run was overridden
+    representation: Representation | None = None
+
+    @property
+    def original(self) -> Problem:
+        """The problem as the user posed it, to which the proof and the reference belong."""
+        return self.representation.original if self.representation else self
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -58,7 +74,12 @@ class Problem:
         lines = [replace(line, expr=line.expr.xreplace(self.parameters)) for line in scheme.lines]
         lines = [old if new.expr.has(sp.nan, sp.zoo) else new for old, new in zip(scheme.lines, lines, strict=True)]
         reached = sources(sp.Tuple(self.payoff, *self.integrands.values()), lines, scheme.sde.state, scheme.results)
-        return bool(reached & scheme.noise.keys())
+        return bool(reached & scheme.random)
+
+    @property
+    def parts(self) -> tuple[Problem, ...]:
+        """The user's scheme at each set of values that it runs with."""
+        return tuple(part for _, part in self.representation.parts) if self.representation else (self,)
 
     def capped(self, order: int) -> int:
         """The order that is left of the scheme's once the trapezoidal rule is part of it."""
@@ -85,6 +106,8 @@ class Problem:
         return f" at {', '.join(shown)}" if shown else ""
 
     def describe(self) -> str:
+        if self.representation:
+            return f"{self.original.describe()}, by the high-volatility representation"
         names = (*self.scheme.sde.state, *self.scheme.sde.parameters, T)
         return f"E[{self.label}] with " + ", ".join(
             f"{s} = {number(self.values[s])}" for s in names if s in self.values
@@ -125,7 +148,7 @@ def _require_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr], needed: se
 
 def pose(scheme: Any, payoff: Any, overrides: Any) -> Problem:
     """The scheme's default run with some values or the payoff replaced, checked against the SDE's domain."""
-    scheme = load(scheme)
+    scheme, overrides = customised(scheme, overrides)
     run, sde = scheme.run, scheme.sde
     values = run.values(overrides)
     with located("payoff"):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from numeric.reference.legs import NoValue, Value
 from symcheck.errors import InputError
 from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.exact.values import NoiseFree
+from symcheck.numerics.exact.represented import noise_free
 from symcheck.numerics.problem import Problem
 from symcheck.numerics.reference import Reference, decimal
 from symcheck.numerics.results import Row
@@ -72,7 +72,7 @@ class ExactValues:
         self.problem, self.settings = problem, settings
         self.warnings: tuple[str, ...] = ()
         with self._explained():
-            self.formula = NoiseFree(problem, settings.digits)
+            self.formula = noise_free(problem, settings.digits)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

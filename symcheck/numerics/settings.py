@@ -20,6 +20,7 @@ class Settings:
     threads: int | None = None
     estimator: str = "dependent"
     coupling: str | None = None
+    representation: str | None = None
     digits: int | None = None
     progress: Any = None
 
@@ -27,6 +28,8 @@ class Settings:
         choice("method", self.method, ("mc", "qmc", "exact"))
         choice("estimator", self.estimator, ("dependent", "independent"))
         choice("coupling", self.coupling or "standard", ("standard", "weighted"))
+        if self.representation is not None:
+            choice("representation", self.representation, ("high-volatility",))
         for name, least, most in (
             ("samples", 2, 1e15),
             ("seed", 0, math.inf),

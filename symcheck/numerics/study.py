@@ -12,15 +12,17 @@ from numeric.estimators.orders import CLEAR, Fit, fit_order
 from numeric.reference.legs import NoValue
 from symcheck.numerics.bias import SIDE_EFFORT
 from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.exact.values import EFFORT, NoiseFree
+from symcheck.numerics.exact.represented import noise_free
+from symcheck.numerics.exact.values import EFFORT
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
 from symcheck.numerics.reference import Reference, find_reference
+from symcheck.numerics.representation import prepared, warnings_about
 from symcheck.numerics.results import Convergence, Row, Study, Verification
 from symcheck.numerics.rows import ExactRow, ExactValues, NoFormula, SampledRow
 from symcheck.numerics.settings import Settings, read_settings
 from symcheck.proof.plans import Plan, boost_list
 from symcheck.proof.prover import Proof, prove
-from symcheck.schemes.files import load
+from symcheck.schemes.files import customised
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import read_order
 
@@ -54,7 +56,7 @@ class _Lab:
         """Sampled rows with their noise-free errors, as far as those come cheap."""
         shown = list(rows)
         with suppress(NoValue):
-            formula = NoiseFree(self.compiled.problem, effort=SIDE_EFFORT)
+            formula = noise_free(self.compiled.problem, effort=SIDE_EFFORT)
             for i, row in enumerate(rows):
                 own = formula.value(replace(plan, steps=row.steps).grids)
                 known = self.reference
@@ -86,6 +88,10 @@ class _Lab:
         proof = self.proof
         if fit.verdict == "confirmed" and proof.order is not None and proof.order < plan.base and not proof.at_least:
             reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
+            fit = replace(fit, verdict="inconclusive", reason=reason)
+        near = plan.boost > 1 and 0.75 * plan.order < (fit.slope or 0) < plan.order
+        if fit.verdict == "contradicted" and near and self.compiled.problem.representation:
+            reason = "under the representation, boosted slopes stay below their order until the steps are many."
             fit = replace(fit, verdict="inconclusive", reason=reason)
         rows = [measured[n].row for n in sorted(measured)]
         rows = rows if self.exact else self._beside_formula(plan, rows)
@@ -136,13 +142,13 @@ def _converge(
     extrapolate: int,
     settings: Settings,
 ) -> Convergence:
-    problem.check_scheme()
+    problem = prepared(problem, settings.representation)
     own = problem.scheme.run.steps
     later = [window for window in WINDOWS if not own or window[-1] > own[-1]]
     windows = [read_steps(steps)] if steps is not None else [own, *later] if own else later
     plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
     exact = ExactValues(problem, settings) if settings.method == "exact" else None
-    reference = find_reference(problem, exact.formula.digits if exact else None)
+    reference = find_reference(problem.original, exact.formula.digits if exact else None)
     reference = reference and replace(reference, digits=reference.digits if settings.digits else None)
     lab = _Lab(Compiled(problem), settings, reference, proof, windows, exact)
     studies = tuple(lab.study(plan) for plan in plans)
@@ -152,7 +158,7 @@ def _converge(
         settings.method,
         reference,
         studies,
-        (*(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
+        (*warnings_about(problem), *(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
     )
 
 
@@ -194,7 +200,7 @@ def verify(
 
     A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
     """
-    scheme, settings, boosts = load(scheme), read_settings(options), boost_list(boost)
+    (scheme, set), settings, boosts = customised(scheme, set), read_settings(options), boost_list(boost)
     proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate)
     try:
         problem = pose(scheme, payoff, set)

@@ -88,12 +88,16 @@ class NoiseFree:
     def _start(self) -> list[Fraction]:
         return [self.problem.number(x, self._spare) for x in self.state]
 
-    def value(self, plan: GridPlan) -> Value:
+    def _afford(self, plan: GridPlan, nodes: int) -> tuple[int, float]:
+        """The plan's grids, and the work of so many functions on them."""
         grids = sum(term.placements * term.grids for term in plan.terms)
-        work = sum(term.cost * (1 if self._polynomial else term.placements) for term in plan.terms)
-        work *= _NODES if self._legs is not None and self.digits > DOUBLE_DIGITS else 1
+        work = nodes * sum(term.cost * (1 if self._polynomial else term.placements) for term in plan.terms)
         if work > self.effort:
             raise NoValue(f"the plan's {grids:,} grids are too much work. Take fewer steps, digits or a lower boost.")
+        return grids, work
+
+    def value(self, plan: GridPlan) -> Value:
+        grids, work = self._afford(plan, _NODES if self._legs is not None and self.digits > DOUBLE_DIGITS else 1)
         if self._legs is not None:
             return self._option(plan, grids, work)
         for bits in precisions(bits_for(self.digits), attempts=4):

@@ -60,3 +60,27 @@ def test_progress_adds_up():
     sc.estimate("cir-nv", steps=8, samples=2**21, progress=lambda *call: calls.append(call))
     assert len(calls) > 1
     assert calls[-1] == (2**24, 2**24)
+
+
+def test_a_kernel_shapes_the_printed_scheme_and_the_run_alike(run, tmp_path):
+    kernel = ["--set", "nodes=0.1,1,5", "--set", "weights=0.5,0.25,0.25"]
+    (tmp_path / "three.toml").write_text(run("schemes", "multifactor-nv", *kernel).out)
+    assert len(sc.load(tmp_path / "three.toml").sde.state) == 4
+    options = ["--steps", 2, "--method", "exact", "--payoff", "exp(x)", "--json"]
+    printed, shaped = (
+        run("estimate", tmp_path / "three.toml", *options),
+        run("estimate", "multifactor-nv", *kernel, *options),
+    )
+    assert printed.json["value"] == shaped.json["value"]
+
+
+@pytest.mark.parametrize("arguments", [["--set", "nodes=1"], ["cir-nv", "--set", "a=1"]])
+def test_a_value_that_would_not_be_printed_is_refused(run, arguments):
+    result = run("schemes", *arguments)
+    assert (result.status, result.out) == (2, "")
+
+
+@pytest.mark.parametrize("arguments", [["estimate", "--steps", 2], ["converge", "--steps", "2,3,4"]])
+def test_cautions_reach_the_user(run, arguments):
+    result = run(*arguments, "cir-nv", "--payoff", "exp(12*x)", "--samples", 4096, "--threads", 1)
+    assert "variance under the SDE is infinite" in result.err
