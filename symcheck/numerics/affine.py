@@ -46,7 +46,7 @@ def _stays_non_negative(model: Affine, v: np.ndarray, variances: np.ndarray) -> 
 
 def _pushed_inwards(drift: np.ndarray, v: np.ndarray, variances: np.ndarray) -> bool:
     """Whether the drift is a multiple of v, plus a constant and other variances with no negative coefficient."""
-    others = []
+    others: list[np.ndarray] = []
     for other in variances:
         if not any(_parallel(other, seen) for seen in [v, *others]):
             others.append(other)

@@ -78,7 +78,8 @@ def _infinite_variance(problem: Problem) -> list[str]:
 
 def _divisors(problem: Problem) -> set[sp.Symbol]:
     """The parameters that the step divides by, directly or through lines that hold only parameters."""
-    parameters, constants = set(problem.scheme.sde.parameters), {}
+    parameters = set(problem.scheme.sde.parameters)
+    constants: dict[sp.Symbol, sp.Expr] = {}
     found = set()
     for line in problem.scheme.lines:
         expr = line.expr.xreplace(constants) if line.expr.free_symbols & constants.keys() else line.expr
