@@ -30,7 +30,7 @@ from symcheck.schemes.scheme import read_order
 WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
 SHARP = 12
 # For each row in turn: how many standard errors its error should span, and the path-steps that this may take.
-EFFORTS = ((50, 1e8), (SHARP + 1, 2e9))
+EFFORTS = ((50, 1e8), (SHARP + 1, 2e9), (40, 2e9))
 POLISH = ((50, 1e8), (SHARP + 1, 4e8))  # once there is a verdict, finer grids are worth less
 AGREEMENT = 6  # standard errors; with 31 degrees of freedom, chance passes it once in a million
 SETTLED = 0.08  # how near, relatively, a slope must be to the expected order to end the search
@@ -85,15 +85,8 @@ class _Lab:
             ):
                 break
         assert fit is not None
-        proof = self.proof
-        if fit.verdict == "confirmed" and proof.order is not None and proof.order < plan.base and not proof.at_least:
-            reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
-            fit = replace(fit, verdict="inconclusive", reason=reason)
-        near = plan.boost > 1 and 0.75 * plan.order < (fit.slope or 0) < plan.order
-        if fit.verdict == "contradicted" and near and self.compiled.problem.representation:
-            reason = "under the representation, boosted slopes stay below their order until the steps are many."
-            fit = replace(fit, verdict="inconclusive", reason=reason)
         rows = [measured[n].row for n in sorted(measured)]
+        fit = self._beside_proof(fit, plan, rows)
         rows = rows if self.exact else self._beside_formula(plan, rows)
         for row in (r for r in rows if r.exact_error is not None and not measured[r.steps].doubt):
             if abs(row.error - (row.exact_error or 0)) > AGREEMENT * row.noise:
@@ -113,6 +106,26 @@ class _Lab:
             tuple(rows),
             fit.fitted,
         )
+
+    def _beside_proof(self, fit: Fit, plan: Plan, rows: Sequence[Row]) -> Fit:
+        """A slope over a few grids cannot outweigh a proof by a little, and may hold on the finest of them only."""
+        proof, order = self.proof, plan.order
+        if fit.verdict == "confirmed" and proof.order is not None and proof.order < plan.base and not proof.at_least:
+            reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
+            return replace(fit, verdict="inconclusive", reason=reason)
+        if fit.verdict == "contradicted" and (proof.order or 0) >= plan.base and (fit.slope or 0) > 0.75 * order:
+            reason = "the slope is a little below the proved order, which may take more steps to show."
+            return replace(fit, verdict="inconclusive", reason=reason)
+        coarse = [row for row in rows if fit.fitted and row.steps <= fit.fitted[0]]
+        early = fit_order([r.steps for r in coarse], [r.error for r in coarse], [r.noise for r in coarse], order)
+        if fit.verdict == "confirmed" and early.interval and early.interval[1] < order - 0.5:
+            return replace(
+                fit,
+                reason=(
+                    f"the order shows only from {fit.fitted[0]} steps on. Below that the slope is {early.slope:.2f}."
+                ),
+            )
+        return fit
 
     def _fit(self, measured: Sequence[SampledRow | ExactRow], expected: int, earlier: Fit | None) -> Fit:
         efforts = POLISH if earlier and earlier.verdict != "inconclusive" else EFFORTS

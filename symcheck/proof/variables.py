@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, partial
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -24,8 +25,8 @@ from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.step import inputs
 
 # An end of an interval: a threshold as the step writes it, a constant, or None where the law's own range ends.
-End = sp.Expr | Element | None
-Bounds = tuple[End, End]
+End: TypeAlias = "sp.Expr | Element | None"
+Bounds: TypeAlias = tuple[End, End]
 Moments = Callable[[int], Series]
 
 

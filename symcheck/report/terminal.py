@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Report = Iterator[RenderableType]
 
+LONGEST = 4000  # characters of an operator that anyone would read on a screen
 _COLOURS = {
     "proved": "green",
     "confirmed": "green",
@@ -70,7 +71,14 @@ def rounded(value: float, error: float) -> str:
 
 
 def operator(terms: Operator) -> RenderableType:
-    return hanging((Text(terms.derivative_name(orders) + " ", "cyan"), text(c)) for orders, c in terms.terms.items())
+    rows = [(Text(terms.derivative_name(orders) + " ", "cyan"), text(c)) for orders, c in terms.terms.items()]
+    if sum(len(coefficient) for _, coefficient in rows) > LONGEST:
+        ending = (
+            Text("..."),
+            f"{len(rows)} terms in all, cut short here. --json and 'symcheck table remainder' give them whole.",
+        )
+        rows = [*((name, c[:180] + " ..." * (len(c) > 180)) for name, c in rows[:8]), ending]
+    return hanging(rows)
 
 
 def _proof_details(result: Proof) -> Report:
