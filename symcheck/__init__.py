@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
     from symcheck.catalogue import check_claims
     from symcheck.errors import InputError, SymcheckError, Undecided
+    from symcheck.experiments import reproduce
     from symcheck.numerics.estimate import estimate
     from symcheck.numerics.reference import reference
     from symcheck.numerics.study import converge, verify
@@ -37,6 +38,7 @@ __all__ = [
     "plan",
     "prove",
     "reference",
+    "reproduce",
     "table",
     "testing",
     "verify",
@@ -46,6 +48,7 @@ _HOMES = {
     "algebra.operator": ["Operator"],
     "catalogue": ["check_claims"],
     "errors": ["InputError", "SymcheckError", "Undecided"],
+    "experiments": ["reproduce"],
     "numerics.estimate": ["estimate"],
     "numerics.reference": ["reference"],
     "numerics.study": ["converge", "verify"],

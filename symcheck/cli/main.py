@@ -11,6 +11,7 @@ import symcheck as sc
 from symcheck.cli import options as o
 from symcheck.cli.claims import claims
 from symcheck.cli.output import finish, print_report, progress_bar, show, warn
+from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
 from symcheck.errors import InputError, Undecided
 from symcheck.figures import check_target
@@ -131,6 +132,7 @@ def reference(
 
 
 app.command()(claims)
+app.command()(reproduce)
 app.command()(table)
 
 
