@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from symcheck.errors import InputError, SymcheckError, Undecided
     from symcheck.experiments import reproduce
     from symcheck.numerics.estimate import estimate
+    from symcheck.numerics.hybrid import solve_pde
     from symcheck.numerics.reference import reference
     from symcheck.numerics.study import converge, verify
     from symcheck.proof.prover import plan, prove
@@ -39,6 +40,7 @@ __all__ = [
     "prove",
     "reference",
     "reproduce",
+    "solve_pde",
     "table",
     "testing",
     "verify",
@@ -50,6 +52,7 @@ _HOMES = {
     "errors": ["InputError", "SymcheckError", "Undecided"],
     "experiments": ["reproduce"],
     "numerics.estimate": ["estimate"],
+    "numerics.hybrid": ["solve_pde"],
     "numerics.reference": ["reference"],
     "numerics.study": ["converge", "verify"],
     "proof.prover": ["plan", "prove"],

@@ -37,7 +37,9 @@ def _toolchain() -> bytes:
     package = Path(__file__).parent.parent
     parts = [numba.__version__, sys.version, numba.config.CPU_NAME or binding.get_host_cpu_name()]
     parts.append(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
-    files = sorted(path for folder in ("kernel", "sampling") for path in (package / folder).glob("*.py"))
+    files = sorted(
+        path for folder in ("kernel", "pde", "plans", "sampling") for path in (package / folder).glob("*.py")
+    )
     return hashlib.sha256(b"".join([*map(str.encode, parts), *map(Path.read_bytes, files)])).digest()
 
 

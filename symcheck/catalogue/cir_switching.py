@@ -31,7 +31,7 @@ def schemes_a_and_b_have_order_two() -> list[Statement]:
 
 @claim("cir.switching-formulas", source=SOURCE)
 def built_ins_use_the_proved_formulas() -> list[Statement]:
-    r"""cir-a and cir-b switch at $K_2(h)$, and below it use the exact two moments and the top value $m_1/(2\pi(h, x))$."""
+    r"""cir-a and cir-b switch at $K_2(h)$, and below it use the exact two moments and $m_1/(2\pi(h, x))$."""
     m1, m2 = forms.two_moments(h, x, a, k, sigma)
     return [
         Identity(

@@ -121,14 +121,19 @@ _study_command("converge", "Fit the order of the error against the number of ste
 
 @app.command()
 def reference(
+    context: typer.Context,
     scheme: o.SchemeName,
     set: o.Set = None,
     payoff: o.Payoff = None,
     digits: o.Digits = None,
+    method: Annotated[str | None, typer.Option(metavar="hybrid", help="Solve the Heston PDE, formula or not.")] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="The PDE's time steps; 400 by default.")] = None,
+    dx: Annotated[float | None, typer.Option(metavar="D", help="Its step in x; sqrt(T)/N by default.")] = None,
+    threads: o.Threads = None,
     as_json: o.Json = False,
 ) -> None:
     """Compute the SDE's own expectation."""
-    show("reference", sc.reference(scheme, payoff, set=o.assignments(set), digits=digits), as_json)
+    show("reference", _call(sc.reference, context.params), as_json)
 
 
 app.command()(claims)

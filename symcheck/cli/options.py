@@ -52,7 +52,9 @@ Digits = Annotated[int | None, Option(metavar="D", help="Work to this many digit
 Method = Annotated[
     str,
     Option(
-        metavar="mc|qmc|exact", help="Pseudo-random numbers, Sobol points, or no sampling.", rich_help_panel="Sampling"
+        metavar="mc|qmc|exact|hybrid",
+        help="Pseudo-random numbers, Sobol points, no sampling, or the PDE.",
+        rich_help_panel="Sampling",
     ),
 ]
 Samples = Annotated[

@@ -43,7 +43,7 @@ def finish(verdict: str) -> None:
 
 
 @contextmanager
-def progress_bar(title: str = "Sampling {:.1e} path-steps") -> Iterator[Callable[[float, float], None] | None]:
+def progress_bar(title: str = "Running {:.3g} steps") -> Iterator[Callable[[float, float], None] | None]:
     """A bar for each round of work, once the work has proved to be long. Only on a terminal."""
     if not sys.stderr.isatty():
         yield None

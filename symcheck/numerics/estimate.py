@@ -72,6 +72,8 @@ def estimate(
     """
     settings = read_settings(options)
     problem = prepared(pose(scheme, payoff, set), settings.representation)
+    if settings.method == "hybrid":
+        raise InputError("method hybrid solves the PDE and not the scheme. Use it with reference or converge.")
     if steps is None and not settings.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
     base, warnings = 1, warnings_about(problem)

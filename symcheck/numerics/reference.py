@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Context
 from fractions import Fraction
 from itertools import combinations_with_replacement, permutations
@@ -24,6 +24,7 @@ from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.exact import matrices
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
+from symcheck.options import choice
 from symcheck.schemes.run import T
 
 
@@ -184,15 +185,48 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
     return None
 
 
+def hybrid_reference(problem: Problem, settings: Settings) -> Reference:
+    from symcheck.numerics.hybrid import HestonPDE  # it loads Numba, which the formulas do without
+
+    value, error = HestonPDE(problem, settings).extrapolated()
+    return Reference(value, error, "the hybrid scheme, extrapolated", Fraction(value))
+
+
 def reference(
-    scheme: Any, payoff: Any = None, *, set: Mapping[Any, Any] | None = None, digits: int | None = None
+    scheme: Any,
+    payoff: Any = None,
+    *,
+    set: Mapping[Any, Any] | None = None,
+    digits: int | None = None,
+    method: str | None = None,
+    steps: int | None = None,
+    dx: float | None = None,
+    threads: int | None = None,
+    progress: Any = None,
 ) -> Reference:
-    """The expectation of the payoff under the scheme's SDE itself, with no discretisation."""
-    problem = pose(scheme, payoff, set)
-    found = find_reference(problem, Settings("exact", digits=digits).digits)
-    if found is None:
-        raise InputError(
-            f"no formula is known for E[{problem.label}] under this SDE. State `reference` in the [run] table,"
-            " or let converge compare step counts with each other."
-        )
-    return found
+    """The expectation of the payoff under the scheme's SDE itself: by a formula, or else by the Heston PDE.
+
+    `method="hybrid"` solves that PDE in any case, with these `steps` and `dx`.
+    """
+    problem, settings = pose(scheme, payoff, set), Settings("exact", digits=digits, threads=threads, progress=progress)
+    if method is not None:
+        choice("method", method, ("hybrid",))
+        from symcheck.numerics.hybrid import HestonPDE
+
+        solved = HestonPDE(problem, settings).solution(steps, dx)
+        source = f"the hybrid scheme with {solved.steps} steps and dx = {solved.dx:.4g}"
+        found = Reference(solved.value, solved.error, source, Fraction(solved.value))
+    elif steps is not None or dx is not None:
+        raise InputError("steps and dx belong to the hybrid scheme. Add --method hybrid.")
+    elif known := find_reference(problem, settings.digits):
+        return known
+    else:
+        try:
+            found = hybrid_reference(problem, settings)
+        except InputError as reason:
+            raise InputError(
+                f"no formula is known for E[{problem.label}] under this SDE, and {str(reason).rstrip('.')}. State"
+                " `reference` in the [run] table, or let converge compare step counts with each other."
+            ) from None
+    value = Value(found.exact, found.error)
+    return replace(found, digits=decimal(value, settings.digits), warnings=tuple(shortfall(value, settings.digits)))

@@ -25,7 +25,7 @@ class Settings:
     progress: Any = None
 
     def __post_init__(self) -> None:
-        choice("method", self.method, ("mc", "qmc", "exact"))
+        choice("method", self.method, ("mc", "qmc", "exact", "hybrid"))
         choice("estimator", self.estimator, ("dependent", "independent"))
         choice("coupling", self.coupling or "standard", ("standard", "weighted"))
         if self.representation is not None:
@@ -42,10 +42,10 @@ class Settings:
             raise InputError(f"tolerance must be a positive number, not {self.tolerance}.")
         if self.samples and self.tolerance:
             raise InputError("samples and tolerance each fix the amount of sampling. Give only one of them.")
-        if self.method == "exact" and (self.samples or self.tolerance):
-            raise InputError("method exact draws no samples, so it takes digits and not samples or a tolerance.")
+        if self.method in ("exact", "hybrid") and (self.samples or self.tolerance):
+            raise InputError(f"method {self.method} draws no samples, so it takes neither samples nor a tolerance.")
         if self.digits and self.method != "exact":
-            raise InputError("a simulation has no exact digits. Use method exact, or give a tolerance.")
+            raise InputError("only method exact has digits to give. Use that, or leave them out.")
 
 
 def read_settings(options: dict[str, Any]) -> Settings:

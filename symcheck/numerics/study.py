@@ -10,12 +10,14 @@ from typing import Any
 
 from numeric.estimators.orders import CLEAR, Fit, fit_order
 from numeric.reference.legs import NoValue
+from symcheck.errors import InputError
 from symcheck.numerics.bias import SIDE_EFFORT
 from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.exact.represented import noise_free
 from symcheck.numerics.exact.values import EFFORT
+from symcheck.numerics.hybrid_study import hybrid_convergence
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
-from symcheck.numerics.reference import Reference, find_reference
+from symcheck.numerics.reference import Reference, find_reference, hybrid_reference
 from symcheck.numerics.representation import prepared, warnings_about
 from symcheck.numerics.results import Convergence, Row, Study, Verification
 from symcheck.numerics.rows import ExactRow, ExactValues, NoFormula, SampledRow
@@ -155,6 +157,10 @@ def _converge(
     extrapolate: int,
     settings: Settings,
 ) -> Convergence:
+    if settings.method == "hybrid":
+        raise InputError(
+            "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
+        )
     problem = prepared(problem, settings.representation)
     own = problem.scheme.run.steps
     later = [window for window in WINDOWS if not own or window[-1] > own[-1]]
@@ -164,7 +170,15 @@ def _converge(
     reference = find_reference(problem.original, exact.formula.digits if exact else None)
     reference = reference and replace(reference, digits=reference.digits if settings.digits else None)
     lab = _Lab(Compiled(problem), settings, reference, proof, windows, exact)
-    studies = tuple(lab.study(plan) for plan in plans)
+    studies: tuple[Study, ...] = ()
+    # The PDE gives some four digits. That can serve a plain study; where it does not, differences do better.
+    if reference is None and not exact and all(plan.order <= 2 for plan in plans):
+        with suppress(InputError):
+            reference = hybrid_reference(problem.original, settings)
+        studies = tuple(replace(lab, reference=reference).study(plan) for plan in plans if reference)
+        if any(study.verdict == "inconclusive" for study in studies):
+            reference, studies = None, ()
+    studies = studies or tuple(lab.study(plan) for plan in plans)
     return Convergence(
         problem.scheme.name,
         problem.describe(),
@@ -192,8 +206,10 @@ def converge(
     one builds on the proved order. The options are those of `estimate`.
     """
     settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), boost_list(boost)
-    proof, claimed = prove(problem.scheme), problem.scheme.order
     plain = boosts == [1] and extrapolate == 1
+    if settings.method == "hybrid" and plain and not settings.representation:
+        return hybrid_convergence(problem, settings, steps, read_order(order) or 1)
+    proof, claimed = prove(problem.scheme), problem.scheme.order
     base = read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
     return _converge(problem, proof, base, steps, boosts, extrapolate, settings)
 

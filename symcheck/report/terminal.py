@@ -32,7 +32,7 @@ _COLOURS = {
     "refuted": "red",
     "contradicted": "red",
 }
-_METHODS = {"mc": "pseudo-random sampling", "qmc": "scrambled Sobol points", "exact": "no sampling"}
+_METHODS = {"mc": "pseudo-random sampling", "qmc": "scrambled Sobol points", "hybrid": "the hybrid scheme"}
 
 
 def badge(verdict: str) -> Text:
@@ -171,7 +171,7 @@ def _convergence_details(result: Convergence) -> Report:
     yield hanging([("Of:", result.description), ("Reference:", against)])
     for study in result:
         yield Text(f"\n  {study.title.capitalize()}", "bold") if len(result) > 1 else Text()
-        yield _study_table(study, result.method != "exact")
+        yield _study_table(study, result.method in ("mc", "qmc"))
     if any(study.fitted and len(study.fitted) < len(study.rows) for study in result):
         yield Text("  * not in the fit", "dim")
 

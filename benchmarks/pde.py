@@ -1,0 +1,65 @@
+"""The hybrid solver against a loop over SciPy's banded solver, and against QuantLib's finite differences."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import QuantLib as ql
+from scipy.linalg import solve_banded
+
+import symcheck as sc
+from benchmarks.peers import USUAL, quantlib_put
+from benchmarks.timing import Result, best
+from numeric.pde.solver import Equation, reach, solve
+from symcheck.numerics.hybrid import HestonPDE
+from symcheck.numerics.problem import pose
+from symcheck.numerics.settings import Settings
+
+
+def banded(equation: Equation, positions: np.ndarray) -> np.ndarray:
+    """The same tree, nodes and grid, with one call for each node."""
+    values = equation.terminal(positions, equation.tree.last[:, None])[0]
+    bands = np.empty((3, len(positions)))
+    for level in reversed(equation.tree.levels):
+        earlier = np.empty((len(level.variances), len(positions)))
+        for k, (lower, middle, upper) in enumerate(equation.diagonals(level.variances).T):
+            bands[0], bands[1], bands[2] = upper, middle, lower
+            bands[1, [0, -1]] += lower, upper
+            mixed = values[level.down[k]] * (1 - level.chance[k]) + values[level.up[k]] * level.chance[k]
+            earlier[k] = solve_banded((1, 1), bands, mixed, overwrite_ab=True, overwrite_b=True, check_finite=False)
+        values = earlier
+    return values[0]
+
+
+def quantlib_price(size: int) -> float:
+    option, process = quantlib_put(USUAL)
+    option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), size // 4, size, size // 4))
+    return option.NPV()
+
+
+def measure() -> Iterator[Result]:
+    pde = HestonPDE(pose("heston-nv", None, None), Settings(threads=1))
+    equation = pde.equation(400, 0.0025)
+    ends = reach(equation, 0)
+    (positions, curve), start = solve(equation, *ends, 1), time.perf_counter()
+    assert abs(banded(equation, positions) - curve)[positions == 0] < 1e-7
+    slow = time.perf_counter() - start
+    one, two = (best(lambda threads=threads: solve(equation, *ends, threads)) for threads in (1, 2))
+    yield (
+        "Hybrid solver, N = 400, against `solve_banded`",
+        f"{slow / one:.1f} x",
+        f"{one:.2f} s and {slow:.1f} s; {two:.2f} s on two threads",
+    )
+    exact = sc.reference("heston-nv").value
+    error, ours = abs(pde.solve(400)[2] - exact), best(lambda: pde.solve(400))
+    size = next(
+        size
+        for size in range(40, 1000, 8)
+        if all(abs(quantlib_price(s) - exact) <= error for s in (size, size + 8, size + 16))
+    )
+    theirs = best(lambda: quantlib_price(size))
+    yield (
+        f"The same to an error of {error:.4f}, against QuantLib's ADI",
+        f"{theirs / ours:.2f} x",
+        f"{ours:.2f} s and {theirs:.3f} s",
+    )

@@ -1,0 +1,1 @@
+"""The hybrid solver: a tree for the variance, and implicit finite differences for the log-price."""

@@ -1,0 +1,93 @@
+"""The hybrid scheme of Briani, Caramellino and Terenzi, backwards from T with two time levels in memory."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from numeric.kernel.cache import load
+from numeric.pde import sweeps
+from numeric.pde.tree import Formula, Level, Tree
+from numeric.reference.legs import NoValue
+
+ESCAPE = 1e-9  # the probability that x ever reaches an end of its grid
+MAX_CELLS = 10**8  # in one time level
+_SLOPES = 2.0 ** np.arange(-1, 14, 0.5)
+_THREAD_CELLS = 200_000  # fewer than this are not worth a thread
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The functions take positions relative to the start, in the coordinate whose noise is not the variance's."""
+
+    tree: Tree
+    h: float
+    dx: float
+    diagonals: Formula  # (variance) -> the three entries of a row of the implicit matrix
+    terminal: Formula  # (position, variance)
+    source: Formula | None  # (time, position, variance)
+    linear: float
+
+
+def reach(equation: Equation, growth: float) -> tuple[float, float]:
+    """How far the grid must go down and up, for values that grow upwards like exp(growth*x).
+
+    For each slope s, the recursion below makes exp(s x) V a supermartingale of the scheme's own Markov chain that
+    lies above exp(s x). So the chain passes w with probability V exp(-s w) at most.
+    """
+    slopes = np.concatenate([-_SLOPES, growth + _SLOPES])
+    bound = np.ones((len(equation.tree.last), len(slopes)))
+    with np.errstate(all="ignore"):
+        below, above = np.expm1(-slopes * equation.dx), np.expm1(slopes * equation.dx)
+        for level in reversed(equation.tree.levels):
+            lower, _, upper = equation.diagonals(level.variances)[:, :, None]
+            symbol, p = 1 + lower * below + upper * above, level.chance[:, None]
+            mixed = np.where(p < 1, (1 - p) * bound[level.down], 0) + np.where(p > 0, p * bound[level.up], 0)
+            bound = np.maximum(np.where(symbol > 0, mixed / symbol, np.inf), 1)
+        widths = np.log(2 * bound[0] / ESCAPE).reshape(2, -1) / _SLOPES
+    down, up = np.where(np.isnan(widths), np.inf, widths).min(axis=1)
+    if not math.isfinite(down + up):
+        raise NoValue("the steps are too long for the tails of x to be bounded. Take more steps.")
+    return float(down), float(up)
+
+
+def _weights(equation: Equation, level: Level) -> np.ndarray:
+    lower, middle, upper = equation.diagonals(level.variances)
+    pivot, growth = (middle + np.sqrt(middle**2 - 4 * lower * upper)) / 2, math.exp(equation.linear * equation.h)
+    return np.stack([growth * (1 - level.chance), growth * level.chance, -lower / pivot, -upper / pivot])
+
+
+def solve(
+    equation: Equation, down: float, up: float, threads: int, progress: Callable[[float, float], None] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions from -down to up, one of which is 0, and the solution there at time 0."""
+    tree, sweep = equation.tree, load(sweeps.SOURCE)
+    width = -(-max(len(tree.last), *(len(level.variances) for level in tree.levels)) // 8) * 8
+    if (down + up) / equation.dx * width > MAX_CELLS:
+        raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
+    positions = equation.dx * np.arange(-math.ceil(down / equation.dx), math.ceil(up / equation.dx) + 1)
+    later, now = np.zeros((2, len(positions), width))
+    later[:, : len(tree.last)] = equation.terminal(positions[:, None], tree.last)[0]
+    with ThreadPoolExecutor(threads) as pool:
+        for n, level in reversed(list(enumerate(tree.levels))):
+            count = len(level.variances)
+            # Padded to whole vectors, so that no loop ends in scalar code and no two threads share a cache line.
+            arrays = (np.stack([level.down, level.up]).astype(np.int64), _weights(equation, level))
+            moves, weights = (np.pad(array, ((0, 0), (0, -count % 8))) for array in arrays)
+            parts = min(threads, 1 + count * len(positions) // _THREAD_CELLS)
+            own, *others = pairwise(moves.shape[1] // 8 * part // parts * 8 for part in range(parts + 1))
+            started = [pool.submit(sweep, later, now, moves, weights, *span) for span in others]
+            sweep(later, now, moves, weights, *own)
+            for future in started:
+                future.result()
+            if equation.source:
+                now[:, :count] -= equation.h * equation.source(n * equation.h, positions[:, None], level.variances)[0]
+            later, now = now, later
+            if progress:
+                progress(len(tree.levels) - n, len(tree.levels))
+    if not np.isfinite(later[:, 0]).all():
+        raise NoValue(f"the payoff or the source is not finite somewhere within {-down:.3g} to {up:.3g} of the start.")
+    return positions, later[:, 0].copy()
