@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cached_property
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.numerics.lowering import Lowering
 from symcheck.numerics.problem import Problem
+from symcheck.numerics.recipe import Recipe, conditioned
 from symcheck.proof.transitions import exact_draws
 from symcheck.schemes.noise import Law
 from symcheck.schemes.run import T
@@ -39,29 +41,36 @@ def _from_normal(law: Law, normal: sp.Symbol) -> sp.Expr:
 
 
 class Compiled:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self._shared = problem, exact_draws(problem.scheme)
+    def __init__(self, problem: Problem, recipe: Recipe | None = None) -> None:
+        self.problem, self.recipe = problem, recipe or Recipe.of(problem)
+        self._shared = exact_draws(problem.scheme)
         self._step, self.step = self._lowered(None)
         self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
-        self._payoff = Lowering(problem.state, [])
-        self.payoff = self._payoff.program([], [problem.payoff], "the payoff")
+        self._payoff = Lowering(list(self.recipe.start), [])
+        self.payoff = self._payoff.program([], [self.recipe.payoff], "the payoff")
         self._constants: dict[Fraction | None, tuple[float, ...]] = {}
+
+    @cached_property
+    def smoothed(self) -> "Compiled":
+        """The form that suits Sobol points best."""
+        recipe = conditioned(self.recipe, self.problem.parameters)
+        return Compiled(self.problem, recipe) if recipe else self
 
     def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
         """The step; or, given that, the follower, whose constants continue the step's."""
-        scheme, (lines, results) = self.problem.scheme, self.problem.step()
-        normals = [sp.Dummy(z.name) for z in scheme.noise]
-        weights = [scheme.weights.get(z, sp.S.One) for z in scheme.noise] if scheme.weights else []
+        recipe = self.recipe
+        normals = [sp.Dummy(z.name) for z in recipe.noise]
+        weights = [recipe.weights.get(z, sp.S.One) for z in recipe.noise] if recipe.weights else []
         handed = {draw: sp.Dummy() for draw in self._shared if leader}
-        lowering = Lowering(self.problem.state, normals, {v: len(weights) + i for i, v in enumerate(handed.values())})
+        lowering = Lowering(list(recipe.start), normals, {v: len(weights) + i for i, v in enumerate(handed.values())})
         lowering.constants += leader.constants if leader else []
-        for (z, law), normal in zip(scheme.noise.items(), normals, strict=True):
+        for (z, law), normal in zip(recipe.noise.items(), normals, strict=True):
             lowering.define(z, _from_normal(law, normal), f"noise {z}")
-        for line in lines:
+        for line in recipe.lines:
             expr = handed[line.symbol] / self._shared[line.symbol] if line.symbol in handed else line.expr
             lowering.define(line.symbol, expr, line.place)
         shared = [handed.get(draw, draw * scale) for draw, scale in self._shared.items()]
-        return lowering, lowering.program(results, [*weights, *shared], "the step")
+        return lowering, lowering.program(recipe.results, [*weights, *shared], "the step")
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
         """For one step size, or for the payoff. NaN marks a constant with no value, which a branch may avoid."""
@@ -76,8 +85,8 @@ class Compiled:
             self.step,
             self.follower,
             self.payoff,
-            tuple(float(self.problem.number(x)) for x in self.problem.state),
-            tuple(Noise(law.kind != "discrete", law.fresh) for law in self.problem.scheme.noise.values()),
+            tuple(float(self.problem.number(x)) for x in self.recipe.start.values()),
+            tuple(Noise(law.kind != "discrete", law.fresh) for law in self.recipe.noise.values()),
             {size: self.constants(size) for size in sizes},
             self.constants(None),
         )
@@ -109,6 +118,6 @@ class Compiled:
             )
         elif instruction.operation == "div" and operands[1] == 0:
             cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
-        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=True))
+        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(self.recipe.start, failure.state, strict=True))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
         return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")

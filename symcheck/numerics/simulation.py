@@ -25,11 +25,12 @@ class Simulation(Estimator):
     def __init__(
         self, compiled: Compiled, plan: Plan, settings: Settings, copy: int = 0, grids: GridPlan | None = None
     ) -> None:
+        compiled = compiled.smoothed if settings.method == "qmc" else compiled
         self.compiled, self.tolerance = compiled, settings.tolerance
         scheme, terms = compiled.problem.scheme, (grids or plan.grids).terms
         if settings.coupling == "weighted" and not scheme.weights:
             raise InputError(f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling.")
-        weighted, quasi = bool(scheme.weights) and settings.coupling != "standard", settings.method == "qmc"
+        weighted, quasi = bool(compiled.recipe.weights) and settings.coupling != "standard", settings.method == "qmc"
         tapes = [term.tape(weighted, compiled.follower != compiled.step) for term in terms]
         if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
             raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")

@@ -78,7 +78,7 @@ def test_the_trapezoidal_rule_limits_an_exact_scheme_to_order_two():
 def test_rare_events_and_heavy_tails_contradict_nothing():
     assert sc.verify("heston-nv", "call(600)", samples=10_000).verdict == "inconclusive"
     assert sc.verify(one_coordinate("0", "2*x", "x = x*exp(2*sqrt(h)*N - 2*h)", "x**4")).verdict == "inconclusive"
-    assert "same value" in sc.estimate("heston-nv", "call(5000)", steps=2).warnings[0]
+    assert "same value" in sc.estimate("heston-nv", "call(5000)", steps=2, method="mc").warnings[0]
 
 
 def test_grids_too_coarse_for_a_stiff_problem_contradict_nothing():
