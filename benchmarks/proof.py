@@ -11,6 +11,7 @@ from sympy.core.cache import clear_cache
 
 import symcheck as sc
 from benchmarks.timing import Result, best
+from symcheck.proof.prover import local_proof
 
 STRANG = Path(__file__).parent.parent / "examples" / "heston_strang.toml"
 
@@ -40,9 +41,9 @@ def by_diff_and_expand(scheme: sc.Scheme) -> sc.Operator:
 
 
 def measure() -> Iterator[Result]:
-    for source in (STRANG, "heston-nv"):
+    for source in ("heston-nv", STRANG):
         scheme = sc.load(source)
-        ours = best(lambda scheme=scheme: (clear_cache(), sc.prove(scheme)))
+        ours = best(lambda scheme=scheme: (clear_cache(), local_proof.cache_clear(), sc.prove(scheme)))
         clear_cache()
         start = time.perf_counter()
         error = by_diff_and_expand(scheme)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.kernel.intrinsics import bits, fma, from_bits, inlined, pick, polynomial
+from numeric.kernel.intrinsics import bits, compiled, fma, from_bits, inlined, pick, polynomial
 
 U = np.uint64
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)  # so short that k*_LN2_HIGH is exact
@@ -96,7 +96,15 @@ def _quantile(mp: Any, t: Any) -> Any:
 _quantile_ratio = fitted(_quantile, -0.744, 0.749999, 35)
 
 
-@inlined
-def normal_quantile(u: float) -> float:
-    """The inverse of normal_cdf for 2**-53 <= u <= 1 - 2**-53, as a function of log(4u(1 - u))."""
-    return (2.0 * u - 1.0) * _quantile_ratio(24.0 / (12.0 - log_normalised(u * (1.0 - u), 2.0)) - 1.25)
+@compiled
+def normal_quantiles(row: Any, spare: Any, lanes: int) -> None:
+    """Invert normal_cdf in place, for 2**-53 <= u <= 1 - 2**-53, as a function of log(4u(1 - u)).
+
+    Three short loops overlap their iterations better than one long one.
+    """
+    for i in range(lanes):
+        spare[i] = log_normalised(row[i] * (1.0 - row[i]), 2.0)
+    for i in range(lanes):
+        spare[i] = 24.0 / (12.0 - spare[i]) - 1.25
+    for i in range(lanes):
+        row[i] = (2.0 * row[i] - 1.0) * _quantile_ratio(spare[i])

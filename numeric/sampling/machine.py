@@ -72,7 +72,7 @@ def _open(pool: int, code: Code, paths: Paths, work: Work, sobol: Any, key: Any,
             elif dimension < 0:
                 fill_normals(address(work.generator), row, lanes)
             else:
-                fill_sobol(ahead(sobol, dimension * COLUMNS), mix(key, dimension), first, row, lanes)
+                fill_sobol(ahead(sobol, dimension * COLUMNS), mix(key, dimension), first, row, spare, lanes)
         if not code.smooth[noise]:
             continue
         if parent < 0:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from numeric.kernel.cache import cache_folder
-from numeric.kernel.elementary import normal_quantile
+from numeric.kernel.elementary import normal_quantiles
 from numeric.kernel.intrinsics import TILE, compiled, reverse_bits
 from numeric.kernel.normals import mix, uniform
 
@@ -54,7 +54,7 @@ def sobol_table() -> np.ndarray:
 
 
 @compiled
-def fill_sobol(points: Any, key: Any, first: int, row: Any, lanes: int) -> None:
+def fill_sobol(points: Any, key: Any, first: int, row: Any, spare: Any, lanes: int) -> None:
     """Normals from points first, first + 1, ... of one dimension. They must lie within one tile."""
     high, digit, common = first // TILE, TILE, U(0)
     while high:
@@ -71,5 +71,4 @@ def fill_sobol(points: Any, key: Any, first: int, row: Any, lanes: int) -> None:
         x ^= x * d
         x ^= x * e
         row[i] = uniform(reverse_bits(x))
-    for i in range(lanes):
-        row[i] = normal_quantile(row[i])
+    normal_quantiles(row, spare, lanes)

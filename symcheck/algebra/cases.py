@@ -56,6 +56,17 @@ class Outcome(Generic[T]):
             if all(sample.sign(expr) for expr in region.nonzero):
                 yield sample
 
+    def gap(self, symbol: sp.Symbol) -> Sample | None:
+        """A point of this case at which the computation is not real, for a reason that involves this symbol."""
+        region, requires = self.region, self.domain.requires
+        if self.result is None:
+            return None if region.case.fixed else next(self.samples(symbol), None)
+        for condition in (c for c in region.domain if c.has(symbol)):
+            conditions = [*requires, *region.choices[: region.assumed_after[condition]], condition.lhs < 0]
+            if sample := next(candidates(self.domain, region.case, [], conditions, 60), None):
+                return sample
+        return None
+
     def check_generic(self) -> None:
         """A value whose zeros were left out must not be zero in disguise, as asin(sin(x)) - x is."""
         suspects = [e for e in self.region.nonzero if not e.is_polynomial() or not e.free_symbols]

@@ -46,6 +46,7 @@ class Region:
         self.sides: list[int] = []
         self.choices: list[sp.Rel] = []  # the conditions that tell this case from the others
         self.domain: list[sp.Rel] = []  # conditions without which a root or logarithm is not real
+        self.assumed_after: dict[sp.Rel, int] = {}  # how many choices came before each of those
         self.nonzero: list[sp.Expr] = []  # the argument leaves out the zeros of these
         self.switches: list[sp.Expr] = []  # a `where` jumps at the zeros of these
         self.covered: list[sp.Expr] = []  # those of both kinds whose zeros have cases of their own
@@ -97,6 +98,12 @@ class Region:
             result *= self.factor_sign(factor) if power % 2 else 1
         return result
 
+    def evidently_not_negative(self, element: Element) -> bool:
+        """Without splitting or assuming anything, so that it may be asked of a random value."""
+        constant, factors = element.factors()
+        signs = (self._signs.get(str(f)) or self._termwise(f) or 0 for f, power in factors if power % 2)
+        return constant * math.prod(signs) > 0
+
     def assume_positive(self, element: Element) -> bool:
         """Narrow the case to where an element is positive; False if that leaves nothing."""
         if not element:
@@ -110,7 +117,9 @@ class Region:
             last = open_factors[-1]
             side = (1 if constant > 0 else -1) * math.prod(self._known(f) or 1 for f in odd)
             product = math.prod(open_factors, start=self.field.unit) * side
-            _remember(self.domain, sp.Gt(self.field.expr(product), 0, evaluate=False))
+            condition = sp.Gt(self.field.expr(product), 0, evaluate=False)
+            _remember(self.domain, condition)
+            self.assumed_after.setdefault(condition, len(self.choices))
             if len(used(product)) == 1:
                 self._facts.append(product)
             side *= math.prod(self.factor_sign(f) for f in open_factors[:-1])

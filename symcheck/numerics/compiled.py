@@ -80,6 +80,20 @@ class Compiled:
             self._constants[size] = tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
         return self._constants[size]
 
+    @property
+    def rounding(self) -> str:
+        """A warning if the step divides by so small a parameter that rounding is blown up with it."""
+        tiny = {p for p, value in self.problem.parameters.items() if value.is_Rational and 0 < abs(value) < 1e-9}
+        for size, values in self._constants.items() if tiny else ():
+            for constant, value in zip(self._follower.constants, values, strict=False) if size else ():
+                if abs(value) > 1e10 and constant.free_symbols & tiny:
+                    culprit = min(constant.free_symbols & tiny, key=str)
+                    return (
+                        f"the step divides by {culprit}, which is so small that rounding may swamp the result."
+                        f" {self.problem.scheme.advice}"
+                    ).strip()
+        return ""
+
     def model(self, sizes: Iterable[Fraction]) -> Model:
         return Model(
             self.step,

@@ -61,8 +61,8 @@ class Simulation(Estimator):
     @property
     def doubt(self) -> str:
         """Why the error bar cannot be trusted, if it cannot."""
-        if self.carriers >= FEW or not self.compiled.problem.is_random:
-            return ""
+        if self.compiled.rounding or self.carriers >= FEW or not self.compiled.problem.is_random:
+            return self.compiled.rounding
         cause = "a few paths carry nearly all the variance" if self.carriers else "every path gave the same value"
         return f"{cause}, so the error bar cannot be trusted. A rare event or a heavy tail needs more samples."
 

@@ -96,6 +96,8 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         "Left out, because a divisor vanishes or a branch switches there: {}.", (_zero_set(e, states) for e in left_out)
     )
     say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
+    if scheme.random - scheme.noise.keys():
+        sentences.append("Draws so far from their mean that they are rarer than any power of h are ignored.")
     sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)
     say("These functions are smooth, and otherwise arbitrary: {}.", sorted(call.name for call in calls))

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from symcheck.algebra.cases import Outcome, explore
 from symcheck.algebra.operator import Operator, Orders
-from symcheck.algebra.printing import text
+from symcheck.algebra.printing import number, text
 from symcheck.algebra.region import Region
 from symcheck.algebra.zero import Witness, find_witness
 from symcheck.errors import InputError, Undecided
@@ -81,21 +82,26 @@ def prove(scheme: Any, *, order: int | None = None, boost: int | Sequence[int] =
     the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan.
     """
     scheme = load(scheme)
-    claimed = read_order(order) or scheme.order
-    last = 2 * max(claimed or 0, DEPTH) + 2
-    try:
-        outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last))
-        proof = _judge(scheme, claimed, outcomes)
-        for layer in scheme.layers:
-            proof = _near_boundary(scheme, proof, layer)
-    except Undecided as reason:
-        proof = Proof(scheme.name, "undecided", claimed, reason=str(reason))
+    proof = local_proof(scheme, read_order(order) or scheme.order)
     plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]
     found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
     if found:
         proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
     if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
         return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
+    return proof
+
+
+@lru_cache(maxsize=64)
+def local_proof(scheme: Scheme, claimed: int | None) -> Proof:
+    """Remembered, since every boosted estimate asks for the order again."""
+    last = 2 * max(claimed or 0, DEPTH) + 2
+    try:
+        proof = _judge(scheme, claimed, explore(scheme.domain, lambda region: _leading(scheme, region, last)))
+        for layer in scheme.layers:
+            proof = _near_boundary(scheme, proof, layer)
+    except Undecided as reason:
+        return Proof(scheme.name, "undecided", claimed, reason=str(reason))
     return proof
 
 
@@ -118,9 +124,15 @@ def _near_boundary(scheme: Scheme, proof: Proof, layer: sp.Symbol) -> Proof:
     if not proof.order or proof.verdict == "undecided":
         return proof
     place, last = f"where {layer} is of size h", 2 * proof.order + 2
-    near = _judge(scheme, proof.claimed, explore(scheme.domain, lambda region: _leading(scheme, region, last, layer)))
+    outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last, layer))
+    for sample in filter(None, (outcome.gap(layer) for outcome in outcomes)):
+        point = ", ".join(f"{s}{'/h' * (s == layer)} = {number(value)}" for s, value in sample.values.items())
+        raise Undecided(f"{place}, the step has no real value at {point}")
+    near = _judge(scheme, proof.claimed, outcomes)
     if (near.order or 0) >= proof.order:
-        covered = f"The order is proved {place} too, in every branch, wherever the step is real."
+        covered = (
+            f"The order is proved {place} too, in every branch. That the step is real there was sampled, not proved."
+        )
         return replace(proof, assumes=(*proof.assumes[:-1], covered, proof.assumes[-1]))
     if near.error is None:
         return replace(near, reason=f"{place}, {near.reason}")

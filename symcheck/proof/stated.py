@@ -33,8 +33,11 @@ def _true_moment(scheme: Scheme, symbol: sp.Symbol, k: int) -> sp.Expr:
 
 
 def _gap(scheme: Scheme, symbol: sp.Symbol) -> float:
-    gaps = (_true_moment(scheme, symbol, k) - stated for k, stated in enumerate(scheme.moments[symbol], 1))
-    return max((abs(float(balls.evaluate(gap, {}, 3) or 0)) for gap in gaps), default=0.0)
+    """The largest error of a stated moment, in units of the variable's own size."""
+    size = sp.sqrt(_true_moment(scheme, symbol, 2))
+    stated = enumerate(scheme.moments[symbol], 1)
+    gaps = [balls.evaluate((_true_moment(scheme, symbol, k) - value) / size**k, {}, 3) for k, value in stated]
+    return max((1.0 if gap is None else float(min(abs(gap), 1)) for gap in gaps), default=0.0)
 
 
 def stated_moments(scheme: Scheme, region: Region) -> dict[sp.Symbol, Callable[[int], Series]]:
@@ -49,15 +52,18 @@ def stated_moments(scheme: Scheme, region: Region) -> dict[sp.Symbol, Callable[[
 
     for symbol in scheme.moments:
         if _gap(scheme, symbol) > 10.0**-DIGITS:
-            raise Undecided(f"a moment of {symbol.name} is {_gap(scheme, symbol):.2g} away from the stated one")
+            raise Undecided(
+                f"a moment of {symbol.name} is away from the stated one by {_gap(scheme, symbol):.2g} of its"
+                " size or more"
+            )
     return {symbol: partial(moment, symbol) for symbol in scheme.moments}
 
 
 def describe(scheme: Scheme, symbol: sp.Symbol) -> str:
     stated, following = scheme.moments[symbol], len(scheme.moments[symbol]) + 1
-    beyond = float(balls.evaluate(_true_moment(scheme, symbol, following), {}) or 0)
+    beyond = _true_moment(scheme, symbol, following).evalf(6)
     return (
         f"The proof is for a noise {symbol.name} with the moments {', '.join(map(text, stated))}. Its constants"
         " are numerical:"
-        f" they give these to within {_gap(scheme, symbol):.0e}, and E_{symbol.name}{following} = {beyond:.6g}."
+        f" they give these to within {_gap(scheme, symbol):.0e}, and E_{symbol.name}{following} = {beyond}."
     )

@@ -44,7 +44,10 @@ class StepExpander(Expander):
         super().__init__(region, values, {line.symbol: line.expr for line in scheme.lines})
         self.scheme, self.bounds, self._stated = scheme, bounds, stated
         self.variables: dict[int, Moments] = {}  # in the order of their making
+        self._layered = any(x in values for x in scheme.layers)
         self._consumed: list[sp.Symbol] = []
+        for z in (z for z in bounds if scheme.noise[z].kind == "uniform"):
+            region.declare_positive(self.field.index(z))
         region.ranges = {self.field.index(z): partial(self._side, z) for z in bounds}
 
     def check_independence(self) -> None:
@@ -148,7 +151,11 @@ class StepExpander(Expander):
 
     def _require_not_negative(self, value: Series) -> None:
         first = value.leading()
-        if first and not self.region.noises(first[1]) and not self.region.assume_positive(first[1]):
+        if first and self.region.noises(first[1]):
+            # In a layer it is the threshold that keeps values positive, and the proof says that it takes this on trust.
+            if not self._layered and not self.region.evidently_not_negative(first[1]):
+                raise Undecided(f"the variance or parameter {text(first[1].expr())} is random, and may be negative")
+        elif first and not self.region.assume_positive(first[1]):
             raise Undefined(f"it draws from a law with the negative parameter {text(first[1].expr())}")
 
     def _centred(self, cumulant: Callable[[int], Series], large: bool) -> Series:

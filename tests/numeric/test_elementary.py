@@ -24,7 +24,13 @@ def vectorised(function, points):
             y[i] = function(x[i])
         return y
 
-    return loop(np.asarray(points, float))
+    @njit
+    def in_place(x):
+        function(address(x[0]), address(x[1]), x.shape[1])
+        return x[0]
+
+    points = np.asarray(points, float)
+    return in_place(np.stack([points, points])) if function is elementary.normal_quantiles else loop(points)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +45,7 @@ def vectorised(function, points):
         (elementary.exp, mp.exp, [*RANDOM.uniform(-745, 709.7, 1000), *RANDOM.uniform(-1, 1, 1000), *TAILS], 1.5),
         (elementary.normal_cdf, mp.ncdf, [*RANDOM.uniform(-37, 9, 1000), *RANDOM.uniform(-2, 2, 1000)], 12),
         (
-            elementary.normal_quantile,
+            elementary.normal_quantiles,
             lambda u: mp.sqrt(2) * mp.erfinv(2 * mp.mpf(u) - 1),
             [2.0**-53, *TAILS, *(1 - TAILS), *RANDOM.random(500)],
             12,

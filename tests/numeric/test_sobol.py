@@ -13,10 +13,10 @@ from numeric.sampling.sobol import DIMENSIONS, fill_sobol, sobol_table
 
 @njit
 def normals(points, key, count):
-    out = np.empty(count)
+    out = np.empty(count + TILE)
     for first in range(0, count, TILE):
-        fill_sobol(address(points), key, first, ahead(address(out), first), TILE)
-    return out
+        fill_sobol(address(points), key, first, ahead(address(out), first), ahead(address(out), count), TILE)
+    return out[:count]
 
 
 def uniforms(dimension, key, count):

@@ -164,3 +164,36 @@ def test_a_scheme_that_cannot_serve_names_one_that_can(name, values, other):
     with pytest.raises(sc.InputError, match=other):
         sc.estimate(name, set=values, steps=2)
     assert sc.estimate(other, set=values, steps=2, samples=1000).value > 0
+
+
+@pytest.mark.parametrize(("old", "new"), [("sqrt(ratio/", "sqrt(-ratio/"), ("x >= threshold", "x >= threshold/100")])
+def test_a_layer_in_which_the_step_is_not_real_is_not_proved(old, new):
+    assert "no real value" in sc.prove(changed("cir-a", old, new)).reason
+
+
+BROWNIAN = sc.SDE(["x"], ["0"], [["1"]])
+NOISES = {"N": "normal", "M": "normal", "U": "uniform"}
+
+
+@pytest.mark.parametrize(
+    ("increment", "verdict"),
+    [
+        ("sqrt(h)*sqrt(1 + M)*N", "undecided"),
+        ("sqrt(h)*N + h**2*poisson(U - 2)", "undecided"),
+        ("sqrt(h)*sqrt(2*U)*N", "proved"),
+        ("sqrt(h)*sqrt((1 + M**2)/2)*N", "proved"),
+    ],
+)
+def test_a_random_variance_must_be_visibly_positive(increment, verdict):
+    assert sc.prove(sc.Scheme(BROWNIAN, f"x = x + {increment}", noise=NOISES)).verdict == verdict
+
+
+@pytest.mark.parametrize(("size", "stated"), [("3e-7", "1e-14"), ("exp(1000)", 1), ("exp(exp(exp(10)))", 1)])
+def test_stated_moments_are_checked_at_their_own_scale(size, stated):
+    step = f"Y = {size}*M\nx = x + sqrt(h/{stated})*Y"
+    assert sc.prove(sc.Scheme(BROWNIAN, step, noise=NOISES, moments={"Y": [0, stated]})).verdict == "undecided"
+
+
+def test_rounding_that_a_tiny_divisor_blows_up_is_reported():
+    assert any("rounding" in w for w in sc.estimate("heston-qe", set={"sigma": 1e-15}, steps=4, samples=100).warnings)
+    assert not sc.estimate("cir-nv", set={"k": 1e-15}, steps=4, samples=1000).warnings
