@@ -1,7 +1,7 @@
 import sys
 from importlib import import_module
 
-GROUPS = ("kernel", "proof", "pde", "scale")
+GROUPS = ("kernel", "accuracy", "proof", "pde", "scale", "startup", "cluster")
 
 for group in sys.argv[1:] or GROUPS:
     if group not in GROUPS:

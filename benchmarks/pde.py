@@ -31,7 +31,7 @@ def banded(equation: Equation, positions: np.ndarray) -> np.ndarray:
     return values[0]
 
 
-def quantlib_price(size: int) -> float:
+def adi_price(size: int) -> float:
     option, process = quantlib_put(USUAL)
     option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), size // 4, size, size // 4))
     return option.NPV()
@@ -55,11 +55,11 @@ def measure() -> Iterator[Result]:
     size = next(
         size
         for size in range(40, 1000, 8)
-        if all(abs(quantlib_price(s) - exact) <= error for s in (size, size + 8, size + 16))
+        if all(abs(adi_price(s) - exact) <= error for s in (size, size + 8, size + 16))
     )
-    theirs = best(lambda: quantlib_price(size))
+    theirs = best(lambda: adi_price(size))
     yield (
         f"The same to an error of {error:.4f}, against QuantLib's ADI",
-        f"{theirs / ours:.2f} x",
+        f"{theirs / ours:.3f} x",
         f"{ours:.2f} s and {theirs:.3f} s",
     )

@@ -1,7 +1,8 @@
-"""The default Heston put in QuantLib's terms."""
+"""The default Heston put in the terms of QuantLib and PyFENG."""
 
 from typing import Any
 
+import pyfeng
 import QuantLib as ql
 
 USUAL = {"v0": 0.2, "kappa": 1.0, "theta": 0.2, "xi": 0.5, "rho": -0.7}
@@ -15,3 +16,30 @@ def quantlib_put(values: dict[str, float]) -> tuple[Any, Any]:
     spot, discretisation = ql.QuoteHandle(ql.SimpleQuote(100)), ql.HestonProcess.QuadraticExponentialMartingale
     process = ql.HestonProcess(flat, flat, spot, *values.values(), discretisation)
     return ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 105), ql.EuropeanExercise(today + 365)), process
+
+
+def quantlib_price(
+    values: dict[str, float], steps: int, paths: int, seed: int = 1, points: str = "pseudorandom"
+) -> float:
+    """With antithetic pairs if pseudo-random. Each pair counts as two paths."""
+    (option, process), paired = quantlib_put(values), points == "pseudorandom"
+    samples = paths // 2 if paired else paths - 1
+    option.setPricingEngine(ql.MCEuropeanHestonEngine(process, points, steps, None, paired, samples, seed=seed))
+    return option.NPV()
+
+
+def pyfeng_price(values: dict[str, float], steps: int | None, paths: int, seed: int = 1) -> float:
+    """Conditional and antithetic, with a corrected forward: quadratic-exponential, or exact in one step."""
+    kind = pyfeng.HestonMcAndersen2008 if steps else pyfeng.HestonMcChoiKwok2023PoisGe
+    model = kind(
+        values["v0"],
+        values["xi"],
+        values["rho"],
+        values["kappa"],
+        values["theta"],
+        n_path=paths,
+        dt=steps and 1 / steps,
+        rn_seed=seed,
+    )
+    model.correct_fwd = True
+    return model.price(105, 100, 1.0, cp=-1)

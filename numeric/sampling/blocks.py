@@ -112,10 +112,11 @@ class Block:
             outputs=_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
             spare=_rows(GROUPS),
             cursors=np.zeros(len(tape.pools), np.int64),
-            generator=random.integers(0, 2**64, GENERATOR_WORDS, np.uint64),
+            generator=_rows(GENERATOR_WORDS // TILE).view(np.uint64),
             moments=np.zeros((REPLICATES if stream.quasi else 1, MOMENTS)),
             failure=np.zeros(1 + size + noises),
         )
+        work.generator[:] = random.integers(0, 2**64, GENERATOR_WORDS, np.uint64)
         ranks, spans, keys = self._scrambles(random) if stream.quasi else self._draws(random)
         repeats = np.tile(np.array(tape.repeats, np.int64), (len(ranks), 1))
         repeats[:, tape.gaps] = stream.term.gaps(ranks)
