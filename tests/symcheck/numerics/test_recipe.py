@@ -45,7 +45,7 @@ def test_a_price_with_no_noise_of_its_own():
     ],
 )
 def test_only_a_conditionally_normal_price_is_integrated(step, left):
-    scheme = sc.Scheme(SDE, step, noise=dict.fromkeys("GNM", "normal"), run={"set": {"x": 0, "y": 1, "T": 1}})
+    scheme = sc.Scheme(SDE, step, noise=dict.fromkeys("GNM", "normal"), run={"set": {"x": 0.5, "y": 1, "T": 1}})
     assert noises_left(scheme, "max(2 - exp(x), 0)") == left
     smooth, plain = (sc.estimate(scheme, "max(2 - exp(x), 0)", steps=2, method=m, samples=2**16) for m in ("qmc", "mc"))
     assert abs(smooth.value - plain.value) < 4 * np.hypot(smooth.stderr, plain.stderr)
