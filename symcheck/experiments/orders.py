@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from symcheck.experiments.results import Z95, Curve, Findings, Row, Spec, compare
+from symcheck.experiments.errors import finer, measure
+from symcheck.experiments.results import Curve, Findings, Row, Spec, compare
 from symcheck.numerics.estimate import estimate
-from symcheck.numerics.study import converge
-from symcheck.schemes.files import load
 
 # No figure gives its step counts. The text speaks of small n, quotes errors at 3, and times 2, 3, 4 and 5.
 STEPS = (2, 3, 4, 5)
-OTHER_GRIDS = ((2, 3, 4), (3, 4, 5), (2, 4, 8), (4, 8, 16), (8, 16, 32))
+OTHER_GRIDS = ((2, 3, 4), (3, 4, 5), (1, 2, 3, 4, 5), (2, 4, 8), (2, 4, 8, 16, 32), (8, 16, 32))
 QUOTED = 3
 PILOT = 2**16
 
@@ -46,7 +45,7 @@ def slope_row(label: str, printed: Any, errors: Series, ours: Series, theirs: Se
     return compare(label, printed, value, noise, slope_noise(errors, theirs, STEPS), unstated)
 
 
-def _published_noise(spec: Spec, scheme: Any, boost: int, differences: bool, options: dict[str, Any]) -> Series:
+def _published_noise(spec: Spec, scheme: str, boost: int, differences: bool, options: dict[str, Any]) -> Series:
     """The stated precision, or else what the stated samples leave when every term has its own."""
     if "published_samples" not in spec:
         return dict.fromkeys(STEPS, float(spec["precision"]) * math.sqrt(1 + differences))
@@ -58,38 +57,21 @@ def _published_noise(spec: Spec, scheme: Any, boost: int, differences: bool, opt
     }
 
 
-def _study(spec: Spec, line: Spec, scheme: Any, full: bool, options: dict[str, Any]) -> Any:
-    def study(**method: Any) -> Any:
-        boosts, steps = list(range(1, len(line["slopes"]) + 1)), [*STEPS, *spec.get("finer", [8])]
-        return converge(scheme, spec["payoff"], steps=steps, boost=boosts, set=spec["set"], **method, **options)
-
-    if "samples" not in line:
-        return study(method="exact")
-    result = study(samples=line["samples"])
-    widest = Z95 * max(row.stderr for boosted in result for row in boosted.rows if row.steps in STEPS)
-    if full and widest > spec["precision"]:
-        return study(samples=math.ceil(line["samples"] * (widest / float(spec["precision"])) ** 2))
-    return result
-
-
 def run(spec: Spec, full: bool, options: dict[str, Any], advance: Callable[[float], None]) -> Findings:
-    rows, curves, warnings, differences = [], [], [], False
+    rows, curves, warnings, differences = [], [], list[str](), False
     for line in spec["lines"]:
-        scheme = load(line["scheme"])
-        result = _study(spec, line, scheme, full, options)
-        differences = result.reference is None
-        warnings.extend(result.warnings)
-        for study, printed in zip(result, line["slopes"], strict=True):
-            title = f"{line['scheme']}, boost {study.boost}"
-            errors = {row.steps: row.error for row in study.rows}
-            ours = {row.steps: Z95 * row.noise for row in study.rows}
-            theirs = _published_noise(spec, scheme, study.boost, differences, options)
-            rows.append(slope_row(f"{title}: slope", printed, errors, ours, theirs))
-            if quoted := line.get("percent_errors", {}).get(str(study.boost)):
-                percent = (100 * abs(series[QUOTED] / result.reference.value) for series in (errors, ours, theirs))
-                error, our_width, their_width = percent
+        for boost, printed in enumerate(line["slopes"], 1):
+            steps = [*[1] * (boost == 1), *STEPS, *finer(spec)]  # one step has no refinement to boost with
+            errors = measure(spec, line, boost, steps, full, options)
+            title, differences = f"{line['scheme']}, boost {boost}", errors.reference is None
+            theirs = _published_noise(spec, line["scheme"], boost, differences, options)
+            rows.append(slope_row(f"{title}: slope", printed, errors.values, errors.half_widths, theirs))
+            if errors.reference and (quoted := line.get("percent_errors", {}).get(str(boost))):
+                sizes = (errors.values[QUOTED], errors.half_widths[QUOTED], theirs[QUOTED])
+                error, our_width, their_width = (100 * abs(size / errors.reference) for size in sizes)
                 rows.append(compare(f"{title}: % error, n = {QUOTED}", quoted, error, our_width, their_width))
-            sizes = tuple(abs(error) for error in errors.values())
-            curves.append(Curve(title, tuple(errors), sizes, tuple(ours.values()), published_slope=float(printed)))
-        advance(1 / len(spec["lines"]))
+            points = (tuple(errors.values), tuple(map(abs, errors.values.values())), tuple(errors.half_widths.values()))
+            curves.append(Curve(title, *points, published_slope=float(printed)))
+            warnings.extend(errors.warnings)
+            advance(1 / (len(spec["lines"]) * len(line["slopes"])))
     return Findings(rows, ("steps n", "|value(n) − value(2n)|" if differences else "|error|"), curves, warnings)

@@ -20,6 +20,7 @@ from symcheck.report import page
 from symcheck.report.terminal import Report, hanging, heading, table
 from symcheck.saving import write_atomically
 
+ANCHOR = 2
 KEYS = ("label", "published", "ours", "uncertainty", "verdict")
 HEADERS = ("", "published", "ours", "+/-", "allowance", "verdict")
 RULE = (
@@ -73,13 +74,13 @@ def plot(experiment: Experiment) -> Any:
         axes.errorbar(curve.x, curve.y, curve.half_widths, fmt="o-", ms=4, lw=1, capsize=3, c=colour, label=curve.label)
         if curve.published:
             axes.plot(curve.x, curve.published, "s", ms=9, mfc="none", color=colour)
-        if curve.published_slope is not None:  # only the slope is published, so the line starts at our first point
-            heights = [curve.y[0] * math.pow(curve.x[0] / x, curve.published_slope) for x in curve.x]
+        if curve.published_slope is not None:  # only the slope is published, so the line is drawn through one of ours
+            heights = [curve.y[curve.x.index(ANCHOR)] * math.pow(ANCHOR / x, curve.published_slope) for x in curve.x]
             axes.plot(curve.x, heights, "--", lw=1, color=colour)
     if experiment.curves[0].published:
         axes.plot([], [], "s", ms=9, mfc="none", color="grey", label="published")
     if experiment.curves[0].published_slope is not None:
-        axes.plot([], [], "--", lw=1, color="grey", label="published slope, from our first point")
+        axes.plot([], [], "--", lw=1, color="grey", label=f"published slope, through our n = {ANCHOR}")
     if all(isinstance(x, int) for x in experiment.curves[0].x):
         axes.set_xticks(experiment.curves[0].x, map(str, experiment.curves[0].x))
         axes.set_xticks([], minor=True)
