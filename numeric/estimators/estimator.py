@@ -50,6 +50,12 @@ class Estimator:
             self.runner.fill(zip(self.tallies, targets, strict=True))
         return True
 
+    def salvage(self) -> bool:
+        """After an interruption, keep what makes an unbiased estimate. False if some term has nothing yet."""
+        for tally in self.tallies:
+            tally.level()
+        return all(tally.samples > 1 for tally in self.tallies[self.dependent :])
+
     def forecast(self, stderr: float) -> float:
         """Roughly the path-steps that this standard error takes. Sobol points are taken to gain like 1/M**0.75."""
         costs = [tally.samples * tally.stream.term.cost for tally in self.tallies]

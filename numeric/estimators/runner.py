@@ -1,51 +1,111 @@
 """Runs blocks side by side and hands back their results in order, so that the workers leave no trace."""
 
-import os
+import heapq
 from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
-
-import numpy as np
+from typing import Any, Protocol
 
 from numeric.estimators.tally import Tally
+from numeric.estimators.workers import Remote, Threads, available_cores
 from numeric.sampling.blocks import Block
+
+__all__ = ["Goals", "Journal", "Progress", "Runner", "available_cores"]
+
+IN_FLIGHT = 4  # tasks for each worker
 
 # Called with the path-steps done and planned in the current round of sampling.
 Progress = Callable[[float, float], None]
+# A round of sampling: some tallies, each with the samples that it is to reach.
+Goals = Sequence[tuple[Tally, int]]
+Task = list[tuple[Tally, Block]]
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Journal(Protocol):
+    """A memory of rounds, from which a run that is started again takes what it had done."""
+
+    def begin(self, goals: Goals) -> None:
+        """Put the tallies in the states that this round is known to have reached."""
+
+    def note(self, goals: Goals, last: bool) -> None:
+        """The round has advanced; if `last`, it has ended or been stopped."""
 
 
 @dataclass(frozen=True)
 class Runner:
-    threads: int
+    threads: int | None
     progress: Progress | None = None
+    executor: Any = None
+    journal: Journal | None = None
 
     def fill(self, targets: Iterable[tuple[Tally, int]]) -> None:
         """Bring each tally up to its number of samples."""
         goals = [(tally, tally.rounded(samples)) for tally, samples in targets if samples > tally.samples]
-        planned = sum((samples - tally.samples) * tally.stream.term.cost for tally, samples in goals)
+        if not goals:
+            return
+        planned = _remaining(goals)
         for tally, _ in goals:
-            tally.stream.compile()
-        blocks = ((tally, block) for tally, samples in goals for block in tally.extend(samples))
-        flying: deque[tuple[Tally, Block, Future[np.ndarray]]] = deque()
-        done = 0.0
-        with ThreadPoolExecutor(self.threads) as pool:
+            tally.begin_round()
+        if self.journal:
+            self.journal.begin(goals)
+        if not _remaining(goals):
+            return
+        try:
+            self._run(goals, planned)
+        finally:
+            if self.journal:
+                self.journal.note(goals, last=True)
+
+    def _run(self, goals: Goals, planned: float) -> None:
+        workers = Threads(self.threads) if self.executor is None else Remote(self.executor, self.threads)
+        tasks = _tasks(goals, lambda: workers.task_cost(planned))
+        flying: deque[tuple[Task, Future[Any]]] = deque()
+        with closing(workers):
             try:
                 while True:
-                    room = 4 * self.threads - len(flying)
-                    flying += [(tally, block, pool.submit(block.run)) for tally, block in islice(blocks, room)]
+                    for task in islice(tasks, max(IN_FLIGHT * workers.size - len(flying), 0)):
+                        flying.append((task, workers.submit([block for _, block in task])))
                     if not flying:
                         return
-                    tally, block, future = flying.popleft()
-                    tally.add(future.result())
-                    done += block.cost
+                    task, future = flying[0]
+                    results, failure = workers.outcome(future)
+                    flying.popleft()
+                    for (tally, block), moments in zip(task, results, strict=failure is None):
+                        tally.add(block, moments)
+                    if failure:
+                        raise failure
+                    if self.journal:
+                        self.journal.note(goals, last=False)
                     if self.progress:
-                        self.progress(done, planned)
+                        self.progress(planned - _remaining(goals), planned)
             finally:
-                for _, _, future in flying:
+                for _, future in flying:
                     future.cancel()
+
+
+def _remaining(goals: Goals) -> float:
+    return sum((samples - tally.samples) * tally.stream.term.cost for tally, samples in goals)
+
+
+def _tasks(goals: Goals, cost: Callable[[], float]) -> Iterator[Task]:
+    """Consecutive blocks, worth this many path-steps together. The terms advance abreast, so that a run which is
+    cut short has samples of each.
+    """
+
+    def paced(tally: Tally, samples: int) -> Iterator[tuple[float, Tally, Block]]:
+        for block in tally.blocks(samples):
+            yield (block.first * tally.scrambles + block.count * block.scrambles.start) / samples, tally, block
+
+    task: Task = []
+    room = cost()
+    for _, tally, block in heapq.merge(*(paced(*goal) for goal in goals), key=lambda item: item[0]):
+        task.append((tally, block))
+        room -= block.cost
+        if room <= 0:
+            yield task
+            task, room = [], cost()
+    if task:
+        yield task

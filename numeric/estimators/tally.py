@@ -1,6 +1,7 @@
 """The running moments of one term, and the blocks that would add to them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,15 +22,31 @@ def merged(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.concatenate([count, a[..., 1:3] + gap * share, a[..., 3:] + b[..., 3:] + between], axis=-1)
 
 
+@dataclass(frozen=True)
+class State:
+    """Replaced whole, so that an interruption never finds it half changed."""
+
+    blocks: int
+    moments: np.ndarray
+    even: np.ndarray  # the moments when all scrambles last had the same points
+
+
 class Tally:
     """Each sample is a pair: the weighted term, and the payoff on its coarsest grid."""
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.moments = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
-        self.samples = 0  # including those of blocks that were handed out and have not come back
-        self._blocks = 0
-        self._floor = np.zeros(2)
+        empty = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
+        self.state = State(0, empty, empty)
+        self._rounds: list[State] = []  # as each began
+
+    @property
+    def moments(self) -> np.ndarray:
+        return self.state.moments
+
+    @property
+    def samples(self) -> int:
+        return int(self.moments[:, 0].sum())
 
     @property
     def scrambles(self) -> int:
@@ -41,31 +58,41 @@ class Tally:
             return samples
         return self.scrambles * max(1 << (-(-samples // self.scrambles) - 1).bit_length(), LANE_UNIT)
 
-    def extend(self, samples: int) -> Iterator[Block]:
-        """The blocks that bring the samples up to a rounded number."""
-        first, end = self.samples // self.scrambles, samples // self.scrambles
+    def begin_round(self) -> None:
+        self._rounds.append(self.state)
+
+    def blocks(self, samples: int) -> Iterator[Block]:
+        """The blocks that this round still lacks to reach a rounded number of samples."""
+        start, done, scrambles = self._rounds[-1], self.state.blocks, self.scrambles
+        number, first, end = start.blocks, int(start.moments[:, 0].sum()) // scrambles, samples // scrambles
         fit = max(int(BLOCK_STEPS / (self.stream.term.cost + 2)), TILE)
-        if self.stream.quasi and 0 < self.samples < samples:
-            self._floor = np.diag(np.cov(self.moments[:, 1:3].T)) / REPLICATES * (self.samples / samples) ** 2
-        self.samples = max(samples, self.samples)
         while first < end:
             count = min(end - first, 1 << fit.bit_length() - 1)
             if self.stream.quasi and first % TILE:
                 count = min(count, TILE - first % TILE)
             together = max(fit // count, 1)
-            for scramble in range(0, self.scrambles, together):
-                yield Block(
-                    self.stream,
-                    self._blocks,
-                    first,
-                    count,
-                    range(scramble, min(scramble + together, self.scrambles)),
-                )
-                self._blocks += 1
+            for scramble in range(0, scrambles, together):
+                if number >= done:
+                    yield Block(self.stream, number, first, count, range(scramble, min(scramble + together, scrambles)))
+                number += 1
             first += count
 
-    def add(self, moments: np.ndarray) -> None:
-        self.moments = merged(self.moments, moments)
+    def add(self, block: Block, moments: np.ndarray) -> None:
+        total = merged(self.moments, moments)
+        self.state = State(
+            block.number + 1, total, total if block.scrambles.stop == self.scrambles else self.state.even
+        )
+
+    def level(self) -> None:
+        """Drop the points that only some scrambles have, which would favour some placements. Sampling ends here."""
+        self.state = replace(self.state, moments=self.state.even)
+
+    @property
+    def _floor(self) -> np.ndarray:
+        for state in reversed(self._rounds):
+            if 0 < (earlier := int(state.moments[:, 0].sum())) < self.samples:
+                return np.diag(np.cov(state.moments[:, 1:3].T)) / REPLICATES * (earlier / self.samples) ** 2
+        return np.zeros(2)
 
     @property
     def mean(self) -> np.ndarray:

@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,8 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+
+ABANDONED = 3600  # seconds after which a half-built entry can only be that of a killed process
 
 _lock = threading.Lock()
 _loaded: dict[str, Any] = {}
@@ -65,14 +68,19 @@ def _import(entry: Path, name: str) -> Any:
     return module.kernel
 
 
-def _workshop() -> Path:
-    try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        folder = tempfile.mkdtemp(prefix="building-", dir=cache_folder())
-    except OSError:  # a read-only home costs a compilation in each process, and nothing else
-        folder = tempfile.mkdtemp(prefix="symcheck-")
+def _sweep() -> None:
+    """Remove what killed processes left: folders being built, and drafts of the Sobol table."""
+    for path in (*cache_folder().glob("building-*"), *cache_folder().glob("sobol-*.*")):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > ABANDONED:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _compile(source: str, name: str, prefix: str, parent: Path | None) -> tuple[Path, Any]:
+    folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+    (folder / "kernel.py").write_text(source)
+    return folder, _import(folder, name)
 
 
 def load(source: str) -> Any:
@@ -93,10 +101,14 @@ def _fetch(name: str) -> Any:
 
 
 def _build(source: str, name: str) -> Any:
-    folder, entry = _workshop(), cache_folder() / name
-    (folder / "kernel.py").write_text(source)
-    kernel = _import(folder, name)
-    with suppress(OSError):  # another process got there first, or there is nowhere to keep it
+    entry = cache_folder() / name
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        _sweep()
+        folder, kernel = _compile(source, name, "building-", cache_folder())
+    except OSError:  # a read-only or full home costs a compilation in each process, and nothing else
+        return _compile(source, name, "symcheck-", None)[1]
+    with suppress(OSError):  # another process got there first
         (folder / "checksum").write_text(_checksum(folder))
         if not _intact(entry):
             shutil.rmtree(entry, ignore_errors=True)

@@ -10,6 +10,8 @@ import typer
 import symcheck as sc
 from symcheck.cli import options as o
 from symcheck.cli.claims import claims
+from symcheck.cli.cluster import connected
+from symcheck.cli.interrupt import leave, prompt_interrupts
 from symcheck.cli.output import finish, print_report, progress_bar, show, warn
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
@@ -18,7 +20,8 @@ from symcheck.figures import check_target
 
 app = typer.Typer(
     help="Prove the weak order of a scheme for an SDE, then confirm it by simulation.",
-    epilog="Exit status: 0 holds, 1 refuted or contradicted, 2 bad input, 3 undecided or inconclusive.",
+    epilog="Exit status: 0 holds, 1 refuted or contradicted, 2 bad input, 3 undecided or inconclusive,"
+    " 130 interrupted.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -28,7 +31,8 @@ app = typer.Typer(
 def _call(function: Any, arguments: dict[str, Any], **parsed: Any) -> Any:
     """Call the API with a command's options, which bear the same names."""
     options = {key: value for key, value in arguments.items() if key not in ("plot", "as_json")}
-    with progress_bar() as progress:
+    with connected(options.pop("scheduler", None)) as client, progress_bar() as progress:
+        options |= {"executor": client} if client else {}
         return function(**options | parsed | {"set": o.assignments(options["set"]), "progress": progress})
 
 
@@ -53,6 +57,8 @@ def _study_command(name: str, summary: str) -> None:
         coupling: o.Coupling = None,
         seed: o.Seed = 0,
         threads: o.Threads = None,
+        scheduler: o.Scheduler = None,
+        checkpoint: o.Checkpoint = None,
         digits: o.Digits = None,
         plot: o.Plot = None,
         as_json: o.Json = False,
@@ -109,11 +115,19 @@ def estimate(
     coupling: o.Coupling = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+    checkpoint: o.Checkpoint = None,
     digits: o.Digits = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate one expectation under the scheme."""
-    show("estimate", _call(sc.estimate, context.params), as_json)
+    from symcheck.numerics.estimate import Interrupted
+
+    try:
+        show("estimate", _call(sc.estimate, context.params), as_json)
+    except Interrupted as stop:
+        show("interrupted", stop.estimate, as_json)
+        leave(reported=True)
 
 
 _study_command("converge", "Fit the order of the error against the number of steps.")
@@ -179,7 +193,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="symcheck")
+        with prompt_interrupts():
+            app(prog_name="symcheck")
     except (InputError, Undecided) as error:
         print(f"{'error' if isinstance(error, InputError) else 'undecided'}: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

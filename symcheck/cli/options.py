@@ -66,6 +66,13 @@ Tolerance = Annotated[
 ]
 Seed = Annotated[int, Option(metavar="S", help="One seed gives one result.", rich_help_panel="Sampling")]
 Threads = Annotated[int | None, Option(metavar="K", help="By default, one for each core.", rich_help_panel="Sampling")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Sample on the Dask cluster at this address.", rich_help_panel="Sampling"),
+]
+Checkpoint = Annotated[
+    Path | None, Option(metavar="FILE", help="Save progress here, and resume from it.", rich_help_panel="Sampling")
+]
 
 
 def assignments(texts: list[str] | None) -> dict[str, str]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from numeric.estimators.estimator import TermEstimate
 from symcheck.errors import InputError
-from symcheck.numerics.bias import Planner
+from symcheck.numerics.bias import Bias, Planner
 from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.reference import decimal, shortfall
@@ -54,6 +55,14 @@ class Estimate:
         return self.plan.extrapolate
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the estimate from the samples drawn until then."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        super().__init__(f"so far {estimate.value:.10g} +/- {estimate.half_width:.2g}")
+        self.estimate = estimate
+
+
 def estimate(
     scheme: Any,
     payoff: Any = None,
@@ -68,7 +77,7 @@ def estimate(
 
     With a `tolerance` and no `steps`, the steps and the boost are chosen so that bias and half-width together
     meet it. The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
-    `coupling`, `representation`, `digits` and `progress`.
+    `coupling`, `representation`, `digits`, `progress`, `executor` and `checkpoint`.
     """
     settings = read_settings(options)
     problem = prepared(pose(scheme, payoff, set), settings.representation)
@@ -87,6 +96,7 @@ def estimate(
     plan = Plan(base, 2 if steps is None else steps, 1 if boost is None else boost, extrapolate)
     if settings.method == "exact":
         return _without_sampling(problem, plan, settings, warnings)
+    settings.claim_checkpoint(problem, [steps and plan.steps, plan.boost if steps or boost else None, plan.extrapolate])
     compiled, bias = Compiled(problem), None
     if tolerance := settings.tolerance:
         planner = Planner(compiled, settings, tolerance)
@@ -94,13 +104,24 @@ def estimate(
             plan, bias = planner.cheapest(base, boost, extrapolate)
             settings = replace(settings, tolerance=tolerance - bias.bound)
     run = Simulation(compiled, plan, settings)
-    run.fulfil(settings.samples or DEFAULT_SAMPLES)
-    if tolerance and not bias and proof.order != 0:
-        bias = planner.bias(plan, tolerance / 4, run.cost + 1e7)
-        if abs(bias.value) - 2 * bias.stderr > tolerance:
-            warnings.append(
-                f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
-            )
+    try:
+        run.fulfil(settings.samples or DEFAULT_SAMPLES)
+        if tolerance and not bias and proof.order != 0:
+            bias = planner.bias(plan, tolerance / 4, run.cost + 1e7)
+            if abs(bias.value) - 2 * bias.stderr > tolerance:
+                warnings.append(
+                    f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
+                )
+    except KeyboardInterrupt:
+        if run.salvage() and math.isfinite(run.value + run.stderr):
+            raise Interrupted(_sampled(problem, plan, settings, run, bias, warnings)) from None
+        raise
+    return _sampled(problem, plan, settings, run, bias, warnings)
+
+
+def _sampled(
+    problem: Problem, plan: Plan, settings: Settings, run: Simulation, bias: Bias | None, warnings: list[str]
+) -> Estimate:
     return Estimate(
         problem.scheme.name,
         problem.describe(),

@@ -6,6 +6,8 @@ from numbers import Real
 from typing import Any
 
 from symcheck.errors import InputError, suggestion
+from symcheck.numerics.identity import identify
+from symcheck.numerics.problem import Problem
 from symcheck.options import choice, whole
 
 MAX_SOBOL_STEPS = 2**13  # a quasi-random path is laid out whole, so its memory grows with its steps
@@ -23,6 +25,8 @@ class Settings:
     representation: str | None = None
     digits: int | None = None
     progress: Any = None
+    executor: Any = None
+    checkpoint: Any = None  # given as a file's name, and then opened once for all the simulations of a run
 
     def __post_init__(self) -> None:
         choice("method", self.method, ("mc", "qmc", "exact", "hybrid"))
@@ -46,6 +50,28 @@ class Settings:
             raise InputError(f"method {self.method} draws no samples, so it takes neither samples nor a tolerance.")
         if self.digits and self.method != "exact":
             raise InputError("only method exact has digits to give. Use that, or leave them out.")
+        if self.executor is not None or self.checkpoint is not None:
+            self._prepare_long_run()
+
+    def _prepare_long_run(self) -> None:
+        # Imported here since they load Numba, which a reference value does without.
+        from numeric.estimators.workers import is_executor
+        from symcheck.numerics.checkpoint import Checkpoint
+
+        if self.method in ("exact", "hybrid"):
+            raise InputError(f"method {self.method} draws no samples, so it takes neither a cluster nor a checkpoint.")
+        if self.executor is not None and not is_executor(self.executor):
+            raise InputError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {self.executor!r}.")
+        if self.checkpoint is not None and not isinstance(self.checkpoint, Checkpoint):
+            object.__setattr__(self, "checkpoint", Checkpoint(self.checkpoint))
+
+    def claim_checkpoint(self, problem: Problem, plan: list[int | None] | None = None) -> None:
+        """Tie the checkpoint, if there is one, to this problem and to the options that shape the result."""
+        if self.checkpoint:
+            names = ("method", "samples", "seed", "estimator", "coupling", "representation")
+            options = {name: getattr(self, name) for name in names}
+            tolerance = self.tolerance and float(self.tolerance)
+            self.checkpoint.claim(identify(problem) | options | {"tolerance": tolerance, "plan": plan})
 
 
 def read_settings(options: dict[str, Any]) -> Settings:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from numeric.estimators.estimator import FEW, Estimator
-from numeric.estimators.runner import Runner, available_cores
+from numeric.estimators.runner import Runner
+from numeric.estimators.workers import WorkerFailure
 from numeric.plans.plan import GridPlan
 from numeric.program import PathFailure
 from numeric.sampling.blocks import Stream
@@ -38,7 +39,8 @@ class Simulation(Estimator):
         streams = [
             Stream(model, term, quasi, weighted, (settings.seed, *plan.label, copy, i)) for i, term in enumerate(terms)
         ]
-        runner = Runner(settings.threads or available_cores(), settings.progress)
+        settings.claim_checkpoint(compiled.problem)
+        runner = Runner(settings.threads, settings.progress, settings.executor, settings.checkpoint)
         super().__init__(streams, settings.estimator == "dependent", runner)
 
     def fulfil(self, samples: int) -> None:
@@ -86,6 +88,8 @@ class Simulation(Estimator):
                 finite = math.isfinite(self.value + self.stderr)
         except PathFailure as failure:
             raise self.compiled.explain(failure) from None
+        except WorkerFailure as failure:
+            raise InputError(f"{failure}. Check that the workers run, each with this release of symcheck.") from failure
         if not finite:
             raise InputError(
                 f"the variance of {self.compiled.problem.label} overflows. Scale the payoff down, or try more steps."

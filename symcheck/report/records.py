@@ -68,6 +68,10 @@ def estimate(result: Estimate) -> Record:
     }
 
 
+def interrupted(result: Estimate) -> Record:
+    return {"interrupted": True, **estimate(result)}
+
+
 def reference(result: Reference) -> Record:
     digits = {"digits": result.digits} if result.digits else {}
     return {"value": result.value, "error": result.error, "source": result.source, **digits}

@@ -212,6 +212,11 @@ def estimate(result: Estimate) -> Report:
         yield table(["weight", "mean", "variance", "samples"], rows)
 
 
+def interrupted(result: Estimate) -> Report:
+    yield hanging([_sentence("interrupted", "the estimate from the samples so far")], indent=0)
+    yield from estimate(result)
+
+
 def reference(result: Reference) -> Report:
     yield Text(result.digits or rounded(result.value, result.error), "bold")
     yield hanging([("From:", result.source), ("Error:", f"about {result.error:.1g}")])

@@ -1,0 +1,142 @@
+"""Where blocks run: on our own threads, or on an executor whose workers may be on other machines."""
+
+import hashlib
+import os
+import pickle
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from numeric.estimators.tally import BLOCK_STEPS
+from numeric.program import PathFailure
+from numeric.sampling.blocks import Block, Stream
+
+BUNDLE = 32  # full blocks in a remote task: enough to hide its overhead, and little to lose with a worker
+RECOUNT = 2.0  # seconds between looks at the size of a cluster
+
+# The moments of some blocks, up to the first in which a path failed.
+Outcome = tuple[list[np.ndarray], PathFailure | None]
+
+_preparing = threading.Lock()
+
+
+class WorkerFailure(Exception):
+    """An executor could not run a task. The message says why, in one line."""
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def engine_digest() -> str:
+    """Of all the source that decides which blocks there are and what they give."""
+    package = Path(__file__).parent.parent
+    files = [path for folder in ("kernel", "plans", "sampling") for path in sorted((package / folder).glob("*.py"))]
+    files += [package / "program.py", package / "estimators" / "tally.py"]
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in files).encode()).hexdigest()
+
+
+def run_blocks(blocks: Iterable[Block]) -> Outcome:
+    """Compiles too, since the thread that waits for this must stay free to answer Ctrl-C."""
+    moments = []
+    for block in blocks:
+        with _preparing:
+            block.stream.compile()
+        try:
+            moments.append(block.run())
+        except PathFailure as failure:
+            return moments, failure
+    return moments, None
+
+
+def pack(blocks: Sequence[Block]) -> bytes:
+    """Each stream goes once, without what it has cached, and as bytes by which a worker can know it again."""
+    streams = {id(block.stream): block.stream for block in blocks}
+    packed = {key: pickle.dumps(replace(stream)) for key, stream in streams.items()}
+    return pickle.dumps([(packed[id(b.stream)], b.number, b.first, b.count, b.scrambles) for b in blocks])
+
+
+@lru_cache(maxsize=64)
+def _stream(packed: bytes) -> Stream:
+    return pickle.loads(packed)
+
+
+def run_packed(engine: str, task: bytes) -> bytes:
+    """The outcome goes back as bytes too, since Dask would otherwise inspect every array in it."""
+    if engine != engine_digest():
+        raise WorkerFailure("a worker has another release of symcheck")
+    return pickle.dumps(run_blocks(Block(_stream(stream), *place) for stream, *place in pickle.loads(task)))
+
+
+def is_executor(candidate: Any) -> bool:
+    return isinstance(candidate, Executor) or (hasattr(candidate, "get_executor") and hasattr(candidate, "nthreads"))
+
+
+class Threads:
+    def __init__(self, threads: int | None) -> None:
+        self.size = threads or available_cores()
+        self._pool = ThreadPoolExecutor(self.size)
+
+    def task_cost(self, planned: float) -> float:
+        return 0.0
+
+    def submit(self, blocks: Sequence[Block]) -> Future[Outcome]:
+        return self._pool.submit(run_blocks, blocks)
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        return future.result()
+
+    def close(self) -> None:
+        """Without waiting, since a compilation or a block of very many steps cannot be stopped."""
+        self._pool.shutdown(wait=False)
+
+
+class Remote:
+    """A caller's executor or Dask client, which stays open. `threads` overrides what it says of its size."""
+
+    def __init__(self, executor: Any, threads: int | None) -> None:
+        # Tasks that are not pure get keys of their own, so two runs on one cluster cannot cancel each other's.
+        self._executor = executor if isinstance(executor, Executor) else executor.get_executor(pure=False)
+        self._threads, self._size, self._counted = threads, 1, -RECOUNT
+
+    @property
+    def size(self) -> int:
+        client: Any = getattr(self._executor, "_client", None)
+        if self._threads or not hasattr(client, "nthreads"):
+            return self._threads or getattr(self._executor, "_max_workers", None) or available_cores()
+        if time.monotonic() - self._counted > RECOUNT:
+            self._size, self._counted = max(sum(_asked(client.nthreads).values()), 1), time.monotonic()
+        return self._size
+
+    def task_cost(self, planned: float) -> float:
+        """A short round is cut finer, to reach every worker, and a large cluster gets longer tasks, to spare its scheduler."""
+        return min(max(planned / (4 * self.size), BLOCK_STEPS / 2), max(BUNDLE, self.size) * BLOCK_STEPS)
+
+    def submit(self, blocks: Sequence[Block]) -> Future[bytes]:
+        return _asked(self._executor.submit, run_packed, engine_digest(), pack(blocks))
+
+    def outcome(self, future: Future[bytes]) -> Outcome:
+        return pickle.loads(_asked(future.result))
+
+    def close(self) -> None:
+        """The executor is its owner's to close."""
+
+
+def _asked(function: Any, *args: Any) -> Any:
+    try:
+        return function(*args)
+    except WorkerFailure:
+        raise
+    except CancelledError as error:
+        raise WorkerFailure("the executor cancelled a task, as it does when its scheduler is lost") from error
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        raise WorkerFailure(f"the executor failed with {type(error).__name__}: {cause}") from error
