@@ -90,10 +90,8 @@ def efficiency(spec: Spec, full: bool, options: dict[str, Any], advance: Callabl
         if bound := spec.get("work_ratio_above", {}).get(str(n)):
             rows.append(compare(f"work, {versus}", bound, *_ratio(*works), at_least=True))
         advance(1 / len(STEPS))
-    curves = [
-        Curve(label, *zip(*series, strict=True))
-        for label, series in zip(
-            ("plain, n = 4, 9, 16, 25", "boost 2, n = 2, 3, 4, 5"), zip(*points, strict=True), strict=True
-        )
-    ]
+    curves = []
+    for side, label in enumerate(("plain, n = 4, 9, 16, 25", "boost 2, n = 2, 3, 4, 5")):
+        x, y, half_widths = zip(*(pair[side] for pair in points), strict=True)
+        curves.append(Curve(label, x, y, half_widths))
     return Findings(rows, ("steps executed", "mean squared error"), curves, [*plain.warnings, *boosted.warnings])
