@@ -57,6 +57,11 @@ class TreeTerm:
     def grids(self) -> int:
         return 2 ** sum(not node for node in nodes(self.tree)) if self.tree else 1
 
+    @property
+    def longest(self) -> int:
+        """The steps of the finest grid."""
+        return 1 + (self.steps - 1) * len(list(nodes(self.tree)))
+
     def apply(self, step: Step[F], f: F) -> F:
         return self._through(self.tree, Fraction(1, self.steps), step, f) * Fraction(self.weight, self.placements)
 
@@ -172,6 +177,10 @@ class ExtrapolationTerm:
     @property
     def grids(self) -> int:
         return len(self.coefficients)
+
+    @property
+    def longest(self) -> int:
+        return self.steps * self.grids
 
     @property
     def cost(self) -> float:

@@ -1,6 +1,7 @@
 """Noise whose constants are rounded: it is proved about through the moments that it is stated to have."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache, partial
 
 import sympy as sp
@@ -37,7 +38,7 @@ def _gap(scheme: Scheme, symbol: sp.Symbol) -> float:
     size = sp.sqrt(_true_moment(scheme, symbol, 2))
     stated = enumerate(scheme.moments[symbol], 1)
     gaps = [balls.evaluate((_true_moment(scheme, symbol, k) - value) / size**k, {}, 3) for k, value in stated]
-    return max((1.0 if gap is None else float(min(abs(gap), 1)) for gap in gaps), default=0.0)
+    return max((1.0 if gap is None else float(min(abs(gap), Fraction(1))) for gap in gaps), default=0.0)
 
 
 def stated_moments(scheme: Scheme, region: Region) -> dict[sp.Symbol, Callable[[int], Series]]:

@@ -138,14 +138,16 @@ class AffineMap:
         return Exponentials(amplitude, f.shift + own, tuple(map(value, self.slopes)), f.convert)
 
 
-def affine_step(outcomes: Sequence[tuple[Fraction, PolynomialStep]]) -> Callable[[Exponentials], Exponentials]:
-    groups: dict[str, list[tuple[Fraction, AffineMap]]] = {}
-    for probability, step in outcomes:
-        found = AffineMap(step)
-        groups.setdefault(found.key, []).append((probability, found))
+class AffineStep:
+    """Outcomes that move u differently each leave their own exponential, so `branches` multiplies the rows."""
 
-    def apply(f: Exponentials) -> Exponentials:
-        first, *others = (group[0][1](f, group) for group in groups.values())
+    def __init__(self, outcomes: Sequence[tuple[Fraction, PolynomialStep]]) -> None:
+        self._groups: dict[str, list[tuple[Fraction, AffineMap]]] = {}
+        for probability, step in outcomes:
+            found = AffineMap(step)
+            self._groups.setdefault(found.key, []).append((probability, found))
+        self.branches = len(self._groups)
+
+    def __call__(self, f: Exponentials) -> Exponentials:
+        first, *others = (group[0][1](f, group) for group in self._groups.values())
         return sum(others, first)
-
-    return apply

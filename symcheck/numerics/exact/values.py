@@ -18,7 +18,7 @@ from numeric.reference.legs import NoValue, Value
 from symcheck.algebra import balls
 from symcheck.numerics import structure
 from symcheck.numerics.exact import matrices, moments
-from symcheck.numerics.exact.affine import MAX_ENTRIES, Exponentials, affine_step
+from symcheck.numerics.exact.affine import MAX_ENTRIES, Exponentials, AffineStep
 from symcheck.numerics.exact.polynomial_step import PolynomialStep, outcomes, relevant, roots_are_real
 from symcheck.numerics.problem import Problem
 from symcheck.numerics.reference import exact_legs
@@ -63,7 +63,7 @@ class NoiseFree:
         self.digits = digits or (DIGITS if self._legs is None else DOUBLE_DIGITS)
         self._spare = 2 * self.digits + 40  # the digits of constants, which cancellation eats into
         self._steps: dict[Fraction, list[tuple[Fraction, PolynomialStep]]] = {}
-        self._affine = cache(lambda size: affine_step(self._outcomes(size)))
+        self._affine = cache(lambda size: AffineStep(self._outcomes(size)))
         self._image = cache(lambda size, orders: moments.image(self._outcomes(size), orders, self._spare))
 
     @property
@@ -92,6 +92,10 @@ class NoiseFree:
         """The plan's grids, and the work of so many functions on them."""
         grids = sum(term.placements * term.grids for term in plan.terms)
         work = nodes * sum(term.cost * (1 if self._polynomial else term.placements) for term in plan.terms)
+        if not self._polynomial:
+            longest = max(term.longest for term in plan.terms)
+            rows = self._affine(Fraction(1, plan.terms[0].steps)).branches ** min(longest - 1, 64)
+            grids, work = grids * rows, work * rows
         if work > self.effort:
             raise NoValue(f"the plan's {grids:,} grids are too much work. Take fewer steps, digits or a lower boost.")
         return grids, work
