@@ -11,6 +11,7 @@ from numeric.sampling.machine import LANE_UNIT
 from numeric.sampling.rows import MOMENTS
 
 BLOCK_STEPS = 2**22  # about ten milliseconds
+LONG_ROUND = 2**32  # path-steps of a round that is likely to be interrupted
 
 
 def merged(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -68,6 +69,8 @@ class Tally:
         fit = max(int(BLOCK_STEPS / (self.stream.term.cost + 2)), TILE)
         while first < end:
             count = min(end - first, 1 << fit.bit_length() - 1)
+            if self.stream.quasi and samples * self.stream.term.cost > LONG_ROUND:
+                count = min(count, max(first, TILE))  # so that the scrambles are level early, and at each doubling
             if self.stream.quasi and first % TILE:
                 count = min(count, TILE - first % TILE)
             together = max(fit // count, 1)

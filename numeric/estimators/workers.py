@@ -117,7 +117,7 @@ class Remote:
         return self._size
 
     def task_cost(self, planned: float) -> float:
-        """A short round is cut finer, to reach every worker, and a large cluster gets longer tasks, to spare its scheduler."""
+        """Less in a short round, to reach every worker; more on a large cluster, to spare its scheduler."""
         return min(max(planned / (4 * self.size), BLOCK_STEPS / 2), max(BUNDLE, self.size) * BLOCK_STEPS)
 
     def submit(self, blocks: Sequence[Block]) -> Future[bytes]:

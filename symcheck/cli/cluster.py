@@ -23,8 +23,10 @@ def connected(address: str | None) -> Iterator[Any]:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'symcheck[cluster]'.") from None
     if not address.strip():
         raise InputError("--scheduler needs an address, as in tcp://HOST:8786.")
-    # Dask would log a traceback for each failure that we report in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    # Dask and its event loop would log a traceback for each failure that we report in one line.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:

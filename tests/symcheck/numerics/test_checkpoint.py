@@ -117,9 +117,9 @@ def test_another_run_is_refused(stored, name, change):
 
 
 def test_another_study_is_refused(tmp_path):
-    study = {"steps": [3, 4, 5], "boost": 3, "samples": 2000, "threads": 1}
+    study = {"steps": [5, 6, 7], "boost": 5, "samples": 200, "method": "mc", "threads": 1}
     sc.converge("cir-nv", checkpoint=tmp_path / "run", **study)
-    for change in ({"steps": [3, 4, 6]}, {"order": 1}):
+    for change in ({"steps": [5, 6, 8]}, {"order": 1}):  # below boost 5, orders 1 and 2 share their terms
         refused(tmp_path / "run", "another plan", sc.converge, **study | change)
 
 
@@ -158,6 +158,13 @@ def test_the_estimate_so_far_is_unbiased_and_its_error_bar_honest(monkeypatch):
     assert abs(np.std(scores) - 1) < 4 / 80**0.5
 
 
+def test_a_long_boosted_run_has_an_estimate_early():
+    with pytest.raises(KeyboardInterrupt) as stop:
+        sc.estimate("cir-nv", steps=4, boost=3, samples=1e12, threads=1, progress=stop_after(30))
+    result = stop.value.estimate
+    assert abs(result.value - sc.estimate("cir-nv", steps=4, boost=3, method="exact").value) < 5 * result.stderr
+
+
 def start(*args):
     command = [sys.executable, "-m", "symcheck", "estimate", "cir-nv", "--threads", "1", "--json", *map(str, args)]
     return subprocess.Popen(
@@ -194,7 +201,7 @@ def test_a_killed_run_resumes(tmp_path, run):
 
 def test_ctrl_c_prints_the_estimate_so_far(tmp_path):
     process = start("--steps", 4, "--samples", 1e13, "--checkpoint", tmp_path / "run")
-    out, err, status = signalled(process, signal.SIGINT, lambda: blocks_in(tmp_path / "run") >= 32)
+    out, err, status = signalled(process, signal.SIGINT, lambda: blocks_in(tmp_path / "run") > 0)
     record = json.loads(out)
     assert (status, err, record["interrupted"]) == (130, "", True)
     assert abs(record["value"] - sc.estimate("cir-nv", steps=4, method="exact").value) < 6 * record["stderr"]
