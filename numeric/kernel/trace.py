@@ -33,16 +33,19 @@ def evaluate(
 
 
 def origin(program: Program, constants: Sequence[float], failure: PathFailure) -> tuple[int, list[float]]:
-    """The instruction that made something not finite out of finite operands, and those operands."""
+    """The first instruction that made something not finite out of finite operands, and those operands."""
     values = evaluate(program, failure.state, failure.noise, constants)
+
+    def source(index: int) -> tuple[int, list[float]]:
+        while True:
+            instruction = program.instructions[index]
+            args = () if instruction.operation in INPUTS else instruction.args
+            if instruction.operation == "where":
+                args = (args[0], args[1 if values[args[0]] == 1 else 2])
+            broken = [arg for arg in args if not math.isfinite(values[arg])]
+            if not broken:
+                return index, [values[arg] for arg in args]
+            index = broken[0]
+
     results = (*program.state, *program.outputs)
-    index = next((i for i in results if not math.isfinite(values[i])), results[0])
-    while True:
-        instruction = program.instructions[index]
-        args = () if instruction.operation in INPUTS else instruction.args
-        if instruction.operation == "where":
-            args = (args[0], args[1 if values[args[0]] == 1 else 2])
-        broken = [arg for arg in args if not math.isfinite(values[arg])]
-        if not broken:
-            return index, [values[arg] for arg in args]
-        index = broken[0]
+    return min(map(source, [i for i in results if not math.isfinite(values[i])] or results[:1]))

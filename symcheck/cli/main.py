@@ -1,5 +1,6 @@
 """The commands. Each is one call of the Python API, and imports only what that call needs."""
 
+import gc
 import io
 import json
 import sys
@@ -189,6 +190,7 @@ def schemes(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

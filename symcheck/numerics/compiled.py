@@ -132,6 +132,6 @@ class Compiled:
             )
         elif instruction.operation == "div" and operands[1] == 0:
             cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
-        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(self.recipe.start, failure.state, strict=True))
+        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=False))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
         return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")

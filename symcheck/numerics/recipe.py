@@ -62,11 +62,12 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     spreads = [Line(sp.Dummy(x.name), slope, number) for slope in slopes]
     mean = Line(sp.Dummy(x.name), new.xreplace(dict.fromkeys(normals, sp.S.Zero)), number)
     total = Line(sp.Dummy(x.name), variance + sum(line.symbol**2 for line in spreads), number)
+    kept = [line for line in recipe.lines if line not in moving]
     return replace(
         recipe,
         start=recipe.start | {variance: _TINY},
         noise={z: law for z, law in recipe.noise.items() if z not in normals},
-        lines=(*(line for line in recipe.lines if line not in moving), *spreads, mean, total),
+        lines=tuple(sorted([*kept, *spreads, mean, total], key=lambda line: line.number)),
         results=(*(results | {x: mean.symbol}).values(), total.symbol),
         weights={z: w for z, w in recipe.weights.items() if z not in normals and not inputs(w, moving) & {x, *normals}},
         payoff=_black_scholes(legs, x, variance),
