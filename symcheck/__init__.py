@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.reference import reference
     from symcheck.numerics.study import converge, verify
     from symcheck.proof.prover import plan, prove
+    from symcheck.proof.series import expand
     from symcheck.schemes.files import load
     from symcheck.schemes.scheme import Scheme
     from symcheck.schemes.sde import SDE, h
@@ -32,6 +33,7 @@ __all__ = [
     "check_claims",
     "converge",
     "estimate",
+    "expand",
     "free",
     "h",
     "load",
@@ -56,6 +58,7 @@ _HOMES = {
     "numerics.reference": ["reference"],
     "numerics.study": ["converge", "verify"],
     "proof.prover": ["plan", "prove"],
+    "proof.series": ["expand"],
     "schemes.files": ["load"],
     "schemes.scheme": ["Scheme"],
     "schemes.sde": ["SDE", "h"],

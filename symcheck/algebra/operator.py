@@ -13,7 +13,7 @@ import sympy as sp
 
 from symcheck.algebra.atoms import raised
 from symcheck.algebra.functions import adopt, by_name
-from symcheck.algebra.printing import latex, text
+from symcheck.algebra.printing import LINE, latex, latex_lines, text
 from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, suggestion
@@ -156,9 +156,17 @@ class Operator:
         domain = Domain(difference.positive, states=difference.variables)
         return counterexample(list(difference.terms.values()), domain) is None
 
+    @property
+    def parameters(self) -> dict[str, sp.Symbol]:
+        return {s.name: s for s in sp.Tuple(*self.terms.values()).free_symbols - set(self.variables)}
+
+    def factored(self) -> Operator:
+        """The same operator with its coefficients in lowest terms and factored, which removes those that cancel."""
+        return Operator(self.variables, {o: sp.factor(c) for o, c in self.terms.items()}, positive=self.positive)
+
     def subs(self, values: Mapping[Any, Any]) -> Operator:
         """The operator with parameters replaced. The keys are symbols or their names."""
-        symbols = {s.name: s for s in sp.Tuple(*self.terms.values()).free_symbols - set(self.variables)}
+        symbols = self.parameters
         for name in set(map(str, values)) - symbols.keys():
             raise InputError(f"the operator has no parameter '{name}'.{suggestion(name, symbols)}")
         rule = {symbols[str(name)]: as_expression(value) for name, value in values.items()}
@@ -178,8 +186,8 @@ class Operator:
         return " + ".join(f"({text(c)})*{self.derivative_name(o)}" for o, c in self.terms.items()) or "0"
 
     def latex(self) -> str:
-        """The operator in LaTeX, one derivative a line once it is long."""
-        terms = []
+        """The operator in LaTeX, one derivative a line once it is long, and a long coefficient on several."""
+        terms: list[str] = []
         for orders, coefficient in self.terms.items():
             partials = "".join(
                 rf"\partial_{{{latex(v)}}}" + (f"^{{{count}}}" if count > 1 else "")
@@ -188,15 +196,11 @@ class Operator:
             )
             negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
             size = -coefficient if negative else coefficient
-            body = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
-            terms.append(
-                ("- " if negative else "+ ") + (partials if size == 1 and partials else rf"{body}\,{partials}")
-            )
-        if not terms:
-            return "0"
-        terms[0] = terms[0].removeprefix("+ ")
-        if len(terms) == 1 or sum(map(len, terms)) < 240:
-            return " ".join(terms)
+            lines = [""] if size == 1 and partials else latex_lines(size)
+            lines[0] = ("- " if negative else "+ " if terms else "") + lines[0]
+            terms += [*lines[:-1], rf"{lines[-1]}\,{partials}"]
+        if sum(map(len, terms)) < LINE:
+            return " ".join(terms) or "0"
         return r"\begin{aligned}" + r" \\ ".join(f"&{term}" for term in terms) + r"\end{aligned}"
 
     def _repr_latex_(self) -> str:

@@ -7,6 +7,8 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+LINE = 240  # characters of LaTeX that fill a notebook's width
+
 
 class _Text(StrPrinter):
     """The syntax of scheme files."""
@@ -79,6 +81,27 @@ def readable(expr: sp.Basic) -> str:
 
 def latex(expr: sp.Basic) -> str:
     return str(_Latex().doprint(expr))
+
+
+def latex_lines(factor: sp.Expr) -> list[str]:
+    """An expression as a factor of a product. If it is long, its longest sum is broken across lines."""
+    whole = rf"\left({latex(factor)}\right)" if factor.is_Add else latex(factor)
+    total = max(
+        (part for part in sp.Mul.make_args(factor) if part.is_Add), key=lambda part: len(part.args), default=None
+    )
+    if len(whole) < LINE or total is None:
+        return [whole]
+    rest = sp.Mul(*(part for part in sp.Mul.make_args(factor) if part != total))
+    lines, fresh = (
+        [("" if rest == 1 else rf"\left({latex(rest)}\right)" if rest.is_Add else latex(rest)) + r"\Big("],
+        True,
+    )
+    for term in map(latex, total.as_ordered_terms()):
+        if len(lines[-1]) + len(term) > LINE * 0.75 and not fresh:
+            lines.append(r"\qquad {}")
+        lines[-1] += f" {term}" if fresh or term.startswith("-") else f" + {term}"
+        fresh = False
+    return [*lines[:-1], lines[-1] + r"\Big)"]
 
 
 def number(value: sp.Expr) -> str:

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from functools import cache
 from importlib import import_module
 
-from symcheck.claims.claim import Claim, Result
+from symcheck.claims.claim import Claim, Results
 from symcheck.errors import InputError, suggestion
 from symcheck.options import whole
 
@@ -23,7 +23,7 @@ def catalogue() -> tuple[Claim, ...]:
 
 def check_claims(
     pattern: str = "", *, depth: int = 0, progress: Callable[[float, float], None] | None = None
-) -> tuple[Result, ...]:
+) -> Results:
     """Check a group of claims, or else those whose id holds the pattern, in which * and ? are wildcards.
 
     `depth` raises the bounds up to which indices are checked.
@@ -41,4 +41,4 @@ def check_claims(
         results.append(claim.check(depth))
         if progress:
             progress(len(results), len(chosen))
-    return tuple(results)
+    return Results(results)

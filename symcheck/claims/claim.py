@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from symcheck.claims.statement import VERDICTS, Finding, Statement, as_statement
+from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.options import choice
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """`statement` is text with LaTeX between dollar signs."""
 
     id: str
@@ -28,6 +29,10 @@ class Result:
     @property
     def passed(self) -> bool:
         return self.verdict == self.expected
+
+
+class Results(Displayed, tuple[Result, ...]):
+    """A tuple that shows itself in a notebook."""
 
 
 def explain(finding: Finding | Result) -> str:

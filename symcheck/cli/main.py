@@ -87,10 +87,13 @@ def prove(
     order: o.Order = None,
     boost: o.BoostList = "1",
     extrapolate: o.Extrapolate = 1,
+    terms: Annotated[int | None, typer.Option(metavar="K", help="Expand the error through h^K.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Prove the local weak order and print the leading error."""
-    result = sc.prove(scheme, order=order, boost=o.integers("--boost", boost) or 1, extrapolate=extrapolate)
+    result = sc.prove(
+        scheme, order=order, boost=o.integers("--boost", boost) or 1, extrapolate=extrapolate, terms=terms
+    )
     show("proof", result, as_json)
     finish(result.verdict)
 

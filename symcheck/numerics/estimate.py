@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from numeric.estimators.estimator import TermEstimate
+from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.numerics.bias import Bias, Planner
 from symcheck.numerics.compiled import Compiled
@@ -24,7 +25,7 @@ DEFAULT_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Displayed):
     """`stderr` and `half_width` (95%) measure the sampling error alone. With a tolerance, `bias` estimates the rest."""
 
     name: str

@@ -19,6 +19,7 @@ from numeric.pde.solver import Equation, reach, solve
 from numeric.pde.tree import build_tree
 from numeric.reference.legs import NoValue
 from symcheck.algebra import balls
+from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.figures import new_figure, save
 from symcheck.formulas import hybrid as forms
@@ -45,7 +46,7 @@ class NotHeston(InputError):
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Displayed):
     """u(0, x, y) at the starting y. `value` is at the starting x, and `error` its distance from a run half as fine."""
 
     description: str

@@ -17,6 +17,7 @@ from numeric.reference.balls import bits_for, precisions, to_value
 from numeric.reference.legs import Leg, NoValue, Value
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
+from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.numerics import structure
 from symcheck.numerics.affine import affine_model
@@ -29,7 +30,7 @@ from symcheck.schemes.run import T
 
 
 @dataclass(frozen=True)
-class Reference:
+class Reference(Displayed):
     """`error` estimates the absolute error of `exact`, which `value` rounds to a float."""
 
     value: float

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from symcheck.display import Displayed
 from symcheck.numerics.reference import Reference
 from symcheck.proof.prover import Proof
 
@@ -26,7 +27,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Displayed):
     """`verdict` is "confirmed", "contradicted" or "inconclusive". `interval` holds the slope with 99% confidence."""
 
     boost: int
@@ -50,7 +51,7 @@ def worst(verdicts: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Convergence(Sequence[Study]):
+class Convergence(Displayed, Sequence[Study]):
     """A study for each boost."""
 
     name: str
@@ -81,7 +82,7 @@ class Convergence(Sequence[Study]):
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Displayed):
     """A proof and its test. Without `convergence`, `skipped` says why there was no simulation."""
 
     proof: Proof

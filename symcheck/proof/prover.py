@@ -15,11 +15,13 @@ from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import number, text
 from symcheck.algebra.region import Region
 from symcheck.algebra.zero import Witness, find_witness
+from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
 from symcheck.proof.conditions import assumptions, singular_sets
 from symcheck.proof.expansion import LocalExpansion
 from symcheck.proof.plans import Plan, boost_list
 from symcheck.proof.remainders import EXPANSION, STABILITY, PlanProof
+from symcheck.proof.series import Expansion, expand, joined
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
 
@@ -27,7 +29,7 @@ DEPTH = 4  # with no error in sight, the search ends at this order, or at the cl
 
 
 @dataclass(frozen=True)
-class Proof:
+class Proof(Displayed):
     """E f(step) - E f(SDE) = h**power * error(f) + ..., and what that means for the claimed order.
 
     `verdict` is "proved", "refuted" or "undecided". `order` is the local weak order that was established,
@@ -46,6 +48,7 @@ class Proof:
     assumes: tuple[str, ...] = ()
     reason: str = ""
     plans: tuple[PlanProof, ...] = ()  # for each boost or extrapolation that was asked for
+    expansion: Expansion | None = None  # of the error, if more terms were asked for
 
     @property
     def headline(self) -> str:
@@ -75,14 +78,24 @@ class _Leading:
     obstacle: str = ""  # why the search stopped early
 
 
-def prove(scheme: Any, *, order: int | None = None, boost: int | Sequence[int] = 1, extrapolate: int = 1) -> Proof:
+def prove(
+    scheme: Any,
+    *,
+    order: int | None = None,
+    boost: int | Sequence[int] = 1,
+    extrapolate: int = 1,
+    terms: int | None = None,
+) -> Proof:
     """Prove or refute a scheme's weak order, and find its leading error operator.
 
     `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
-    the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan.
+    the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan. With
+    `terms`, the error is expanded through h**terms.
     """
     scheme = load(scheme)
     proof = local_proof(scheme, read_order(order) or scheme.order)
+    if terms is not None and proof.verdict != "undecided":
+        proof = replace(proof, expansion=expand(scheme, terms, error=True))
     plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]
     found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
     if found:
@@ -193,7 +206,7 @@ def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Lead
         proof,
         at_least=max(power // 2 - 1, 0) > order,
         power=Fraction(power, 2),
-        error=_joined(scheme, [(o, lead.terms if lead.power == power else {}) for o, lead in inhabited]),
+        error=joined(scheme.sde, [(o, lead.terms if lead.power == power else {}) for o, lead in inhabited]),
         witness=witness,
         singular=tuple(dict.fromkeys(s for _, lead in inhabited if lead.power == power for s in lead.singular)),
         reason=cut * (power <= 0),
@@ -207,17 +220,3 @@ def _doubt(lead: _Leading) -> str:
             " yet no point shows that it is not zero"
         )
     return lead.obstacle
-
-
-def _joined(scheme: Scheme, cases: Sequence[tuple[Outcome, dict[Orders, sp.Expr]]]) -> Operator:
-    """One operator for all cases, piecewise where they differ."""
-    cases = sorted(cases, key=lambda pair: -len(pair[0].region.case.fixed))
-    terms = {}
-    for orders in {orders for _, found in cases for orders in found}:
-        pieces: list[tuple[sp.Expr, sp.Basic]] = []
-        values = [found.get(orders, sp.S.Zero) for _, found in cases]
-        for value, (outcome, _) in zip(values, cases, strict=True):
-            if sp.expand(value - values[-1].subs(outcome.region.case.fixed)) != 0:
-                pieces.append((value, sp.And(*outcome.conditions)))
-        terms[orders] = sp.Piecewise(*pieces, (values[-1], True))
-    return scheme.sde.operator(terms)

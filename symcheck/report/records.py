@@ -35,6 +35,8 @@ def witness(found: Witness | None) -> Record | None:
 
 
 def proof(result: Proof) -> Record:
+    pairs = result.expansion.terms.items() if result.expansion else ()
+    terms = [{"power": float(power), "error": operator(term)} for power, term in pairs]
     return {
         "verdict": result.verdict,
         "claimed": result.claimed,
@@ -46,6 +48,7 @@ def proof(result: Proof) -> Record:
         "singular": list(result.singular),
         "assumes": list(result.assumes),
         "reason": result.reason,
+        **({"terms": terms} if result.expansion else {}),
         "plans": [asdict(plan) for plan in result.plans],
     }
 

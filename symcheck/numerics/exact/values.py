@@ -18,7 +18,7 @@ from numeric.reference.legs import NoValue, Value
 from symcheck.algebra import balls
 from symcheck.numerics import structure
 from symcheck.numerics.exact import matrices, moments
-from symcheck.numerics.exact.affine import MAX_ENTRIES, Exponentials, AffineStep
+from symcheck.numerics.exact.affine import MAX_ENTRIES, AffineStep, Exponentials
 from symcheck.numerics.exact.polynomial_step import PolynomialStep, outcomes, relevant, roots_are_real
 from symcheck.numerics.problem import Problem
 from symcheck.numerics.reference import exact_legs

@@ -1,0 +1,120 @@
+"""Results as Markdown with LaTeX, which Jupyter and its viewers both show. Users' text is escaped."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from symcheck.report import wording
+
+if TYPE_CHECKING:
+    from symcheck.algebra.operator import Operator
+    from symcheck.claims.claim import Result
+    from symcheck.numerics.estimate import Estimate
+    from symcheck.numerics.hybrid import Solution
+    from symcheck.numerics.reference import Reference
+    from symcheck.numerics.results import Convergence, Study, Verification
+    from symcheck.proof.prover import Proof
+    from symcheck.proof.series import Expansion
+
+Blocks = Iterator[str]
+
+
+def escaped(words: str) -> str:
+    # A dollar sign starts a formula even as an entity, unless it stands in an element of its own.
+    plain = re.sub(r"[\\`*_\[\]<>&|#~!$]", lambda sign: f"&#{ord(sign[0])};", " ".join(words.split()))
+    return plain.replace("&#36;", "<span>&#36;</span>")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [map(escaped, headers), ["---:"] * len(headers), *(map(escaped, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"- {escaped(label)} {escaped(fact)}" for label, fact in pairs)
+
+
+def _verdicts(lines: Iterable[tuple[str, str]]) -> str:
+    return "  \n".join(f"**{verdict.capitalize()}:** {escaped(sentence)}" for verdict, sentence in lines)
+
+
+def _warnings(warnings: Sequence[str]) -> Blocks:
+    return (f"**Warning:** {escaped(warning)}" for warning in warnings)
+
+
+def _term(power: Fraction, operator: Operator) -> str:
+    return rf"$\displaystyle h^{{{power}}}:\quad {operator.latex()}$"
+
+
+def expansion(result: Expansion) -> Blocks:
+    yield from (_term(power, operator) for power, operator in result.terms.items())
+    yield f"{'The rest' if result.terms else 'It'} is $o(h^{{{result.last}}})$."
+
+
+def _proof_details(result: Proof) -> Blocks:
+    if result.error is not None and result.power is not None:
+        yield r"The leading term of $\mathbb{E} f(\text{step}) - \mathbb{E} f(\text{SDE})$:"
+        yield _term(result.power, result.error)
+    yield facts([*wording.proof_notes(result), *(("Assumed:", sentence) for sentence in result.assumes)])
+    if result.expansion:
+        yield f"The error through $h^{{{result.expansion.last}}}$:"
+        yield from expansion(result.expansion)
+
+
+def proof(result: Proof) -> Blocks:
+    yield _verdicts(wording.proof_lines(result))
+    yield from _proof_details(result)
+
+
+def study(result: Study) -> Blocks:
+    yield _verdicts([wording.study_line(result)])
+    yield table(*wording.study_table(result))
+
+
+def convergence(result: Convergence) -> Blocks:
+    yield from _warnings(result.warnings)
+    yield facts([*wording.convergence_facts(result), ("Method:", wording.METHODS[result.method])])
+    for each in result:
+        yield from study(each)
+    yield from map(escaped, wording.footnotes(result))
+
+
+def verification(result: Verification) -> Blocks:
+    yield from proof(result.proof)
+    yield from (
+        convergence(result.convergence) if result.convergence else [_verdicts([("not simulated", result.skipped)])]
+    )
+
+
+def estimate(result: Estimate) -> Blocks:
+    value, spread = wording.estimate_value(result)
+    yield f"**{value}**{escaped(spread) and ' ' + escaped(spread)}"
+    yield from _warnings(result.warnings)
+    yield facts(wording.estimate_facts(result))
+    if len(result.terms) > 1:
+        yield table(*wording.terms_table(result))
+
+
+def reference(result: Reference) -> Blocks:
+    yield f"**{result.digits or wording.rounded(result.value, result.error)}**"
+    yield from _warnings(result.warnings)
+    yield facts(wording.reference_facts(result))
+
+
+def solution(result: Solution) -> Blocks:
+    yield f"**{wording.rounded(result.value, result.error)}**"
+    method = f"the hybrid scheme with {result.steps} steps and dx = {result.dx:.4g}"
+    yield facts([("Of:", result.description), ("From:", method), ("Error:", f"about {result.error:.1g}")])
+
+
+def result(claim: Result) -> Blocks:
+    yield f"**{claim.verdict.capitalize()}:** {escaped(claim.id)} ({escaped(claim.scope or claim.source)})"
+    yield "".join(f"${part}$" if i % 2 else f" {escaped(part)} " for i, part in enumerate(claim.statement.split("$")))
+    yield facts(fact for fact in [("Residual:", claim.residual), ("Witness:", claim.witness)] if fact[1])
+
+
+def results(claims: Sequence[Result]) -> Blocks:
+    return (block for claim in claims for block in result(claim))

@@ -1,0 +1,136 @@
+"""What reports say, as plain sentences and cells. The terminal and the notebook only lay these out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from symcheck.numerics.estimate import Estimate
+    from symcheck.numerics.reference import Reference
+    from symcheck.numerics.results import Convergence, Study
+    from symcheck.proof.prover import Proof
+
+Line = tuple[str, str]  # a verdict or a label, and its sentence
+Table = tuple[list[str], list[Sequence[str]]]
+
+METHODS = {
+    "mc": "pseudo-random sampling",
+    "qmc": "scrambled Sobol points",
+    "exact": "formulas, with no sampling",
+    "hybrid": "the hybrid scheme",
+}
+
+
+def rounded(value: float, error: float) -> str:
+    """A value down to the second digit of its error."""
+    if not value or not error:
+        return f"{value:.15g}"
+    return f"{value:#.{min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 2), 16)}g}"
+
+
+def line(verdict: str, sentence: str) -> Line:
+    return verdict, sentence.removesuffix(".") + "."
+
+
+def proof_lines(result: Proof) -> list[Line]:
+    lines = [line(result.verdict, result.headline)]
+    for plan in result.plans:
+        if plan.verdict != "proved":
+            sentence = plan.reason
+        elif plan.extrapolate > 1:
+            sentence = (
+                f"extrapolation over {plan.extrapolate} grids has order {plan.order}: its weights cancel every"
+                " lower power of 1/n"
+            )
+        else:
+            sentence = (
+                f"boost {plan.boost} has order {plan.order}: its {plan.terms} terms leave {plan.remainders}"
+                " remainders, each"
+                f" O(n^-{plan.order}); their sum is exact in the free algebra at n ="
+                f" {', '.join(map(str, plan.identity_steps))}"
+            )
+        lines.append(line(plan.verdict, sentence))
+    return lines
+
+
+def proof_notes(result: Proof) -> list[Line]:
+    if result.error is None:
+        beyond = f" Beyond that, {result.reason}." if result.reason else ""
+        return [("No error", f"shows below h^{(result.order or 0) + 1}.{beyond}")] * (result.verdict == "proved")
+    singular = f"a coefficient blows up at {', '.join(result.singular)}" * bool(result.singular)
+    notes = [("Not zero:", str(result.witness)), ("Singular:", singular), ("Note:", result.reason)]
+    return [note for note in notes if note[1]]
+
+
+def study_line(study: Study, alone: bool = False) -> Line:
+    sentence = f"order {study.expected}" + ("" if alone else f" with {study.title}")
+    if study.slope is not None and study.interval is not None:
+        sentence += f": slope {study.slope:.2f} ({study.interval[0]:.2f} to {study.interval[1]:.2f})"
+    return line(study.verdict, f"{sentence}; {study.reason}" if study.reason else sentence)
+
+
+def study_lines(result: Convergence) -> list[Line]:
+    return [study_line(s, len(result) == 1 and s.boost == s.extrapolate == 1) for s in result]
+
+
+def study_table(study: Study) -> Table:
+    sampled = any(row.samples for row in study.rows)
+    slopes = [""] + [
+        f"{math.log(a.error / b.error) / math.log(b.steps / a.steps):.2f}"
+        if a.error * b.error > 0 and min(abs(r.error) - 4 * r.noise for r in (a, b)) > 0
+        else ""
+        for a, b in pairwise(study.rows)
+    ]
+    columns = {
+        "steps": [f"{row.steps}{'' if not study.fitted or row.steps in study.fitted else '*'}" for row in study.rows],
+        "value": [row.digits or rounded(row.value, max(row.stderr, abs(row.error) / 1000)) for row in study.rows],
+        "error": [f"{row.error:.3e}" for row in study.rows],
+        "+/-": [f"{row.noise:.1e}" for row in study.rows if sampled],
+        "noise-free": [f"{row.exact_error:.3e}" if row.exact_error is not None else "" for row in study.rows],
+        "slope": slopes,
+        "samples": [f"{row.samples:.1e}" for row in study.rows if sampled],
+    }
+    shown = {header: cells for header, cells in columns.items() if any(cells)}
+    return list(shown), list(zip(*shown.values(), strict=True))
+
+
+def convergence_facts(result: Convergence) -> list[Line]:
+    against = "none known, so each error is value(n) - value(2n)"
+    if known := result.reference:
+        against = f"{rounded(known.value, known.error)}, from {known.source}"
+    return [("Of:", result.description), ("Reference:", against)]
+
+
+def footnotes(result: Convergence) -> list[str]:
+    return ["* not in the fit"] * any(0 < len(study.fitted) < len(study.rows) for study in result)
+
+
+def estimate_value(result: Estimate) -> tuple[str, str]:
+    spread = "" if result.method == "exact" else f" +/- {result.half_width:.2g} (95%)"
+    return result.digits or rounded(result.value, result.half_width), spread
+
+
+def estimate_facts(result: Estimate) -> list[Line]:
+    facts = [("Of:", result.description), ("Scheme:", f"{result.name}, {result.plan.title}")]
+    if result.method == "exact":
+        return [*facts, ("Method:", f"no sampling; the numerical error is about {result.half_width:.1g}")]
+    sampling = f"{result.samples:,} paths by {METHODS[result.method]}, seed {result.seed}"
+    facts.append(("Sampling:", f"{sampling}, standard error {result.stderr:.2g}"))
+    if result.bias is not None:
+        size = f"about {result.bias:.2g} (standard error {result.bias_stderr:.1g})"
+        facts.append(("Bias:", f"{size}, apart from the sampling error"))
+    return facts
+
+
+def terms_table(result: Estimate) -> Table:
+    rows: list[Sequence[str]] = [
+        (f"{t.weight:,}", f"{t.mean:.6g}", f"{t.variance:.4g}", f"{t.samples:,}") for t in result.terms
+    ]
+    return ["weight", "mean", "variance", "samples"], rows
+
+
+def reference_facts(result: Reference) -> list[Line]:
+    return [("From:", result.source), ("Error:", f"about {result.error:.1g}")]
