@@ -33,6 +33,7 @@ WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48,
 SHARP = 12
 # For each row in turn: how many standard errors its error should span, and the path-steps that this may take.
 EFFORTS = ((50, 1e8), (SHARP + 1, 2e9), (40, 2e9))
+DECIDER = (40, 8e9)  # for a slope left in doubt by a blurred row, since finer grids would be more blurred still
 POLISH = ((50, 1e8), (SHARP + 1, 4e8))  # once there is a verdict, finer grids are worth less
 AGREEMENT = 6  # standard errors; with 31 degrees of freedom, chance passes it once in a million
 SETTLED = 0.08  # how near, relatively, a slope must be to the expected order to end the search
@@ -132,7 +133,10 @@ class _Lab:
     def _fit(self, measured: Sequence[SampledRow | ExactRow], expected: int, earlier: Fit | None) -> Fit:
         efforts = POLISH if earlier and earlier.verdict != "inconclusive" else EFFORTS
         faultless = self.proof.at_least and self.proof.verdict == "proved" and not self.compiled.problem.integrands
-        for ratio, budget in efforts:
+        fit = Fit("inconclusive", "")
+        for ratio, budget in efforts if earlier else (*efforts, DECIDER):
+            if (ratio, budget) == DECIDER and (fit.verdict != "inconclusive" or fit.slope is None):
+                break
             for item in measured:
                 item.sharpen(ratio, budget)
             if doubt := max(item.doubt for item in measured):
