@@ -68,5 +68,5 @@ def measure() -> Iterator[Result]:
     yield "the sampling: `qmc` on the same", f"{raised / seconds:.0f} x", f"{seconds:.3g} s"
     peer, peers = best_peer(BEYOND_FELLER, steps=40)
     # heston-qe keeps the forward exact, so parity holds; the peers are given their corrected forward too.
-    seconds, how = measured("heston-qe", "call(105) + 5", BEYOND_FELLER, 2**19, steps=64)
+    seconds, how = measured("heston-qe", "call(105) + 5", BEYOND_FELLER, 2**20, steps=96)
     yield "The same with Feller's condition broken", f"{peer / seconds:.0f} x", f"{how}; {peers}"
