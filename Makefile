@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: verify test lint bench clean
+.PHONY: verify test lint bench notebooks clean
 
 verify: $(READY)
 	$(BIN)/symcheck verify cir-nv --boost 1,2,3
@@ -20,6 +20,10 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks
+
+notebooks: $(READY)
+	$(BIN)/pip install --quiet --editable ".[notebooks]"
+	$(BIN)/jupyter lab proofs_notebooks
 
 clean:
 	rm -rf .venv
