@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+import sympy as sp
+
+from symcheck.algebra.printing import latex
 from symcheck.report import wording
 
 if TYPE_CHECKING:
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.results import Convergence, Study, Verification
     from symcheck.proof.prover import Proof
     from symcheck.proof.series import Expansion
+    from symcheck.proof.solving import OrderConditions
 
 Blocks = Iterator[str]
 
@@ -67,6 +71,19 @@ def _proof_details(result: Proof) -> Blocks:
 def proof(result: Proof) -> Blocks:
     yield _verdicts(wording.proof_lines(result))
     yield from _proof_details(result)
+
+
+def orderconditions(result: OrderConditions) -> Blocks:
+    yield _verdicts([(result.verdict, f"{result.headline}.")])
+    yield from (rf"$\displaystyle {latex(equation)}$" for equation in result.equations)
+    for found in result.solutions:
+        parts = [f"${latex(sp.Symbol(name))} = {latex(value)}$" for name, value in found.values.items()]
+        parts += [f"any ${latex(sp.Symbol(name))}$" for name in found.free]
+        limits = " and ".join(f"${latex(condition)}$" for condition in found.conditions)
+        label = "Solution" if found.confirmed else "Not confirmed"
+        yield f"**{label}:** {', '.join(parts)}{limits and ' with ' + limits}. {escaped(found.reason)}".rstrip()
+    if not result.complete:
+        yield escaped(f"Solutions may be missing: {result.reason}.")
 
 
 def study(result: Study) -> Blocks:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Verification
     from symcheck.proof.prover import Proof
+    from symcheck.proof.solving import OrderConditions
 
 Record = dict[str, Any]
 
@@ -50,6 +51,27 @@ def proof(result: Proof) -> Record:
         "reason": result.reason,
         **({"terms": terms} if result.expansion else {}),
         "plans": [asdict(plan) for plan in result.plans],
+    }
+
+
+def order_conditions(result: OrderConditions) -> Record:
+    return {
+        "verdict": result.verdict,
+        "order": result.order,
+        "unknowns": list(result.unknowns),
+        "equations": [readable(e.lhs - e.rhs) for e in result.equations],
+        "solutions": [
+            {
+                "values": {name: readable(value) for name, value in s.values.items()},
+                "free": list(s.free),
+                "conditions": [readable(c) for c in s.conditions],
+                "confirmed": s.confirmed,
+                "reason": s.reason,
+            }
+            for s in result.solutions
+        ],
+        "complete": result.complete,
+        "reason": result.reason,
     }
 
 

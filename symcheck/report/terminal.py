@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Verification
     from symcheck.proof.prover import Proof
+    from symcheck.proof.solving import OrderConditions
 
 Report = Iterator[RenderableType]
 
@@ -97,6 +98,20 @@ def _proof_details(result: Proof) -> Report:
 def proof(result: Proof) -> Report:
     yield verdicts(wording.proof_lines(result))
     yield from _proof_details(result)
+
+
+def order_conditions(result: OrderConditions) -> Report:
+    yield verdicts([(result.verdict, f"{result.headline}.")])
+    if result.equations:
+        yield heading("Equations")
+        yield hanging([f"{text(e.lhs)} = {text(e.rhs)}"] for e in result.equations)
+    if result.solutions:
+        yield heading("Solutions")
+        yield hanging(
+            ("proved:", str(s)) if s.confirmed else ("not confirmed:", f"{s}; {s.reason}") for s in result.solutions
+        )
+    if not result.complete:
+        yield Text(f"\nSolutions may be missing: {result.reason}.")
 
 
 def _convergence_details(result: Convergence) -> Report:

@@ -1,0 +1,132 @@
+"""The constants that give a scheme an order, each set of them checked by the ordinary prover."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from symcheck.algebra.printing import text
+from symcheck.display import Displayed
+from symcheck.errors import InputError, Undecided
+from symcheck.proof.deadline import read_timeout, within
+from symcheck.proof.equations import order_equations
+from symcheck.proof.prover import local_proof
+from symcheck.proof.systems import Branch, essential, real_solutions
+from symcheck.schemes.scheme import Scheme, read_order
+from symcheck.schemes.unknowns import filled, with_unknowns
+
+
+@dataclass(frozen=True)
+class Constants:
+    """One solution. If some unknowns are `free`, it is a family, over their values that meet the `conditions`."""
+
+    values: Mapping[str, sp.Expr]
+    free: tuple[str, ...]
+    conditions: tuple[sp.Basic, ...]
+    confirmed: bool
+    reason: str = ""  # why it is not confirmed
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{name} = {text(value)}" for name, value in self.values.items())
+        family = f"any {', '.join(self.free)}" * bool(self.free)
+        limits = f" with {' and '.join(map(text, self.conditions))}" * bool(self.conditions)
+        return " for ".join(filter(None, (values, family))) + limits
+
+
+@dataclass(frozen=True, repr=False)
+class OrderConditions(Displayed):
+    """The equations for an order, and their real solutions.
+
+    `verdict` is "proved" if a solution is confirmed, "refuted" if there is certainly none, or else "undecided".
+    Unless `complete`, there may be solutions that are not listed, and `reason` says why.
+    """
+
+    name: str
+    verdict: str
+    order: int
+    unknowns: tuple[str, ...]
+    equations: tuple[sp.Eq, ...] = ()
+    solutions: tuple[Constants, ...] = ()
+    complete: bool = False
+    reason: str = ""
+
+    @property
+    def headline(self) -> str:
+        names, goal = ", ".join(self.unknowns), f"{self.name} weak order {self.order}"
+        if self.verdict == "proved":
+            return f"a choice of {names} gives {goal}"
+        if self.verdict == "refuted":
+            return f"no admissible real choice of {names} gives {goal}"
+        return f"no choice of {names} was confirmed to give {goal}"
+
+    def __repr__(self) -> str:
+        solutions = (f"  {s}{' (not confirmed)' * (not s.confirmed)}" for s in self.solutions)
+        return "\n".join([f"{self.verdict}: {self.headline}", *solutions])
+
+
+def order_conditions(
+    scheme: Any, unknowns: str | Sequence[Any], order: int | None = None, *, timeout: float | None = None
+) -> OrderConditions:
+    """The equations that a scheme's unknown constants must meet for a weak order, and their real solutions.
+
+    `scheme` is a path, or a Scheme that has the unknowns among its parameters. `order` replaces its own claim.
+    Work that takes over `timeout` seconds is undecided.
+    """
+    scheme, symbols, totals = with_unknowns(scheme, unknowns)
+    order = read_order(order) or scheme.order
+    if order is None:
+        raise InputError(f"{scheme.name} claims no order. Say which order to solve for, as in --order 2.")
+    work = partial(_solved, scheme, symbols, totals, order)
+    try:
+        if timeout is None:
+            return work()
+        with sp.evaluate(False):  # or the equation 0 = 1 would come back as False
+            return within(read_timeout(timeout), work)
+    except Undecided as reason:
+        return OrderConditions(scheme.name, "undecided", order, tuple(map(str, symbols)), reason=str(reason))
+
+
+def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: int) -> OrderConditions:
+    systems = order_equations(scheme, symbols, order)
+    cases = {guard: essential([*totals, *found], symbols) for guard, found in systems.cases.items()}
+    branches = []
+    for guard, equations in cases.items():
+        pins = [c.lhs - c.rhs for c in guard if isinstance(c, sp.Eq)]
+        branches += real_solutions([*pins, *equations], symbols, Branch({}, (*systems.limits, *guard)))
+    solutions = tuple(_checked(scheme, symbols, order, branch) for branch in branches if not branch.stuck)
+    doubt = "the equations could not be solved in full" if any(b.stuck for b in branches) else systems.doubt
+    verdict = "proved" if any(s.confirmed for s in solutions) else "undecided" if solutions or doubt else "refuted"
+    guard, equations = next(iter(cases.items()))
+    if guard:
+        doubt += f"; the equations are those for {' and '.join(map(text, guard))}"
+    shown = tuple(_equation(e, symbols) for e in equations)
+    return OrderConditions(scheme.name, verdict, order, tuple(map(str, symbols)), shown, solutions, not doubt, doubt)
+
+
+def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:
+    number, rest = vanishing.as_independent(*unknowns, as_Add=True)
+    side = -1 if (rest or -number).could_extract_minus_sign() else 1
+    return sp.Eq(side * rest, -side * number, evaluate=False)
+
+
+def _checked(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, branch: Branch) -> Constants:
+    values = {c.name: branch.values[c] for c in unknowns if c in branch.values}
+    free = tuple(c.name for c in unknowns if c not in branch.values)
+    reason = _objection(scheme, order, branch)
+    return Constants(values, free, branch.conditions, not reason, reason)
+
+
+def _objection(scheme: Scheme, order: int, branch: Branch) -> str:
+    if sp.Tuple(*branch.values.values()).has(sp.CRootOf):
+        return "the prover cannot compute with a root that has no real form in radicals"
+    try:
+        candidate = filled(scheme, branch.values, branch.conditions)
+    except TypeError:  # SymPy refuses to compare values that are not real
+        return "with these values the step is not real"
+    laws = [e for law in candidate.noise.values() for e in (*law.values, *law.probabilities)]
+    if sp.Tuple(*laws, *(line.expr for line in candidate.lines)).has(sp.nan, sp.zoo, sp.I):
+        return "with these values the step is not real"
+    proof = local_proof(candidate, order)
+    return "" if proof.verdict == "proved" else f"with these values, {proof.headline}"
