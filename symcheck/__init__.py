@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from symcheck.numerics.study import converge, verify
     from symcheck.proof.prover import plan, prove
     from symcheck.proof.series import expand
+    from symcheck.proof.solving import order_conditions
+    from symcheck.schemes.compose import leapfrog, lie_trotter, ninomiya_victoir, strang
     from symcheck.schemes.files import load
     from symcheck.schemes.scheme import Scheme
     from symcheck.schemes.sde import SDE, h
@@ -36,13 +38,18 @@ __all__ = [
     "expand",
     "free",
     "h",
+    "leapfrog",
+    "lie_trotter",
     "load",
     "models",
+    "ninomiya_victoir",
+    "order_conditions",
     "plan",
     "prove",
     "reference",
     "reproduce",
     "solve_pde",
+    "strang",
     "table",
     "testing",
     "verify",
@@ -59,6 +66,8 @@ _HOMES = {
     "numerics.study": ["converge", "verify"],
     "proof.prover": ["plan", "prove"],
     "proof.series": ["expand"],
+    "proof.solving": ["order_conditions"],
+    "schemes.compose": ["leapfrog", "lie_trotter", "ninomiya_victoir", "strang"],
     "schemes.files": ["load"],
     "schemes.scheme": ["Scheme"],
     "schemes.sde": ["SDE", "h"],

@@ -1,0 +1,231 @@
+"""The flows of an SDE's vector fields, with h as their time. Solving only guesses; the check decides."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from symcheck.algebra.functions import by_name, where
+from symcheck.algebra.printing import text
+from symcheck.algebra.region import Case
+from symcheck.algebra.samples import Domain, candidates
+from symcheck.algebra.zero import counterexample
+from symcheck.errors import InputError, Undecided
+from symcheck.schemes.parser import located
+from symcheck.schemes.sde import SDE, h, listed
+
+V = TypeVar("V")
+Vector = tuple[sp.Expr, ...]
+
+MAX_CALLS = 3_000_000  # of Python functions, in the search for one flow
+MAX_GUESSES = 8
+
+
+def checked_flows(sde: SDE, given: Any, domain: Domain) -> list[Vector]:
+    """The flows of V0, V1, ...: the given ones, and the others solved for."""
+    fields = [_components(sde, k) for k in range(len(sde.diffusion[0]) + 1)]
+    given = dict(enumerate(given)) if isinstance(given, list | tuple) else {} if given is None else given
+    if not isinstance(given, Mapping) or not all(k in range(len(fields)) for k in given):
+        raise InputError(f'flows must map numbers of fields, 0 to {len(fields) - 1}, to flows, as in {{0: ["x + h"]}}.')
+    return [
+        _found(sde, k, field, domain) if given.get(k) is None else _accepted(sde, k, field, given[k], domain)
+        for k, field in enumerate(fields)
+    ]
+
+
+def _components(sde: SDE, k: int) -> Vector:
+    if k:
+        return tuple(row[k - 1] for row in sde.diffusion)
+    columns = list(zip(*sde.diffusion, strict=True))
+    slopes = [[c[j] * c[i].diff(x) for c in columns for j, x in enumerate(sde.state)] for i in range(len(sde.state))]
+    return tuple(sp.expand(b - sp.Add(*terms) / 2) for b, terms in zip(sde.drift, slopes, strict=True))
+
+
+def _shown(vector: Vector) -> str:
+    return f"({', '.join(map(text, vector))})"
+
+
+def _accepted(sde: SDE, k: int, field: Vector, source: Any, domain: Domain) -> Vector:
+    with located(f"the flow of V{k} = {_shown(field)}"):
+        entries = listed(source, "it", '["x + h"], the state after time h')
+        if len(entries) != len(field):
+            raise InputError(f"it needs one entry for each coordinate: {len(field)}, not {len(entries)}.")
+        flow = tuple(sde.scope.extended({"h": h}).expression(entry).doit() for entry in entries)
+        if flaw := _flaw(sde.state, field, flow, domain):
+            raise InputError(flaw)
+    return flow
+
+
+def _found(sde: SDE, k: int, field: Vector, domain: Domain) -> Vector:
+    flaws = []
+    for guess in _limited(partial(_guesses, sde.state, field)):
+        try:
+            flow = tuple(map(sde.scope.extended({"h": h}).expression, guess))
+        except InputError:  # complex, or with functions that a step cannot hold
+            continue
+        if not (flaw := _flaw(sde.state, field, flow, domain)):
+            return flow
+        flaws.append(f" SymPy's answer was rejected: {flaw}")
+    raise InputError(
+        f"no flow was found for V{k} = {_shown(field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
+        f" the SDE into simpler parts and join their steps with strang.{''.join(flaws[:1])}"
+    )
+
+
+def _flaw(state: Vector, field: Vector, flow: Vector, domain: Domain) -> str:
+    """Why this is not known to be the field's flow; empty if it is.
+
+    Given the identity at h = 0, d/dh flow = V(flow) is equivalent to d/dh flow = (V . grad) flow for as long as
+    the path stays where V is smooth. The second form also holds for a flow that is continued through a zero
+    of a root, as (sqrt(x) + h)**2 is, where the first would need an absolute value.
+    """
+    if any(branch.args[0].has(h, *state) for branch in sp.Tuple(*flow).atoms(where)):
+        return "it cannot be checked, since it may jump at a branch. Write it without where and sign."
+    starts = [e.subs(h, 0) - x for e, x in zip(flow, state, strict=True)]
+    if sp.Tuple(*starts).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        return "it has no value at h = 0. Write it without a division by h."
+    rates = [e.diff(h) - sp.Add(*(v * e.diff(x) for v, x in zip(field, state, strict=True))) for e in flow]
+    try:
+        for residuals, fault in ((starts, "is not the identity at h = 0"), (rates, "does not follow the field")):
+            if found := counterexample(residuals, domain):
+                index, residual, witness = found
+                return (
+                    f"its entry for {state[index]} {fault}: the residual is {text(residual)}, and {witness}. Correct"
+                    " it, or narrow the domain with positive or requires."
+                )
+    except Undecided as reason:
+        return f"it could not be checked: {reason}. Write it in a simpler form, or write the step as a Scheme."
+    # The zero test speaks only of points where the flow is real. Those must not be fewer than the field's.
+    soon = [e.subs(h, sp.Rational(1, 10**40)) for e in flow]
+    for sample in islice(candidates(domain, Case(), [*field, *soon], domain.requires, 0), 40):
+        if None not in map(sample.sign, field) and None in map(sample.sign, soon):
+            point = ", ".join(f"{s} = {float(value):.3g}" for s, value in sample.values.items())
+            return f"it is not real at {point}. Narrow the domain with positive or requires."
+    return ""
+
+
+class _Exhausted(BaseException):
+    """Not an Exception, which SymPy would catch."""
+
+
+def _limited(search: Callable[[], Iterator[V]]) -> list[V]:
+    """What a search yields within a number of calls. Unlike an alarm, this works in any thread and under any load."""
+    found: list[V] = []
+    left, previous = MAX_CALLS, sys.gettrace()
+
+    def count(*_: Any) -> None:
+        nonlocal left
+        left -= 1
+        if left < 0:
+            raise _Exhausted
+
+    sys.settrace(count)
+    try:
+        for item in islice(search(), MAX_GUESSES):
+            found.append(item)
+    except (_Exhausted, Exception):  # SymPy's solvers give up with errors of many kinds
+        pass
+    finally:
+        sys.settrace(previous)
+    return found
+
+
+def _guesses(state: Vector, field: Vector) -> Iterator[Vector]:
+    """Every symbol is taken as positive, which spares SymPy its case distinctions."""
+    symbols = {h, *state, *sp.Tuple(*field).free_symbols}
+    positive = {s: sp.Symbol(s.name, positive=True) for s in symbols}
+    rates = {positive[x]: v.xreplace(positive) for x, v in zip(state, field, strict=True)}
+    for paths in _paths(rates, {}, positive[h]):
+        yield tuple(by_name(paths[x], symbols) for x in rates)
+
+
+def _paths(rates: dict[Any, sp.Expr], known: dict[Any, sp.Expr], t: sp.Symbol) -> Iterator[dict[Any, sp.Expr]]:
+    """Solve for the smallest group of coordinates that depends on no other open one, and go on from there."""
+    open_ = [x for x in rates if x not in known]
+    if not open_:
+        yield known
+        return
+
+    def closure(x: sp.Symbol) -> list[sp.Symbol]:
+        group = [x]
+        for member in group:
+            group += [y for y in open_ if y not in group and rates[member].has(y)]
+        return group
+
+    group = min(map(closure, open_), key=len)
+    unknowns = {x: sp.Function(f"u{i}", positive=True)(t) for i, x in enumerate(group)}
+    sides = [rates[x].subs(known | unknowns, simultaneous=True) for x in group]
+    solutions: Iterator[list[sp.Expr]]
+    if len(group) == 1:
+        solutions = ([path] for path in _scalar(sides[0], unknowns[group[0]], group[0], t))
+    else:
+        solutions = _linear_system(sides, list(unknowns.values()), group, t)
+    for solution in solutions:
+        yield from _paths(rates, known | dict(zip(group, map(_generic, solution), strict=True)), t)
+
+
+def _generic(expr: sp.Expr) -> sp.Expr:
+    """Drop SymPy's special cases, such as that of two equal rates."""
+    return expr.replace(sp.Piecewise, lambda *pairs: next(e for e, c in pairs if not isinstance(c, sp.Eq)))
+
+
+def _scalar(rate: sp.Expr, u: sp.Expr, x: sp.Symbol, t: sp.Symbol) -> Iterator[sp.Expr]:
+    """Solutions of u' = rate with u(0) = x."""
+    y = sp.Dummy(positive=True)
+    side = rate.xreplace({u: y})
+    slope, square = sp.expand(side.diff(y)), sp.expand(side**2)
+    if not slope.has(y, t):
+        # Variation of constants keeps (1 - exp(-k*t))/k in one piece, a form that is evaluated stably at small k.
+        s = sp.Dummy(positive=True)
+        yield x * sp.exp(slope * t) + _response(side.subs(y, 0).subs(t, s), slope, s, t)
+    elif not side.has(t) and square.is_polynomial(y) and sp.degree(square, y) <= 2:
+        # The root of a quadratic, as in CIR and Jacobi: u'' = square'(u)/2 is linear.
+        c2, c1, speed = square.coeff(y, 2), square.coeff(y, 1), side.subs(y, x)
+        if c2 == 0:
+            edge = sp.cancel(-square.coeff(y, 0) / c1)  # written as a square, so that rounding cannot cross it
+            yield edge + sp.factor((speed + c1 * t / 2) ** 2 / c1)
+        else:
+            centre, (even, odd) = sp.cancel(-c1 / (2 * c2)), (sp.cos, sp.sin) if c2.is_negative else (sp.cosh, sp.sinh)
+            frequency = sp.sqrt(-c2 if c2.is_negative else c2)
+            yield centre + (x - centre) * even(frequency * t) + speed / frequency * odd(frequency * t)
+    elif not side.has(t) and len(powers := sp.collect(sp.expand(side), y, evaluate=False)) == 2 and y in powers:
+        # Bernoulli's equation, such as the logistic one: u**(1 - n) solves a linear equation.
+        (other,) = powers.keys() - {y}
+        m, s = 1 - other.as_coeff_exponent(y)[1], sp.Dummy(positive=True)
+        growth = m * powers[y]
+        yield x * (sp.exp(growth * t) + _response(m * powers[other], growth, s, t) / x**m) ** (1 / m)
+    else:
+        equation = sp.Eq(u.diff(t), rate)
+        if slope.has(y) and not side.has(t):
+            implicit = sp.dsolve(equation, u, hint="separable", simplify=False)
+            relation = _generic(implicit.lhs - implicit.rhs).xreplace({u: y})
+            solutions = sp.solve(relation - relation.subs({y: x, t: 0}), y, check=False)
+        else:
+            solutions = [e.rhs for e in sp.flatten([sp.dsolve(equation, u, ics={u.subs(t, 0): x})])]
+        yield from (sp.factor(e) for e in solutions)
+
+
+def _response(force: sp.Expr, slope: sp.Expr, s: sp.Symbol, t: sp.Symbol) -> sp.Expr:
+    """The solution of u' = slope*u + force from 0, where the force is written in the time s."""
+    shapes: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(force)):
+        factor, shape = term.as_independent(s, as_Add=False)
+        shapes[shape] = shapes.get(shape, sp.S.Zero) + factor
+    integrals = (
+        factor * _generic(sp.integrate(sp.powsimp(shape * sp.exp(slope * (t - s))), (s, 0, t)))
+        for shape, factor in shapes.items()
+    )
+    return sp.Add(*map(sp.factor_terms, integrals))
+
+
+def _linear_system(sides: Sequence[sp.Expr], us: Sequence[sp.Expr], xs: Sequence[Any], t: Any) -> Iterator[Any]:
+    if sp.Matrix(sides).jacobian(us).has(*us):
+        return
+    equations = [sp.Eq(u.diff(t), side) for u, side in zip(us, sides, strict=True)]
+    solved = {
+        e.lhs: e.rhs for e in sp.dsolve(equations, us, ics={u.subs(t, 0): x for u, x in zip(us, xs, strict=True)})
+    }
+    yield [solved[u] for u in us]
