@@ -62,8 +62,11 @@ def _study_command(name: str, summary: str) -> None:
         checkpoint: o.Checkpoint = None,
         digits: o.Digits = None,
         plot: o.Plot = None,
+        timeout: o.Timeout = None,
         as_json: o.Json = False,
     ) -> None:
+        if name == "converge" and context.params.pop("timeout") is not None:
+            raise InputError("--timeout serves prove and verify. Use verify for a study with a limit on its proof.")
         if plot:
             check_target(plot)
         result = _call(
@@ -88,11 +91,26 @@ def prove(
     boost: o.BoostList = "1",
     extrapolate: o.Extrapolate = 1,
     terms: Annotated[int | None, typer.Option(metavar="K", help="Expand the error through h^K.")] = None,
+    timeout: o.Timeout = None,
+    solve: Annotated[str | None, typer.Option(metavar="C1,C2", help="Find the constants that give the order.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Prove the local weak order and print the leading error."""
+    if solve is not None:
+        if (boost, extrapolate, terms) != ("1", 1, None):
+            raise InputError(
+                "--solve finds constants for the local order. Leave out --boost, --extrapolate and --terms."
+            )
+        conditions = sc.order_conditions(scheme, solve, order, timeout=timeout)
+        show("order_conditions", conditions, as_json)
+        finish(conditions.verdict)
     result = sc.prove(
-        scheme, order=order, boost=o.integers("--boost", boost) or 1, extrapolate=extrapolate, terms=terms
+        scheme,
+        order=order,
+        boost=o.integers("--boost", boost) or 1,
+        extrapolate=extrapolate,
+        terms=terms,
+        timeout=timeout,
     )
     show("proof", result, as_json)
     finish(result.verdict)

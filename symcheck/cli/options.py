@@ -46,6 +46,10 @@ Coupling = Annotated[
         rich_help_panel="Sampling",
     ),
 ]
+Timeout = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="For prove and verify: give the proof up as undecided after this long."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the log-log plot into this file.")]
 Digits = Annotated[int | None, Option(metavar="D", help="Work to this many digits.")]

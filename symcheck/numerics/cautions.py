@@ -25,8 +25,9 @@ _QUICK = 4  # coordinates; with more, a proof takes longer than the estimate tha
 _proof = lru_cache(maxsize=8)(prove)
 
 
-def cautions(problem: Problem) -> list[str]:
-    return [*_infinite_variance(problem), *_small_divisors(problem)]
+def cautions(problem: Problem, provable: bool = True) -> list[str]:
+    """A proof that has already failed, or run out of time, is not tried again."""
+    return [*_infinite_variance(problem), *(_small_divisors(problem) if provable else ())]
 
 
 def _rates(payoff: sp.Expr, x: sp.Symbol) -> list[float]:

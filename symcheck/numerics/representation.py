@@ -37,8 +37,8 @@ def prepared(problem: Problem, representation: str | None) -> Problem:
     return problem
 
 
-def warnings_about(problem: Problem) -> list[str]:
-    return list(dict.fromkeys(warning for part in problem.parts for warning in cautions(part)))
+def warnings_about(problem: Problem, provable: bool = True) -> list[str]:
+    return list(dict.fromkeys(warning for part in problem.parts for warning in cautions(part, provable)))
 
 
 def _high_volatility(problem: Problem) -> Problem:

@@ -183,13 +183,14 @@ def _converge(
         if any(study.verdict == "inconclusive" for study in studies):
             reference, studies = None, ()
     studies = studies or tuple(lab.study(plan) for plan in plans)
+    cautions = warnings_about(problem, provable=proof.verdict != "undecided" or proof.order is not None)
     return Convergence(
         problem.scheme.name,
         problem.describe(),
         settings.method,
         reference,
         studies,
-        (*warnings_about(problem), *(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
+        (*cautions, *(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
     )
 
 
@@ -227,14 +228,16 @@ def verify(
     extrapolate: int = 1,
     order: int | None = None,
     set: Mapping[Any, Any] | None = None,
+    timeout: float | None = None,
     **options: Any,
 ) -> Verification:
     """Prove the scheme's order, then test by simulation the order that was found, even if the claim fell.
 
-    A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
+    A scheme of order 0 is tested for converging at all, and an undecided one for its claim. `timeout`
+    limits the seconds of the proof alone.
     """
     (scheme, set), settings, boosts = customised(scheme, set), read_settings(options), boost_list(boost)
-    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate)
+    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout)
     try:
         problem = pose(scheme, payoff, set)
     except CannotSimulate as reason:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -18,9 +18,11 @@ from symcheck.algebra.zero import Witness, find_witness
 from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
 from symcheck.proof.conditions import assumptions, singular_sets
+from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.expansion import LocalExpansion
 from symcheck.proof.plans import Plan, boost_list
 from symcheck.proof.remainders import EXPANSION, STABILITY, PlanProof
+from symcheck.proof.rounding import rounding_note
 from symcheck.proof.series import Expansion, expand, joined
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
@@ -85,15 +87,26 @@ def prove(
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
     terms: int | None = None,
+    timeout: float | None = None,
 ) -> Proof:
     """Prove or refute a scheme's weak order, and find its leading error operator.
 
     `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
     the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan. With
-    `terms`, the error is expanded through h**terms.
+    `terms`, the error is expanded through h**terms. A proof that takes over `timeout` seconds is undecided.
     """
     scheme = load(scheme)
-    proof = local_proof(scheme, read_order(order) or scheme.order)
+    claimed = read_order(order) or scheme.order
+    if timeout is not None:
+        work = partial(prove, scheme, order=claimed, boost=boost_list(boost), extrapolate=extrapolate, terms=terms)
+        try:
+            return within(read_timeout(timeout), work)
+        except Undecided as reason:
+            return Proof(scheme.name, "undecided", claimed, reason=str(reason))
+    proof = local_proof(scheme, claimed)
+    if proof.verdict == "refuted":
+        note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
+        proof = replace(proof, reason=f"{proof.reason} {note}".strip())
     if terms is not None and proof.verdict != "undecided":
         proof = replace(proof, expansion=expand(scheme, terms, error=True))
     plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]

@@ -1,11 +1,7 @@
 """Scheme files, and the built-in ones."""
 
-import codecs
 import os
-import re
-import tomllib
-from collections.abc import Mapping
-from decimal import Decimal
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -13,6 +9,7 @@ from typing import Any
 
 from symcheck.errors import InputError, suggestion
 from symcheck.schemes import multifactor
+from symcheck.schemes.document import decode, parse, with_line
 from symcheck.schemes.scheme import RUN_KEYS, Scheme
 from symcheck.schemes.sde import SDE
 
@@ -58,10 +55,15 @@ def load(source: str | os.PathLike[str] | Scheme) -> Scheme:
     """The built-in scheme of this name, or the scheme in this file."""
     if isinstance(source, Scheme):
         return source
+    return _builtin(str(source)) if source in builtin_names() else read_scheme(*source_text(source))
+
+
+def source_text(source: str | os.PathLike[str]) -> tuple[str, str]:
+    """The text of a built-in or a file, and the scheme's name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Scheme, a built-in name or a path, not {source!r}.")
     if source in builtin_names():
-        return _builtin(str(source))
+        return builtin_source(str(source)), str(source)
     path = Path(source)
     try:
         with path.open("rb") as file:
@@ -73,7 +75,11 @@ def load(source: str | os.PathLike[str] | Scheme) -> Scheme:
         raise InputError(f"cannot read {source}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name} is larger than {MAX_BYTES} bytes, the limit for a scheme file.")
-    return read_scheme(_decode(data, path.name), path.name)
+    try:
+        text = decode(data)
+    except InputError as error:
+        raise InputError(f"{path.name}, {error}") from None
+    return text, path.name
 
 
 def customised(source: str | os.PathLike[str] | Scheme, overrides: Any) -> tuple[Scheme, Any]:
@@ -86,30 +92,20 @@ def customised(source: str | os.PathLike[str] | Scheme, overrides: Any) -> tuple
     return read_scheme(builtin_source(name, overrides), name), remaining
 
 
-def _decode(data: bytes, name: str) -> str:
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return re.sub("\r\n?", "\n", data.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"{name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
-
-
-def read_scheme(source: str, name: str) -> Scheme:
+def read_scheme(source: str, name: str, amend: Callable[[dict[str, Any]], None] | None = None) -> Scheme:
     try:
         tables = _tables(source)
+        if amend:
+            amend(tables)
         sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
         extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
         return Scheme(sde, **tables["scheme"], **extras, name=name)
     except InputError as error:
-        raise InputError(f"{name}, {error}") from None
+        raise InputError(f"{name}, {with_line(str(error), source)}") from None
 
 
 def _tables(source: str) -> dict[str, Any]:
-    try:
-        tables = tomllib.loads(source, parse_float=Decimal)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}. Expressions and fractions go in quotes.") from None
+    tables = parse(source)
     for name, table in tables.items():
         if name in _TABLES and not isinstance(table, dict):
             raise InputError(f"{name} must be a table. Start it with the line [{name}].")
@@ -120,7 +116,9 @@ def _tables(source: str) -> dict[str, Any]:
         if keys is not None:
             known = [*keys[0], *keys[1]]
             for key in tables.get(name, {}).keys() - set(known):
+                homes = [other for other, its in _TABLES.items() if its and key in (*its[0], *its[1])]
                 hint = suggestion(key, known, f"Its keys are {', '.join(known)}.")
+                hint = f" Move it under [{homes[0]}]." if homes else hint
                 raise InputError(f"[{name}]: unknown key '{key}'.{hint}")
             for key in keys[0]:
                 if key not in tables.get(name, {}):

@@ -10,6 +10,7 @@ from symcheck.algebra import balls
 from symcheck.algebra.printing import number, text
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided, suggestion
+from symcheck.schemes.decimals import advice, guesses, rewritten
 from symcheck.schemes.parser import Scope
 from symcheck.schemes.sde import listed
 
@@ -59,5 +60,8 @@ def read_law(source: Any, parameters: Scope) -> Law:
         wrong = True
     if wrong:
         shown = number(total) if total.is_Rational and number(total) != "1" else text(total)
+        forms = guesses(source["probabilities"])
+        if forms and sp.Add(*map(parameters.expression, rewritten(source["probabilities"], forms.get))) == 1:
+            raise InputError(f"the probabilities sum to {shown}, not 1, by rounding. Write {advice(forms)}, in quotes.")
         raise InputError(f'the probabilities sum to {shown}, not 1. Write fractions exactly, as in "1/6".')
     return Law("discrete", values, probabilities)

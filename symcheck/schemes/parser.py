@@ -257,10 +257,17 @@ class _Parser:
                 raise InputError(f"'{name}' is not a function. For a product, write {name}*(...).")
             raise InputError(f"unknown function '{name}'.{suggestion(name, known)}")
         build, least, most = known[name if name in known else twins[0]]
-        args = [self.either()]
+        args, pair = [self.either()], None
         while self.take(","):
+            before, after = self.tokens[self.position - 2].text, self.next
+            if before.isdecimal() and after.text.isdecimal() and not after.spaced:
+                pair = f"{before},{after.text}"
             args.append(self.either())
         self.close()
+        if pair and len(args) > least:  # max(x, 0,5) has a meaning either way
+            raise InputError(
+                f"'{pair}' has a comma. For a decimal, write {pair.replace(',', '.')}; between arguments, add a space."
+            )
         if not least <= len(args) <= most:
             wanted = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
             raise InputError(f"{name} takes {wanted}, not {len(args)}.")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -14,7 +15,7 @@ from symcheck.algebra import balls
 from symcheck.errors import InputError, suggestion
 from symcheck.schemes.parser import Scope, Signature, located
 from symcheck.schemes.sde import SDE, name_of
-from symcheck.schemes.tokens import spelled
+from symcheck.schemes.tokens import plain, spelled
 
 T = sp.Symbol("T")
 
@@ -55,6 +56,8 @@ class Run:
             if len(twins) != 1:
                 listing = f"The names are {', '.join(known)}."
                 raise InputError(f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}")
+            if twins[0] in result:
+                raise InputError(f"{twins[0]} is set twice, in two spellings. Keep one of them.")
             with located(f"the value of {name}"):
                 result[twins[0]] = _constant(source)
         for name in result.keys() & self.aliases.keys():
@@ -110,24 +113,27 @@ def _payoff(scope: Scope, header: str, body: str) -> tuple[str, Signature]:
         raise InputError('a payoff needs a name with arguments, as in "put(K)".')
     slots = {name_of(name): sp.Dummy() for name in found[2].split(",")}
     formula = scope.extended(slots).expression(body)
-    return found[1], (
-        lambda *args: formula.xreplace(dict(zip(slots.values(), args, strict=True))),
-        len(slots),
-        len(slots),
-    )
+    return found[1], (partial(_applied, formula, tuple(slots.values())), len(slots), len(slots))
+
+
+def _applied(formula: sp.Expr, slots: tuple[sp.Dummy, ...], *args: sp.Expr) -> sp.Expr:
+    """Not a closure, since a proof with a time limit pickles its scheme."""
+    return formula.xreplace(dict(zip(slots, args, strict=True)))
 
 
 def _reference(source: Any) -> tuple[sp.Expr, float]:
     """A decimal of four digits or more is taken as rounded; a shorter one, or a formula, as exact."""
     value = _constant(source)
-    if re.fullmatch(r"\s*-?\d*\.\d+([eE][-+]?\d+)?\s*", str(source)):
-        _, digits, exponent = Decimal(str(source).strip()).as_tuple()
+    written = plain(str(source)).strip()
+    if re.fullmatch(r"[-+]?\d*\.\d+([eE][-+]?\d+)?", written):
+        _, digits, exponent = Decimal(written).as_tuple()
         return value, 10.0 ** int(exponent) / 2 if len(digits) >= 4 else 0.0
     return value, 0.0
 
 
 def read_steps(steps: Any) -> tuple[int, ...]:
     counts = list(steps) if isinstance(steps, list | tuple | range) else []
+    counts = [int(n) if isinstance(n, str) and re.fullmatch(r"\s*[0-9]{1,9}\s*", n) else n for n in counts]
     if not all(isinstance(n, int) and n >= 1 for n in counts) or len(set(counts)) < 3:
         raise InputError("a study needs three or more different step counts of 1 or more, such as 2, 3, 4, 5.")
     return tuple(sorted(set(counts)))

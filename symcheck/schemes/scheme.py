@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.printing import latex, text
 from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, suggestion
+from symcheck.schemes.decimals import rewritten
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.parser import Scope, located
@@ -75,6 +76,9 @@ class Scheme:
         for key in (run or {}).keys() - set(RUN_KEYS):
             raise InputError(f"unknown key '{key}' in run.{suggestion(key, RUN_KEYS)}")
         self.run = read_run(sde, run or {}, aliases or {}, payoffs or {})
+        # A copy of what bears on a proof, as it was given: the lines no longer show their decimals.
+        given = {"step": step, "noise": noise, "requires": requires, "moments": moments, "layers": layers}
+        self.written: dict[str, Any] = rewritten(given, lambda _: None)
 
     def _read_noise(self, noise: Any, parameters: Scope) -> dict[sp.Symbol, Law]:
         if not isinstance(noise, Mapping):

@@ -12,7 +12,7 @@ from symcheck.errors import InputError
 from symcheck.schemes.draws import DRAWS, Draw
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.sde import name_of
-from symcheck.schemes.tokens import plain, spelled
+from symcheck.schemes.tokens import MAX_LENGTH, spelled
 
 MAX_LINES = 1000
 
@@ -31,11 +31,15 @@ class Line:
 def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
     if isinstance(step, str):
         pending, first = "", 0
-        for number, line in enumerate(step.splitlines(), 1):
+        for number, line in enumerate(re.split("\r\n?|[\n\u2028\u2029]", step), 1):
             first = first if pending else number
             pending = f"{pending} {line.partition('#')[0]}".strip()
+            if len(pending) > MAX_LENGTH:
+                raise InputError(
+                    f"step line {first}: an assignment may have {MAX_LENGTH} characters at most. Split it."
+                )
             if pending and pending.count("(") <= pending.count(")"):
-                parts = re.split(r"(?<![<>=!])=(?!=)", plain(pending), maxsplit=1)
+                parts = re.split(r"(?<![<>=!])[=＝](?!=)", pending, maxsplit=1)
                 if len(parts) != 2:
                     raise InputError(
                         f"step line {first}: expected 'name = expression'. To continue a line, leave a bracket open."

@@ -20,9 +20,9 @@ _PASTED = {
     "≥": ">=",
     "≠": "!=",
 }
-_PASTED |= {"√": "sqrt", "½": "(1/2)", "¼": "(1/4)", "¾": "(3/4)", "⅓": "(1/3)", "⅔": "(2/3)", "⅙": "(1/6)"}
+_PASTED |= {"√": " sqrt", "½": "(1/2)", "¼": "(1/4)", "¾": "(3/4)", "⅓": "(1/3)", "⅔": "(2/3)", "⅙": "(1/6)"}
 _PASTED |= {"\u200b": "", "\ufeff": "", "⩽": "<=", "⩾": ">=", "‑": "-", "‐": "-"}
-_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>]))"
@@ -33,11 +33,17 @@ _TOKEN = re.compile(
 class Token:
     kind: str  # number, name, operator or end
     text: str
+    spaced: bool = False  # from the token before
 
 
 def plain(text: str) -> str:
     """Text with typographic signs replaced by the ones on a keyboard."""
     text = _SUPERSCRIPT.sub(lambda m: f"**({unicodedata.normalize('NFKC', m[0])})", text)
+    for sign in text:  # lowered to the line, x⁺ - y would read as x + -y
+        if unicodedata.decomposition(sign).startswith("<super>"):
+            raise InputError(f"cannot read the superscript '{sign}'. Write x**(...) for a power, max(x, 0) for x⁺.")
+    if re.search(r"√(?!\s*\()", text):
+        raise InputError("it is not clear how far √ reaches. Add brackets, as in √(h).")
     return unicodedata.normalize("NFKC", text.translate(str.maketrans(_PASTED)))
 
 
@@ -69,6 +75,6 @@ def tokenize(text: str) -> list[Token]:
             hint = {"=": " To compare, write ==.", "[": " Use round brackets.", "{": " Use round brackets."}
             hint |= {"|": " Write abs(...), or 'or'.", "&": " Write 'and'.", "%": " Write 5% as 0.05."}
             raise InputError(f"unexpected character {character!r}.{hint.get(character, '')}")
-        tokens.append(Token(found.lastgroup, found[found.lastgroup]))
+        tokens.append(Token(found.lastgroup, found[found.lastgroup], found[0][0].isspace()))
         position = found.end()
     return [*tokens, Token("end", "")]

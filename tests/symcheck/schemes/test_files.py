@@ -8,7 +8,11 @@ from symcheck.schemes.files import builtin_names
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("sigma*sqrt(h)", "sigam*sqrt(h)", "my.toml, step line 3: unknown name 'sigam'. Did you mean 'sigma'?"),
+        (
+            "sigma*sqrt(h)",
+            "sigam*sqrt(h)",
+            "my.toml, line 16, step line 3: unknown name 'sigam'. Did you mean 'sigma'?",
+        ),
         ('["a - k*x"]', '["a - k*x", "0"]', "one entry for each coordinate: 1, not 2"),
         ('[["sigma*sqrt(x)"]]', '["sigma*sqrt(x)"]', "each row of diffusion must be a list"),
         ('"2/3"', '"1/2"', "the probabilities sum to 0.833333333333, not 1"),
