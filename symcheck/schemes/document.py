@@ -18,7 +18,7 @@ _PASTED = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009
 _PLACE = re.compile(
     r"step line (?P<step>\d+)|(?:noise|alias) (?P<entry>\w+):|set: (?:the value of |cannot set ')(?P<value>\w+)"
     r"|(?:\[(?P<table>\w+)\]: )?unknown (?:key|table) '(?P<unknown>[^']+)'|payoff (?P<payoff>[^:]+):"
-    r"|(?:each row of |the rows of )?(?P<key>\w+)"
+    r"|(?:each row of |the rows of )?(?P<key>[a-z]{3,})\b"
 )
 
 
@@ -58,7 +58,7 @@ def parse(source: str) -> dict[str, Any]:
         fix = _fix(source.split("\n")[number - 1], bare.split("\n")[number - 1], cause)
         raise InputError(f"line {number}: not valid TOML ({cause}). {fix}") from None
     except (ValueError, ArithmeticError):
-        raise InputError("a number has too many digits, or too large an exponent. Round it.") from None
+        raise InputError("a number may have 1000 digits at most. Round it.") from None
 
 
 def _comma(pair: re.Match[str]) -> str:

@@ -89,5 +89,10 @@ def test_a_refusal_names_the_file_the_line_and_the_fix(edited, old, new, line, f
     assert fix in str(refusal.value)
 
 
+def test_no_line_is_named_by_chance(edited):
+    with pytest.raises(sc.InputError, match=r"^my\.toml, a number"):
+        sc.load(edited(EXAMPLE, "order = 2", "order = " + "9" * 9000))
+
+
 def test_a_comma_that_can_only_part_arguments_is_read():
     assert sc.SDE(["x"], ["max(0,5) + where(x>0,1,0)"]).drift == sc.SDE(["x"], ["5 + where(x > 0, 1, 0)"]).drift
