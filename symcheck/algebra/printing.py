@@ -1,6 +1,7 @@
 """Expressions as text and as LaTeX."""
 
 import keyword
+import re
 from typing import Any
 
 import sympy as sp
@@ -59,6 +60,19 @@ class _Readable(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    """A name that is a word stands upright and is multiplied with a dot, or decay*x would read as one name."""
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return re.sub(r"^[A-Za-z]{3,}", r"\\mathrm{\g<0>}", super()._print_Symbol(expr, style))
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        bases = (factor.as_base_exp()[0] for factor in expr.args)
+        worded = any(base.is_Symbol and self._print(base).startswith(r"\mathrm") for base in bases)
+        outer, self._settings["mul_symbol_latex"] = self._settings["mul_symbol_latex"], r" \cdot " if worded else " "
+        shown = str(super()._print_Mul(expr))
+        self._settings["mul_symbol_latex"] = outer
+        return shown
+
     def _print_Function(self, expr: sp.Function, exp: Any = None) -> str:
         name = expr.func.__name__
         shown = {"maximum": r"\max", "minimum": r"\min", "normal_cdf": r"\Phi"}.get(name)

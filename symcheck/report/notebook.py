@@ -38,7 +38,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> str:
-    return "\n".join(f"- {escaped(label)} {escaped(fact)}" for label, fact in pairs)
+    return "\n".join(f"- *{escaped(label)}* {escaped(fact)}" for label, fact in pairs)
 
 
 def _verdicts(lines: Iterable[tuple[str, str]]) -> str:
@@ -50,7 +50,9 @@ def _warnings(warnings: Sequence[str]) -> Blocks:
 
 
 def _term(power: Fraction, operator: Operator) -> str:
-    return rf"$\displaystyle h^{{{power}}}:\quad {operator.latex()}$"
+    # On several lines the label goes on the first, where it shows which power they belong to.
+    _, start, body = operator.latex().rpartition(r"\begin{aligned}")
+    return rf"$\displaystyle {start}h^{{{power}}}:\quad {body}$"
 
 
 def expansion(result: Expansion) -> Blocks:
@@ -87,15 +89,18 @@ def orderconditions(result: OrderConditions) -> Blocks:
 
 
 def study(result: Study) -> Blocks:
-    yield _verdicts([wording.study_line(result)])
+    yield _verdicts([wording.study_line(result, alone=result.boost == result.extrapolate == 1)])
     yield table(*wording.study_table(result))
 
 
 def convergence(result: Convergence) -> Blocks:
+    yield _verdicts(wording.study_lines(result))
     yield from _warnings(result.warnings)
     yield facts([*wording.convergence_facts(result), ("Method:", wording.METHODS[result.method])])
     for each in result:
-        yield from study(each)
+        if len(result) > 1:
+            yield f"With {escaped(each.title)}:"
+        yield table(*wording.study_table(each))
     yield from map(escaped, wording.footnotes(result))
 
 
@@ -129,7 +134,8 @@ def solution(result: Solution) -> Blocks:
 
 def result(claim: Result) -> Blocks:
     yield f"**{claim.verdict.capitalize()}:** {escaped(claim.id)} ({escaped(claim.scope or claim.source)})"
-    yield "".join(f"${part}$" if i % 2 else f" {escaped(part)} " for i, part in enumerate(claim.statement.split("$")))
+    parts = re.split(r"(\s*\$[^$]*\$\s*)", claim.statement)
+    yield "".join(part if i % 2 else escaped(part) for i, part in enumerate(parts))
     yield facts(fact for fact in [("Residual:", claim.residual), ("Witness:", claim.witness)] if fact[1])
 
 
