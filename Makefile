@@ -21,8 +21,10 @@ bench: $(READY)
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 
+# JupyterLab strips the stored MathML and SVG from a notebook that it does not trust.
 notebooks: $(READY)
 	$(BIN)/pip install --quiet --editable ".[notebooks]"
+	$(BIN)/jupyter trust proofs_notebooks/*.ipynb
 	$(BIN)/jupyter lab proofs_notebooks
 
 clean:
