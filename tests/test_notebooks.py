@@ -57,3 +57,8 @@ def test_is_stored_ready_to_read(path):
 def test_a_word_does_not_run_into_the_next_factor():
     decay, k, x = sp.symbols("decay k x")
     assert sc.Operator([x], {(1,): decay * (k * x + 1)}).latex().startswith(r"\mathrm{decay} \cdot \left(k x + 1")
+
+
+def test_only_a_long_equation_is_broken_across_lines():
+    assert sc.models.heston()._repr_latex_().count(r"\\") == 1
+    assert sc.load("multifactor-nv").sde._repr_latex_().count(r"\\") > 3

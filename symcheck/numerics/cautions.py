@@ -53,6 +53,11 @@ def _growth(problem: Problem) -> list[dict[sp.Symbol, float]]:
         for share in (T / 2, 2 * T):
             averaged = payoff.xreplace({total: share * g for total, g in problem.integrands.items()})
             shapes.append(averaged.xreplace(problem.parameters))
+    # A polynomial factor in the other coordinates does not move the time of an explosion.
+    for x in problem.state:
+        others = payoff.free_symbols - {x}
+        if others and others <= set(problem.state) and payoff.is_polynomial(*others):
+            shapes.append(payoff.xreplace(dict.fromkeys(others, sp.pi)))
     single = [(shape, *shape.free_symbols) for shape in shapes if len(shape.free_symbols) == 1]
     return [{x: rate} for x, rate in dict.fromkeys((x, rate) for shape, x in single for rate in _rates(shape, x))]
 

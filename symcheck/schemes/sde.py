@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.atoms import raised
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
-from symcheck.algebra.printing import latex, text
+from symcheck.algebra.printing import LINE, latex, text
 from symcheck.errors import InputError
 from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.tokens import is_name, plain
@@ -164,7 +164,11 @@ class SDE:
         def term(c: sp.Expr, driver: str) -> str:
             return (rf"\left({latex(c)}\right)" if c.is_Add else latex(c)) + rf"\,{driver}"
 
-        rows = [f"d{latex(x)} &= {' + '.join(term(*t) for t in terms) or 0}" for x, terms in self._equations()]
+        rows = []
+        for x, terms in self._equations():
+            shown = [term(*t) for t in terms]
+            plus = " + " if sum(map(len, shown)) < LINE else r" \\ &\quad + "
+            rows.append(f"d{latex(x)} &= {plus.join(shown) or 0}")
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 

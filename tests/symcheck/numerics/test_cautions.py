@@ -25,6 +25,7 @@ def explosion(power, b=1, rho=0.7, sigma=0.8):
         ("heston-nv", "asian_call(100)", WILD, explosion(2)),
         ("heston-nv", "call(100)**2", WILD, explosion(4)),
         ("heston-nv", "exp(-3*x)", WILD, explosion(-6)),
+        ("heston-nv", "exp(x)*y", WILD, explosion(2)),
         ("cir-nv", "exp(8*x)", {"k": 1, "sigma": 0.5}, math.log(2)),
     ],
 )
