@@ -22,7 +22,20 @@ _PASTED = {
 }
 _PASTED |= {"√": " sqrt", "½": "(1/2)", "¼": "(1/4)", "¾": "(3/4)", "⅓": "(1/3)", "⅔": "(2/3)", "⅙": "(1/6)"}
 _PASTED |= {"\u200b": "", "\ufeff": "", "⩽": "<=", "⩾": ">=", "‑": "-", "‐": "-"}
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_RAISED, _FRACTION = "[⁰¹²³⁴⁵⁶⁷⁸⁹]", "[½¼¾⅓⅔⅙]"
+_SUPERSCRIPT = re.compile(f"[⁺⁻]?{_RAISED}+")
+_AMBIGUOUS = {
+    r"√(?!\s*\()": "it is not clear how far √ reaches. Add brackets, as in √(h).",
+    r"([0-9]+)[·⋅]([0-9]+)": "'{whole}' may be a decimal or a product. Write {0}.{1} or {0}*{1}.",
+    (
+        rf"{_RAISED}(?:\s*(?:[⁺⁻^]|\*\*)|[\s/\u200b\ufeff]+{_RAISED})"
+    ): "it is not clear what the exponent is. Write x**(...).",
+    rf"([0-9]+) ?({_FRACTION})": "'{whole}' may be a sum or a product. Write ({0} + {1}) or {0}*{1}.",
+    # The parser would find these too, but only after the brackets that replace the signs.
+    (
+        rf"(\w{{0,20}}{_RAISED}|{_FRACTION})(?!{_RAISED}|\s*(?:and|or)\b)\s*(\w+)"
+    ): "an operator is missing. For a product, write {0}*{1}.",
+}
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>]))"
@@ -38,12 +51,13 @@ class Token:
 
 def plain(text: str) -> str:
     """Text with typographic signs replaced by the ones on a keyboard."""
+    for pattern, message in _AMBIGUOUS.items():
+        if found := re.search(pattern, text):
+            raise InputError(message.format(*found.groups(), whole=found[0]))
     text = _SUPERSCRIPT.sub(lambda m: f"**({unicodedata.normalize('NFKC', m[0])})", text)
     for sign in text:  # lowered to the line, x⁺ - y would read as x + -y
         if unicodedata.decomposition(sign).startswith("<super>"):
             raise InputError(f"cannot read the superscript '{sign}'. Write x**(...) for a power, max(x, 0) for x⁺.")
-    if re.search(r"√(?!\s*\()", text):
-        raise InputError("it is not clear how far √ reaches. Add brackets, as in √(h).")
     return unicodedata.normalize("NFKC", text.translate(str.maketrans(_PASTED)))
 
 

@@ -87,3 +87,10 @@ def test_any_text_gives_a_real_expression_or_our_error(text):
         assert isinstance(result, sp.Expr)
         assert {symbol.name for symbol in result.free_symbols} <= set(NAMES)
         assert not result.has(sp.I, sp.nan, sp.zoo)
+
+
+def test_a_superscript_may_have_many_digits_and_end_a_comparison():
+    assert (
+        sc.SDE(["x"], ["where(x > x² and x > ½, x¹², 0)"]).drift
+        == sc.SDE(["x"], ["where(x > x^2 and x > 1/2, x^12, 0)"]).drift
+    )
