@@ -22,6 +22,9 @@ class _Text(StrPrinter):
         name = {"maximum": "max", "minimum": "min", "absolute": "abs"}.get(name, name)
         return f"{name}({self.stringify(expr.args, ', ')})"
 
+    def _print_ComplexRootOf(self, expr: sp.Expr) -> str:
+        return f"the root of {self._print(expr.poly.as_expr(sp.Symbol('z')))} near {expr.evalf(8)}"
+
     def _print_Relational(self, expr: sp.Rel) -> str:
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 

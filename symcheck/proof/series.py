@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -51,7 +52,9 @@ class Expansion(Displayed):
     sde: SDE
 
     def __getitem__(self, power: Any) -> Operator:
-        if not 0 <= power <= self.last:
+        if not isinstance(power, int | float | Fraction | sp.Rational | Integral):
+            raise InputError(f"a power of h is a number, as in expansion[2], not {power!r}.")
+        if not 0 <= float(power) <= self.last:
             raise InputError(f"this expansion runs from h^0 to h^{self.last}. For h^{power}, ask for more terms.")
         return self.terms.get(Fraction(str(power)), self.sde.operator({}))
 

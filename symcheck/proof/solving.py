@@ -10,9 +10,10 @@ import sympy as sp
 from symcheck.algebra.printing import text
 from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
+from symcheck.proof.conditions import GLOBAL
 from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.equations import order_equations
-from symcheck.proof.prover import local_proof
+from symcheck.proof.prover import Proof, local_proof
 from symcheck.proof.systems import Branch, essential, real_solutions
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.schemes.unknowns import filled, with_unknowns
@@ -27,6 +28,7 @@ class Constants:
     conditions: tuple[sp.Basic, ...]
     confirmed: bool
     reason: str = ""  # why it is not confirmed
+    assumes: tuple[str, ...] = ()  # what its proof rests on, such as a free constant that must not be 0
 
     def __str__(self) -> str:
         values = ", ".join(f"{name} = {text(value)}" for name, value in self.values.items())
@@ -61,9 +63,14 @@ class OrderConditions(Displayed):
             return f"no admissible real choice of {names} gives {goal}"
         return f"no choice of {names} was confirmed to give {goal}"
 
+    @property
+    def provisos(self) -> list[str]:
+        """What the solutions' proofs assume, where the step may restrict the unknowns beyond their `conditions`."""
+        return [f"For {s}: {' '.join(s.assumes)}" for s in self.solutions if s.assumes and not self.complete]
+
     def __repr__(self) -> str:
         solutions = (f"  {s}{' (not confirmed)' * (not s.confirmed)}" for s in self.solutions)
-        return "\n".join([f"{self.verdict}: {self.headline}", *solutions])
+        return "\n".join([f"{self.verdict}: {self.headline}", *solutions, *self.provisos])
 
 
 def order_conditions(
@@ -114,13 +121,16 @@ def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:
 def _checked(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, branch: Branch) -> Constants:
     values = {c.name: branch.values[c] for c in unknowns if c in branch.values}
     free = tuple(c.name for c in unknowns if c not in branch.values)
-    reason = _objection(scheme, order, branch)
-    return Constants(values, free, branch.conditions, not reason, reason)
+    proof = _proved_afresh(scheme, order, branch)
+    if isinstance(proof, str):
+        return Constants(values, free, branch.conditions, False, proof)
+    return Constants(values, free, branch.conditions, True, assumes=tuple(a for a in proof.assumes if a != GLOBAL))
 
 
-def _objection(scheme: Scheme, order: int, branch: Branch) -> str:
+def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:
+    """The proof, or why there is none."""
     if sp.Tuple(*branch.values.values()).has(sp.CRootOf):
-        return "the prover cannot compute with a root that has no real form in radicals"
+        return "the prover cannot compute with this root, which SymPy leaves without a real form in radicals"
     try:
         candidate = filled(scheme, branch.values, branch.conditions)
     except TypeError:  # SymPy refuses to compare values that are not real
@@ -129,4 +139,4 @@ def _objection(scheme: Scheme, order: int, branch: Branch) -> str:
     if sp.Tuple(*laws, *(line.expr for line in candidate.lines)).has(sp.nan, sp.zoo, sp.I):
         return "with these values the step is not real"
     proof = local_proof(candidate, order)
-    return "" if proof.verdict == "proved" else f"with these values, {proof.headline}"
+    return proof if proof.verdict == "proved" else f"with these values, {proof.headline}"

@@ -84,6 +84,7 @@ def orderconditions(result: OrderConditions) -> Blocks:
         limits = " and ".join(f"${latex(condition)}$" for condition in found.conditions)
         label = "Solution" if found.confirmed else "Not confirmed"
         yield f"**{label}:** {', '.join(parts)}{limits and ' with ' + limits}. {escaped(found.reason)}".rstrip()
+    yield from map(escaped, result.provisos)
     if not result.complete:
         yield escaped(f"Solutions may be missing: {result.reason}.")
 

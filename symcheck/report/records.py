@@ -67,6 +67,7 @@ def order_conditions(result: OrderConditions) -> Record:
                 "conditions": [readable(c) for c in s.conditions],
                 "confirmed": s.confirmed,
                 "reason": s.reason,
+                "assumes": list(s.assumes),
             }
             for s in result.solutions
         ],

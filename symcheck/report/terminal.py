@@ -110,6 +110,9 @@ def order_conditions(result: OrderConditions) -> Report:
         yield hanging(
             ("proved:", str(s)) if s.confirmed else ("not confirmed:", f"{s}; {s.reason}") for s in result.solutions
         )
+    if result.provisos:
+        yield heading("Assumed")
+        yield hanging(("-", proviso) for proviso in result.provisos)
     if not result.complete:
         yield Text(f"\nSolutions may be missing: {result.reason}.")
 

@@ -70,3 +70,8 @@ def test_results_show_in_a_notebook_and_keep_text_as_text(examples):
         assert not any("\\" in convert(formula) for formula in page.split("$")[1::2])
     assert "| steps | value | error |" in shown[0]._repr_markdown_()
     assert r"\partial_{x}^{3}" in shown[1]._repr_markdown_()
+
+
+def test_a_power_must_be_a_number():
+    with pytest.raises(sc.InputError, match="a power of h is a number"):
+        sc.expand("cir-euler", terms=1)["1"]

@@ -1,3 +1,5 @@
+import html
+
 import pytest
 import sympy as sp
 
@@ -146,3 +148,10 @@ def test_a_scheme_made_in_python():
 def test_bad_input(run, written, options, message):
     result = run("prove", written("x = x + c*a*h", drift="a", parameters=["a"]), *options)
     assert result.status == 2 and message in result.err
+
+
+@pytest.mark.parametrize(("term", "proviso"), [("1/c", "divides by zero there: c = 0"), ("log(c)", "covered: c > 0")])
+def test_a_free_constant_is_shown_with_the_values_that_its_proof_leaves_out(run, written, term, proviso):
+    path = written(f"x = x - h*x + h**2*{term}", drift="-x")
+    assert proviso in " ".join(run("prove", path, "--order", "1", "--solve", "c").out.split())
+    assert proviso in html.unescape(sc.order_conditions(path, "c", 1)._repr_markdown_())
