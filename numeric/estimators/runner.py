@@ -10,10 +10,8 @@ from itertools import islice
 from typing import Any, Protocol
 
 from numeric.estimators.tally import Tally
-from numeric.estimators.workers import Remote, Threads, available_cores
+from numeric.estimators.workers import Remote, Threads
 from numeric.sampling.blocks import Block
-
-__all__ = ["Goals", "Journal", "Progress", "Runner", "available_cores"]
 
 IN_FLIGHT = 4  # tasks for each worker
 

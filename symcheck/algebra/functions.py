@@ -154,6 +154,20 @@ def adopt(expr: sp.Basic) -> sp.Basic:
     return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
 
 
+_RELEASED: dict[Any, Any] = {
+    maximum: sp.Max,
+    minimum: sp.Min,
+    absolute: sp.Abs,
+    where: lambda condition, a, b: sp.Piecewise((a, condition), (b, True)),
+    normal_cdf: lambda u: sp.erfc(-u / sp.sqrt(2)) / 2,
+}
+
+
+def release(expr: sp.Basic) -> sp.Basic:
+    """The reverse of `adopt`, for a result that users will evaluate, plot or compare."""
+    return expr.replace(lambda e: e.func in _RELEASED, lambda e: _RELEASED[e.func](*e.args))
+
+
 def by_name(expr: sp.Basic, symbols: Any) -> sp.Basic:
     """Take symbols of the same name to be the same, whatever assumptions they carry."""
     named = {symbol.name: symbol for symbol in symbols}

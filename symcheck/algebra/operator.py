@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from symcheck.algebra.atoms import raised
-from symcheck.algebra.functions import adopt, by_name
+from symcheck.algebra.functions import adopt, by_name, release
 from symcheck.algebra.printing import LINE, latex, latex_lines, text
 from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
@@ -147,7 +147,7 @@ class Operator:
             by_name(c, f.free_symbols) * f.diff(*zip(variables, orders, strict=True))
             for orders, c in self.terms.items()
         )
-        return sp.expand(sp.Add(*terms))
+        return release(sp.expand(sp.Add(*terms)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Operator | sp.Expr | int):

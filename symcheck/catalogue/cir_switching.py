@@ -33,13 +33,11 @@ def schemes_a_and_b_have_order_two() -> list[Statement]:
 def built_ins_use_the_proved_formulas() -> list[Statement]:
     r"""cir-a and cir-b switch at $K_2(h)$, and below it use the exact two moments and $m_1/(2\pi(h, x))$."""
     m1, m2 = forms.two_moments(h, x, a, k, sigma)
+    shared = {"mean": m1, "variance": m2 - m1**2, "top": m1 / (2 * forms.pi(m1, m2))}
     return [
-        Identity(
-            [_value(name, "threshold"), _value(name, "mean"), _value(name, "variance"), _value(name, "top")],
-            [forms.threshold(h, bound, a, k, sigma), m1, m2 - m1**2, m1 / (2 * forms.pi(m1, m2))],
-            positive=[x, a, sigma, h],
-        )
-        for name, bound in (("cir-a", sp.sqrt(3)), ("cir-b", forms.Z2))
+        Identity(_value(scheme, name), formula, positive=[x, a, sigma, h])
+        for scheme, bound in (("cir-a", sp.sqrt(3)), ("cir-b", forms.Z2))
+        for name, formula in {"threshold": forms.threshold(h, bound, a, k, sigma), **shared}.items()
     ]
 
 

@@ -20,7 +20,7 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'symcheck[cluster]'.") from None
+        raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
     if not address.strip():
         raise InputError("--scheduler needs an address, as in tcp://HOST:8786.")
     # Dask and its event loop would log a traceback for each failure that we report in one line.

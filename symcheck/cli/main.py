@@ -65,8 +65,6 @@ def _study_command(name: str, summary: str) -> None:
         timeout: o.Timeout = None,
         as_json: o.Json = False,
     ) -> None:
-        if name == "converge" and context.params.pop("timeout") is not None:
-            raise InputError("--timeout serves prove and verify. Use verify for a study with a limit on its proof.")
         if plot:
             check_target(plot)
         result = _call(

@@ -48,7 +48,7 @@ Coupling = Annotated[
 ]
 Timeout = Annotated[
     float | None,
-    Option(metavar="SECONDS", help="For prove and verify: give the proof up as undecided after this long."),
+    Option(metavar="SECONDS", help="Give the proof up as undecided after this long."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the log-log plot into this file.")]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 from typing import Any
 
+from numeric.estimators.estimator import NORMAL_95
 from symcheck.experiments.errors import measure
-from symcheck.experiments.results import Z95, Curve, Findings, Spec, compare
+from symcheck.experiments.results import Curve, Findings, Spec, compare
 from symcheck.numerics.estimate import estimate
 from symcheck.schemes.files import load
 
@@ -75,7 +76,7 @@ def efficiency(spec: Spec, full: bool, options: dict[str, Any], advance: Callabl
         works = [_work(spec, steps, boost, "dependent", options) for steps, boost in plans]
         biases = (plain.values[n * n], boosted.values[n])
         widths = (plain.half_widths[n * n], boosted.half_widths[n])
-        squares = [bias**2 + (precision / Z95) ** 2 for bias in biases]
+        squares = [bias**2 + (precision / NORMAL_95) ** 2 for bias in biases]
         ours = [2 * abs(bias) * width + width**2 for bias, width in zip(biases, widths, strict=True)]
         theirs = [2 * abs(bias) * precision + precision**2 for bias in biases]
         points.append([(fmean(w.counts), *rest) for w, *rest in zip(works, squares, ours, strict=True)])

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from symcheck.experiments.results import Z95, Spec
+from numeric.estimators.estimator import NORMAL_95
+from symcheck.experiments.results import Spec
 from symcheck.numerics.estimate import Estimate, estimate
 from symcheck.numerics.reference import reference
 from symcheck.numerics.study import converge
@@ -36,7 +37,7 @@ def measure(spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool
         )
         return Errors(
             {row.steps: row.error for row in result[0].rows},
-            {row.steps: Z95 * row.noise for row in result[0].rows},
+            {row.steps: NORMAL_95 * row.noise for row in result[0].rows},
             result.reference.value if result.reference else None,
             tuple(result.warnings),
         )

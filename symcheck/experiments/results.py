@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-Z95 = 1.959964
 BLUNT = 0.1  # a comparison that would miss a gap of this share of the figure shows no agreement
 
 

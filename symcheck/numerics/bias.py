@@ -100,7 +100,7 @@ class Planner:
                     if (other := self.bias(fewer, allowed / 2, cost)).bound <= 2 * allowed:
                         return fewer, other
                 return plan, bias
-            if plan.steps >= most or steps > 16 * most:
+            if plan.steps >= most or (trend and steps > 16 * most):  # the first grid may simply have blown up
                 break
             steps = min(max(steps, plan.steps + 1), 8 * plan.steps, most)
             shrink = (plan.steps / steps) ** plan.order

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -14,15 +13,13 @@ from symcheck.numerics import structure
 from symcheck.numerics.affine import affine_model
 from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.problem import Problem
-from symcheck.proof.prover import Proof, prove
+from symcheck.proof.prover import Proof, local_proof
 from symcheck.schemes.run import T
 
 SMALL = 0.1  # a divisor above this is not worth a proof
 LARGE = 1  # under heston-nv, a singular error of this size costs a put about 4% of its value on 4 steps
 _FAR = 10**6
 _QUICK = 4  # coordinates; with more, a proof takes longer than the estimate that it would comment on
-
-_proof = lru_cache(maxsize=8)(prove)
 
 
 def cautions(problem: Problem, provable: bool = True) -> list[str]:
@@ -65,6 +62,8 @@ def _growth(problem: Problem) -> list[dict[sp.Symbol, float]]:
 def _infinite_variance(problem: Problem) -> list[str]:
     times = []
     for exponent in _growth(problem):
+        if all(u < 0 and x in problem.scheme.sde.positive for x, u in exponent.items()):
+            continue  # bounded, as a Laplace transform is
         dynamics = Dynamics(replace(problem, payoff=sp.Add(*exponent)), 16)
         if model := affine_model(dynamics):
             try:
@@ -131,7 +130,7 @@ def _small_divisors(problem: Problem) -> list[str]:
             f" checked beyond {_QUICK} coordinates. {advice}"
             for p in small
         ]
-    if not small or (proof := _proof(problem.scheme)).error is None:
+    if not small or (proof := local_proof(problem.scheme, problem.scheme.order)).error is None:
         return []
     return [
         f"the step divides by {text(p)} = {number(problem.values[p])}, and its error grows as {text(p)} shrinks, so the"

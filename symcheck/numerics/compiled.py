@@ -1,6 +1,5 @@
 """A problem as the plain data that the engine runs, and the engine's failures in the user's terms."""
 
-import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
@@ -73,11 +72,10 @@ class Compiled:
         return lowering, lowering.program(recipe.results, [*weights, *shared], "the step")
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
-        """For one step size, or for the payoff. NaN marks a constant with no value, which a branch may avoid."""
+        """For one step size, or for the payoff."""
         if size not in self._constants:
             point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
-            values = (balls.evaluate(c, point) for c in (self._follower if size else self._payoff).constants)
-            self._constants[size] = tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
+            self._constants[size] = (self._follower if size else self._payoff).numbers(point)
         return self._constants[size]
 
     @property

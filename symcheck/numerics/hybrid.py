@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from numeric.estimators.runner import available_cores
+from numeric.estimators.workers import available_cores
 from numeric.kernel.arrays import ArrayFunction
 from numeric.pde.solver import Equation, reach, solve
 from numeric.pde.tree import build_tree
 from numeric.reference.legs import NoValue
-from symcheck.algebra import balls
 from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.figures import new_figure, save
@@ -101,9 +100,7 @@ class HestonPDE:
 
         def function(inputs: Sequence[sp.Symbol], outputs: Sequence[sp.Expr]) -> ArrayFunction:
             lowering = Lowering(inputs, [])
-            program = lowering.program([], outputs, "the payoff")
-            numbers = (balls.evaluate(constant, values) for constant in lowering.constants)
-            return ArrayFunction(program, [math.nan if v is None or abs(v) > 1e308 else float(v) for v in numbers])
+            return ArrayFunction(lowering.program([], outputs, "the payoff"), lowering.numbers(values))
 
         (n, k, aim, down, up, offset), y = sp.symbols("n k aim down up offset", cls=sp.Dummy), self.y
         variance = forms.node(n, k, y0=_Y0, h=_H, sigma=_SIGMA)

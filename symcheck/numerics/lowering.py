@@ -1,11 +1,13 @@
 """From expressions to a straight-line program, with all that depends only on parameters and h hoisted out."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import sympy as sp
 
 from numeric.program import Instruction, Program
+from symcheck.algebra import balls
 from symcheck.algebra import functions as fn
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
@@ -53,6 +55,11 @@ class Lowering:
         self.place = place
         numbers = tuple(map(self._lower, results))
         return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :])
+
+    def numbers(self, point: balls.Point) -> tuple[float, ...]:
+        """The constants at a point. NaN marks one with no value, which a branch may avoid."""
+        values = (balls.evaluate(constant, point) for constant in self.constants)
+        return tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
 
     def _is_constant(self, expr: sp.Basic) -> bool:
         return not any(s in self._inputs or s in self._definitions for s in expr.free_symbols)

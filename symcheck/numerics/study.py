@@ -203,18 +203,20 @@ def converge(
     extrapolate: int = 1,
     order: int | None = None,
     set: Mapping[Any, Any] | None = None,
+    timeout: float | None = None,
     **options: Any,
 ) -> Convergence:
     """Fit the order at which the error falls with the number of steps, and test it against the expected one.
 
     That is `order` if given. Otherwise a plain study tests the scheme's claim, and a boosted or extrapolated
-    one builds on the proved order. The options are those of `estimate`.
+    one builds on the proved order, or on the claim if the proof takes over `timeout` seconds. The options
+    are those of `estimate`.
     """
     settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), boost_list(boost)
     plain = boosts == [1] and extrapolate == 1
     if settings.method == "hybrid" and plain and not settings.representation:
         return hybrid_convergence(problem, settings, steps, read_order(order) or 1)
-    proof, claimed = prove(problem.scheme), problem.scheme.order
+    proof, claimed = prove(problem.scheme, timeout=timeout), problem.scheme.order
     base = read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
     return _converge(problem, proof, base, steps, boosts, extrapolate, settings)
 

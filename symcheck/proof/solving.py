@@ -97,18 +97,23 @@ def order_conditions(
 
 def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: int) -> OrderConditions:
     systems = order_equations(scheme, symbols, order)
-    cases = {guard: essential([*totals, *found], symbols) for guard, found in systems.cases.items()}
-    branches = []
-    for guard, equations in cases.items():
-        pins = [c.lhs - c.rhs for c in guard if isinstance(c, sp.Eq)]
-        branches += real_solutions([*pins, *equations], symbols, Branch({}, (*systems.limits, *guard)))
+    cases = {guard: essential([*totals, *own], symbols) for guard, own in systems.cases.items()}
+    found = {
+        guard: real_solutions(
+            [*(c.lhs - c.rhs for c in guard if isinstance(c, sp.Eq)), *equations],
+            symbols,
+            Branch({}, (*systems.limits, *guard)),
+        )
+        for guard, equations in cases.items()
+    }
+    branches = [branch for some in found.values() for branch in some]
     solutions = tuple(_checked(scheme, symbols, order, branch) for branch in branches if not branch.stuck)
     doubt = "the equations could not be solved in full" if any(b.stuck for b in branches) else systems.doubt
     verdict = "proved" if any(s.confirmed for s in solutions) else "undecided" if solutions or doubt else "refuted"
-    guard, equations = next(iter(cases.items()))
+    guard = max(cases, key=lambda guard: bool(found[guard]))  # the first case that has a solution
     if guard:
         doubt += f"; the equations are those for {' and '.join(map(text, guard))}"
-    shown = tuple(_equation(e, symbols) for e in equations)
+    shown = tuple(_equation(e, symbols) for e in cases[guard])
     return OrderConditions(scheme.name, verdict, order, tuple(map(str, symbols)), shown, solutions, not doubt, doubt)
 
 

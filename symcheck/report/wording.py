@@ -120,7 +120,7 @@ def estimate_facts(result: Estimate) -> list[Line]:
     sampling = f"{result.samples:,} paths by {METHODS[result.method]}, seed {result.seed}"
     facts.append(("Sampling:", f"{sampling}, standard error {result.stderr:.2g}"))
     if result.bias is not None:
-        blurred = (result.bias_stderr or 0) > 1e-3 * abs(result.bias)
+        blurred = bool((result.bias_stderr or 0) > 1e-3 * abs(result.bias))
         size = f"about {result.bias:.2g}" + f" (standard error {result.bias_stderr:.1g})" * blurred
         facts.append(("Bias:", f"{size}, apart from the sampling error"))
     return facts

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import combinations, count, product
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -186,6 +186,10 @@ def _summed(parts: Sequence[Scheme]) -> SDE:
     sdes = [part.sde for part in parts]
     columns = [column for sde in sdes for column in zip(*sde.diffusion, strict=True) if any(e != 0 for e in column)]
     with located("the sum of the parts"):
+        for one, other in combinations(({p.name for p in sde.parameters} for sde in sdes), 2):
+            for a, b in product(one - other, other - one):
+                if spelled(a) == spelled(b):
+                    raise InputError(f"'{a}' in one part looks like '{b}' in another. Spell them alike, or rename one.")
         return SDE(
             sdes[0].state,
             [sp.Add(*drifts) for drifts in zip(*(sde.drift for sde in sdes), strict=True)],
@@ -200,14 +204,10 @@ def _agreed(tables: Sequence[Mapping[str, V]]) -> dict[str, V]:
     return {k: v for table in tables for k, v in table.items() if all(other.get(k, v) == v for other in tables)}
 
 
-def _target(run: Run, name: str) -> str:
-    return str(run.aliases[name][0].name) if name in run.aliases else name
-
-
 def _shared_run(sde: SDE, runs: Sequence[Run]) -> Run:
     """Settings on which no two parts differ. A simulation asks for the rest, where a guess could mislead."""
     aliases = {k: rule for k, rule in _agreed([run.aliases for run in runs]).items() if k not in sde.scope.names}
-    settings = _agreed([{_target(run, k): (k, value) for k, value in run.set.items()} for run in runs])
+    settings = _agreed([{run.target(k): (k, value) for k, value in run.set.items()} for run in runs])
     values = {k: value for target, (k, value) in settings.items() if k == target or k in aliases}
     # Payoff functions are closures, so they are compared by what they return.
     slots = sp.symbols(f"slot:{max((n for run in runs for _, n, _ in run.payoffs.values()), default=1)}", cls=sp.Dummy)
@@ -221,10 +221,8 @@ def _shared_run(sde: SDE, runs: Sequence[Run]) -> Run:
 def _overridden(old: Run, run: Mapping[str, Any], read: Run) -> Run:
     """Values and the payoff are read here, where the inherited aliases and payoff functions are known."""
     with located("set"):
-        given = old.read_values(run.get("set", {}))
-    replaced = {_target(old, name) for name in given}
-    values = {name: value for name, value in old.set.items() if _target(old, name) not in replaced} | given
-    reference = read.reference or (None if given or "payoff" in run else old.reference)
+        values = old.merged(run.get("set", {}))
+    reference = read.reference or (None if run.get("set") or "payoff" in run else old.reference)
     new = replace(old, set=values, reference=reference, steps=read.steps)
     if "payoff" not in run:
         return new

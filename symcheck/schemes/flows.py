@@ -26,7 +26,7 @@ MAX_GUESSES = 8
 
 def checked_flows(sde: SDE, given: Any, domain: Domain) -> list[Vector]:
     """The flows of V0, V1, ...: the given ones, and the others solved for."""
-    fields = [_components(sde, k) for k in range(len(sde.diffusion[0]) + 1)]
+    fields = sde.field_components()
     given = dict(enumerate(given)) if isinstance(given, list | tuple) else {} if given is None else given
     if not isinstance(given, Mapping) or not all(k in range(len(fields)) for k in given):
         raise InputError(f'flows must map numbers of fields, 0 to {len(fields) - 1}, to flows, as in {{0: ["x + h"]}}.')
@@ -34,14 +34,6 @@ def checked_flows(sde: SDE, given: Any, domain: Domain) -> list[Vector]:
         _found(sde, k, field, domain) if given.get(k) is None else _accepted(sde, k, field, given[k], domain)
         for k, field in enumerate(fields)
     ]
-
-
-def _components(sde: SDE, k: int) -> Vector:
-    if k:
-        return tuple(row[k - 1] for row in sde.diffusion)
-    columns = list(zip(*sde.diffusion, strict=True))
-    slopes = [[c[j] * c[i].diff(x) for c in columns for j, x in enumerate(sde.state)] for i in range(len(sde.state))]
-    return tuple(sp.expand(b - sp.Add(*terms) / 2) for b, terms in zip(sde.drift, slopes, strict=True))
 
 
 def _shown(vector: Vector) -> str:

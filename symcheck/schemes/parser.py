@@ -17,7 +17,7 @@ from symcheck.algebra import functions as fn
 from symcheck.algebra.operator import as_expression
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError, suggestion
-from symcheck.schemes.tokens import Token, spelled, tokenize
+from symcheck.schemes.tokens import Token, meant, tokenize
 
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
@@ -61,11 +61,8 @@ class Scope:
 
     def lookup(self, name: str) -> sp.Expr:
         known = {"pi": sp.pi, **self.names}
-        if name in known:
-            return known[name]
-        twins = [other for other in known if spelled(other) == spelled(name)]
-        if len(twins) == 1:
-            return known[twins[0]]
+        if found := meant(name, known):
+            return known[found]
         if name in FUNCTIONS or name in self.functions:
             raise InputError(f"'{name}' is a function. Give its argument in brackets, as in {name}(x).")
         listing = f"The names here are {', '.join(self.names)}." if self.names else "Only numbers may stand here."
@@ -251,12 +248,11 @@ class _Parser:
 
     def call(self, name: str) -> sp.Expr:
         known = {**FUNCTIONS, **self.scope.functions}
-        twins = [other for other in known if spelled(other) == spelled(name)]
-        if name not in known and len(twins) != 1:
+        if not (found := meant(name, known)):
             if name in self.scope.names:
                 raise InputError(f"'{name}' is not a function. For a product, write {name}*(...).")
             raise InputError(f"unknown function '{name}'.{suggestion(name, known)}")
-        build, least, most = known[name if name in known else twins[0]]
+        build, least, most = known[found]
         args, pair = [self.either()], None
         while self.take(","):
             before, after = self.tokens[self.position - 2].text, self.next

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
@@ -15,7 +15,7 @@ from symcheck.algebra import balls
 from symcheck.errors import InputError, suggestion
 from symcheck.schemes.parser import Scope, Signature, located
 from symcheck.schemes.sde import SDE, name_of
-from symcheck.schemes.tokens import plain, spelled
+from symcheck.schemes.tokens import meant, plain
 
 T = sp.Symbol("T")
 
@@ -45,35 +45,22 @@ class Run:
             self.sde.scope.names, self.sde.scope.functions
         )
 
-    def read_values(self, values: Any) -> dict[str, sp.Expr]:
-        if not isinstance(values, Mapping):
-            raise InputError("set must pair names with values, as in { x = 1, T = 1 }.")
-        known = [*self.scope.names, *self.aliases]
-        result = {}
-        for key, source in values.items():
-            name = name_of(key)
-            twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
-            if len(twins) != 1:
-                listing = f"The names are {', '.join(known)}."
-                raise InputError(f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}")
-            if twins[0] in result:
-                raise InputError(f"{twins[0]} is set twice, in two spellings. Keep one of them.")
-            with located(f"the value of {name}"):
-                result[twins[0]] = _constant(source)
-        for name in result.keys() & self.aliases.keys():
-            if (target := self.aliases[name][0].name) in result:
+    def target(self, name: str) -> str:
+        """The SDE's own name for what this one sets."""
+        return str(self.aliases[name][0].name) if name in self.aliases else name
+
+    def merged(self, overrides: Any) -> dict[str, sp.Expr]:
+        """The default values, each replaced if the overrides set it under any of its names."""
+        given = read_values(overrides, [*self.scope.names, *self.aliases], _constant)
+        for name in given.keys() & self.aliases.keys():
+            if (target := self.target(name)) in given:
                 raise InputError(f"both {name} and {target} are set, but one fixes the other. Keep one of them.")
-        return result
+        replaced = set(map(self.target, given))
+        return {name: value for name, value in self.set.items() if self.target(name) not in replaced} | given
 
     def values(self, overrides: Any = None) -> dict[sp.Symbol, sp.Expr]:
         """The default values with some replaced, under the SDE's own names."""
-        given = self.read_values(overrides or {})
-
-        def target(name: str) -> str:
-            return self.aliases[name][0].name if name in self.aliases else name
-
-        replaced = set(map(target, given))
-        merged = {name: value for name, value in self.set.items() if target(name) not in replaced} | given
+        merged = self.merged(overrides or {})
         values = {sp.Symbol(name): value for name, value in merged.items() if name not in self.aliases}
         for name, (symbol, formula) in self.aliases.items():
             if name in merged:
@@ -84,6 +71,23 @@ class Run:
                     raise InputError(f"{name} = {merged[name]} gives {symbol} = {formula} no real value.")
                 values[symbol] = value
         return values
+
+
+def read_values(values: Any, known: Sequence[str], read: Callable[[Any], sp.Expr]) -> dict[str, sp.Expr]:
+    """What `set` gives, under the known spelling of each name."""
+    if not isinstance(values, Mapping):
+        raise InputError("set must pair names with values, as in { x = 1, T = 1 }.")
+    result = {}
+    for key, source in values.items():
+        name = name_of(key)
+        if not (found := meant(name, known)):
+            listing = f"The names are {', '.join(known)}." if known else "There are only numbers here."
+            raise InputError(f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}")
+        if found in result:
+            raise InputError(f"{found} is set twice, in two spellings. Keep one of them.")
+        with located(f"the value of {name}"):
+            result[found] = read(source)
+    return result
 
 
 def _constant(source: Any) -> sp.Expr:
@@ -149,7 +153,7 @@ def read_run(sde: SDE, run: Mapping[str, Any], aliases: Any, payoffs: Any) -> Ru
             name, formulas[name] = _payoff(Run(sde).scope, header, body)
     blank = Run(sde, rules, formulas)
     with located("set"):
-        values = blank.read_values(run.get("set", {}))
+        values = blank.merged(run.get("set", {}))
     with located("payoff"):
         payoff = blank.scope.expression(run["payoff"]).doit() if "payoff" in run else None
     with located("reference"):

@@ -135,17 +135,21 @@ class SDE:
         """L, the infinitesimal generator."""
         return self.operator({orders: sp.expand(c) for orders, c in self.generator_terms().items()})
 
+    def field_components(self) -> list[tuple[sp.Expr, ...]]:
+        """The Stratonovich drift, then the columns of the diffusion."""
+        columns = list(zip(*self.diffusion, strict=True))
+        stratonovich = tuple(
+            sp.expand(b - sp.Add(*(c[j] * c[i].diff(x) for c in columns for j, x in enumerate(self.state))) / 2)
+            for i, b in enumerate(self.drift)
+        )
+        return [stratonovich, *columns]
+
     @cached_property
     def vector_fields(self) -> tuple[Operator, ...]:
         """V0, V1, ... with L = V0 + (V1**2 + V2**2 + ...)/2: the Stratonovich drift and the noise fields."""
-        columns = list(zip(*self.diffusion, strict=True))
-        stratonovich = [
-            b - sum(column[j] * column[i].diff(x) for column in columns for j, x in enumerate(self.state)) / sp.S(2)
-            for i, b in enumerate(self.drift)
-        ]
         return tuple(
             self.operator({self.unit(i): sp.expand(entry) for i, entry in enumerate(components)})
-            for components in (stratonovich, *columns)
+            for components in self.field_components()
         )
 
     def _equations(self) -> list[tuple[sp.Symbol, list[tuple[sp.Expr, str]]]]:

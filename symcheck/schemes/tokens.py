@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from symcheck.errors import InputError
@@ -72,6 +73,12 @@ def spelled(name: str) -> str:
         return spelling.capitalize() if found[1] == "CAPITAL" else spelling
 
     return "".join(map(word, name))
+
+
+def meant(name: str, known: Collection[str]) -> str | None:
+    """The known name that this one is, or else the only one that it spells in another way."""
+    twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
+    return twins[0] if len(twins) == 1 else None
 
 
 def is_name(text: str) -> bool:

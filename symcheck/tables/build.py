@@ -12,10 +12,9 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError, suggestion
 from symcheck.options import whole
 from symcheck.schemes.files import load
-from symcheck.schemes.parser import Scope, located
+from symcheck.schemes.parser import Scope
+from symcheck.schemes.run import read_values
 from symcheck.schemes.scheme import MAX_ORDER
-from symcheck.schemes.sde import name_of
-from symcheck.schemes.tokens import spelled
 from symcheck.tables import families, heston
 from symcheck.tables.content import MAX_BITS
 from symcheck.tables.families import Entry, Values
@@ -128,22 +127,15 @@ def _remainder(scheme: Any, given: Any) -> Table:
 
 
 def _read(given: Any, known: Sequence[str], degree: int) -> dict[str, sp.Expr]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError("set must pair names with values, as in {'v': 0.5}.")
-    values = {}
-    for key, source in (given or {}).items():
-        name = name_of(key)
-        twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
-        if len(twins) != 1:
-            listing = f"Its symbols are {', '.join(known)}." if known else "It holds only numbers."
-            raise InputError(f"cannot set '{name}': the table has no such symbol.{suggestion(name, known, listing)}")
-        with located(f"the value of {name}"):
-            value = values[twins[0]] = Scope().expression(source)
-            if any(max(abs(n.p), n.q).bit_length() * degree > MAX_BITS for n in value.atoms(sp.Rational)):
-                raise InputError("it has too many digits for a table of this size. Round it, or lower the size.")
-            if balls.evaluate(value, {}) is None:
-                raise InputError("it is not a finite real number.")
-    return values
+    def constant(source: Any) -> sp.Expr:
+        value = Scope().expression(source)
+        if any(max(abs(n.p), n.q).bit_length() * degree > MAX_BITS for n in value.atoms(sp.Rational)):
+            raise InputError("it has too many digits for a table of this size. Round it, or lower the size.")
+        if balls.evaluate(value, {}) is None:
+            raise InputError("it is not a finite real number.")
+        return value
+
+    return read_values({} if given is None else given, known, constant)
 
 
 def _check_counts(values: Values) -> None:

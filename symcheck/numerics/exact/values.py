@@ -67,14 +67,6 @@ class NoiseFree:
         self._image = cache(lambda size, orders: moments.image(self._outcomes(size), orders, self._spare))
 
     @property
-    def source(self) -> str:
-        return (
-            "matrices"
-            if self._polynomial
-            else "affine transforms" + " and a Fourier integral" * (not self._exponentials)
-        )
-
-    @property
     def surely_real(self) -> bool:
         """Whether the steps used so far are known never to take the root of a negative number."""
         return roots_are_real([step for steps in self._steps.values() for _, step in steps], self.problem)
@@ -167,4 +159,4 @@ class NoiseFree:
         size = sum(
             abs(leg.cash) + abs(leg.asset) * np.exp(float(self._start[self.state.index(self._price)])) for leg in legs
         )
-        return Value(found.value, found.error + 10 * loss * float(size))
+        return Value(found.value, found.error + float(10 * loss * size))

@@ -114,3 +114,9 @@ def test_a_derivative_that_sympy_garbles_is_never_refuted():
     chain_rule = sp.Subs((along**2)(g(u, v)), (u, v), (p, q))
     with contextlib.suppress(sc.Undecided):
         assert counterexample([g(p, q).diff(x, 2) - chain_rule]) is None
+
+
+def test_an_applied_operator_gives_sympys_own_functions():
+    u = sp.Symbol("u")
+    result = sc.Operator([u], {(0,): 1, (1,): u})(sp.Abs(u) + sp.Max(u - 1, 0))
+    assert [sp.lambdify(u, result)(point) for point in (-2.5, 3.0)] == [5, 11]

@@ -150,7 +150,7 @@ def test_over_many_seeds_no_verdict_is_wrong(monkeypatch, samples):
     from symcheck.numerics import study
 
     proof = sc.prove("cir-nv")
-    monkeypatch.setattr(study, "prove", lambda scheme: replace(proof, order=None))
+    monkeypatch.setattr(study, "prove", lambda scheme, timeout: replace(proof, order=None))
     monkeypatch.setattr(study._Lab, "_beside_formula", lambda self, plan, rows: rows)
     verdicts = {
         order: {
@@ -183,7 +183,9 @@ def test_coarse_grids_that_agree_do_not_hide_the_bias():
 
 def test_the_search_for_a_plan_steps_past_grids_that_blow_up():
     scheme = sc.Scheme(sc.SDE(["x"], ["x*(1 - x)"]), "x = x + h*x*(1 - x)")
-    assert abs(sc.estimate(scheme, "x", set={"x": 0.1, "T": 60}, tolerance=1e-2).value - 1) < 1e-2
+    result = sc.estimate(scheme, "x", set={"x": 0.1, "T": 60}, tolerance=1e-2)
+    assert abs(result.value - 1) < 1e-2
+    assert result.boost == 1  # a huge bias on 4 steps is no reason to give up the plain scheme
 
 
 def test_the_size_of_weights_does_not_matter(edited):

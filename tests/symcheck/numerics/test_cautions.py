@@ -37,7 +37,7 @@ def test_the_warning_starts_at_the_explosion(scheme, payoff, values, time):
 
 @pytest.mark.parametrize("payoff", ["put(100)", "asian_put(100)", "call(90) - call(110)", "digital(90, 110)", "x**4"])
 def test_tame_payoffs_need_no_warning_and_no_proof_even_without_feller(payoff, monkeypatch):
-    monkeypatch.setattr(module, "_proof", None)
+    monkeypatch.setattr(module, "local_proof", None)
     assert cautions(pose("heston-nv", payoff, WILD | {"T": 20})) == []
 
 
@@ -66,6 +66,6 @@ def test_a_divisor_that_the_payoff_never_meets_is_harmless():
 
 
 def test_a_large_scheme_is_not_kept_waiting_for_a_proof(monkeypatch):
-    monkeypatch.setattr(module, "_proof", None)
+    monkeypatch.setattr(module, "local_proof", None)
     (warning,) = cautions(pose("multifactor-nv", None, {"nodes": [1] * 6, "weights": [1] * 6, "sigma": 0.01}))
     assert "not checked" in warning

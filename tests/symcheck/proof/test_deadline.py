@@ -26,6 +26,15 @@ def test_verify_simulates_after_a_timeout(run):
     assert result.json["studies"][0]["verdict"] == "confirmed"
 
 
+def test_converge_tests_the_claim_after_a_timeout(run, examples):
+    """The proof would have put order 1 in the place of the claimed 2."""
+    options = ["--boost", 2, "--method", "exact", "--json"]
+    hurried, patient = (
+        run("converge", examples / "gbm_milstein.toml", *options, *t) for t in (["--timeout", 0.001], [])
+    )
+    assert [result.json["studies"][0]["expected"] for result in (hurried, patient)] == [4, 2]
+
+
 @pytest.mark.parametrize("timeout", [0, -1, float("nan"), float("inf"), True, "soon"])
 def test_a_senseless_timeout_is_refused(timeout):
     with pytest.raises(sc.InputError, match="timeout must be"):

@@ -1,5 +1,6 @@
 import re
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 from pathlib import Path
 
@@ -63,15 +64,22 @@ def generator(drift, column, g):
     return along(drift, g) + (column[0] * along(column, g.diff(x)) + column[1] * along(column, g.diff(y))) / 2
 
 
-def slow_error(drift, column, new, moments, i, j, power):
-    """The error on x**i * y**j at one power of e, by multiplying the step out: no Taylor formula, no operators."""
-    value, exact = RING.one, x**i * y**j
-    for factor in [new[0]] * i + [new[1]] * j:
-        value = RING({powers: c for powers, c in (value * factor).items() if powers[3] <= power})
-    mean = sum((c * moments[n] * x**p * y**q for (p, q, n, k), c in value.items() if k == power), RING.zero)
-    for k in range(1, power // 2 + 1):
-        exact = generator(drift, column, exact) / k
-    return (mean if power % 2 else mean - exact).as_expr()
+def slow_errors(drift, column, new, moments, last):
+    """The error on each x**i * y**j at each power of e, by multiplying the step out: no Taylor formula, no operators."""
+    values = {}
+    for i, j in (pair for pair in product(range(last + 1), repeat=2) if sum(pair) <= last):
+        value = values[i, j - 1] * new[1] if j else values[i - 1, 0] * new[0] if i else RING.one
+        values[i, j] = RING({powers: c for powers, c in value.items() if powers[3] <= last})
+        exact = x**i * y**j
+        for power in range(1, last + 1):
+            exact = exact if power % 2 else generator(drift, column, exact) / (power // 2)
+            terms = (c * moments[n] * x**p * y**q for (p, q, n, k), c in value.items() if k == power)
+            yield x**i * y**j, power, sum(terms, RING.zero) - (0 if power % 2 else exact)
+
+
+def applied(terms, g):
+    derivatives = (reduce(type(g).diff, [x] * i + [y] * j, g) for i, j in terms)
+    return sum((c * derivative for c, derivative in zip(terms.values(), derivatives, strict=True)), RING.zero)
 
 
 @given(
@@ -93,11 +101,9 @@ def test_against_a_slow_expansion_of_random_polynomial_schemes(polynomials, wher
     sde = sc.SDE(["x", "y"], [b.as_expr() for b in drift], [[s.as_expr()] for s in column])
     proof = prove(sde, [("u", first), ("y", second), ("x", "u")], law, order=2)
     leading = 7 if proof.power is None else int(2 * proof.power)
-    for power in range(1, min(leading, 6) + 1):
-        for i, j in product(range(power + 1), repeat=2):
-            if i + j <= power:
-                ours = proof.error((x**i * y**j).as_expr()) if power == leading else 0
-                assert ours == slow_error(drift, column, new, MOMENTS[law], i, j, power)
+    terms = {orders: RING(c) for orders, c in proof.error.terms.items()} if leading <= 6 else {}
+    for monomial, power, error in slow_errors(drift, column, new, MOMENTS[law], min(leading, 6)):
+        assert error == (applied(terms, monomial) if power == leading else 0)
     assert proof.verdict == ("proved" if leading >= 6 else "refuted")
 
 

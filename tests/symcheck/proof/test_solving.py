@@ -155,3 +155,9 @@ def test_a_free_constant_is_shown_with_the_values_that_its_proof_leaves_out(run,
     path = written(f"x = x - h*x + h**2*{term}", drift="-x")
     assert proviso in " ".join(run("prove", path, "--order", "1", "--solve", "c").out.split())
     assert proviso in html.unescape(sc.order_conditions(path, "c", 1)._repr_markdown_())
+
+
+def test_the_equations_shown_are_those_of_a_case_with_a_solution(written):
+    result = sc.order_conditions(written("x = x + where(c > 0, 2, -c)*h*b(x)"), "c", 1)
+    assert values(result) == [{"c": -1}]
+    assert [e.lhs.subs("c", -1) == e.rhs for e in result.equations] == [True]

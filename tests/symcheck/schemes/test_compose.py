@@ -102,6 +102,12 @@ def test_settings_carry_over_unless_parts_differ():
     assert run.values()[sp.Symbol("x")] == 0 and run.label == "call(1)" and "S0" in run.aliases
 
 
+def test_two_spellings_of_a_parameter_are_not_taken_for_two_parameters():
+    a, b = (sc.Scheme(sc.SDE(["x"], [name], parameters=[name]), f"x = x + {name}*h") for name in ("σ", "sigma"))
+    with pytest.raises(sc.InputError, match="looks like"):
+        sc.strang(a, b)
+
+
 def test_parts_must_share_their_state():
     with pytest.raises(sc.InputError, match=r"part 1 has the state \(x\) but part 2 has \(x, y\)"):
         sc.strang("cir-nv", "heston-nv")
