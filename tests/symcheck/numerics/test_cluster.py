@@ -120,4 +120,4 @@ def test_a_silent_scheduler_and_a_missing_extra(run, monkeypatch):
         assert result.status == 2 and "no Dask scheduler answers" in result.err and result.err.count("\n") == 1
         monkeypatch.setitem(sys.modules, "distributed", None)
         result = run(*command)
-        assert result.status == 2 and "symcheck[cluster]" in result.err
+        assert result.status == 2 and "pip install distributed" in result.err

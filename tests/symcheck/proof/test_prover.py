@@ -65,7 +65,7 @@ def generator(drift, column, g):
 
 
 def slow_errors(drift, column, new, moments, last):
-    """The error on each x**i * y**j at each power of e, by multiplying the step out: no Taylor formula, no operators."""
+    """The error on each monomial at each power of e, by multiplying the step out: no Taylor formula, no operators."""
     values = {}
     for i, j in (pair for pair in product(range(last + 1), repeat=2) if sum(pair) <= last):
         value = values[i, j - 1] * new[1] if j else values[i - 1, 0] * new[0] if i else RING.one
