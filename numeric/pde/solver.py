@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from numeric.kernel.cache import load
-from numeric.pde import sweeps
+from numeric.pde.sweeps import GROUP, SOURCE
 from numeric.pde.tree import Formula, Level, Tree
 from numeric.reference.legs import NoValue
 
@@ -60,34 +60,41 @@ def _weights(equation: Equation, level: Level) -> np.ndarray:
     return np.stack([growth * (1 - level.chance), growth * level.chance, -lower / pivot, -upper / pivot])
 
 
+def _grouped(rows: np.ndarray) -> np.ndarray:
+    """Rows with a column for each node, as an array by group, row and node. Zeros fill the last group."""
+    padded = np.zeros((len(rows), math.ceil(rows.shape[1] / GROUP) * GROUP), rows.dtype)
+    padded[:, : rows.shape[1]] = rows
+    return padded.reshape(len(rows), -1, GROUP).swapaxes(0, 1).copy()
+
+
 def solve(
     equation: Equation, down: float, up: float, threads: int, progress: Callable[[float, float], None] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The positions from -down to up, one of which is 0, and the solution there at time 0."""
-    tree, sweep = equation.tree, load(sweeps.SOURCE)
-    width = -(-max(len(tree.last), *(len(level.variances) for level in tree.levels)) // 8) * 8
-    if (down + up) / equation.dx * width > MAX_CELLS:
+    tree, sweep = equation.tree, load(SOURCE)
+    groups = math.ceil(max(len(tree.last), *(len(level.variances) for level in tree.levels)) / GROUP)
+    if (down + up) / equation.dx * groups * GROUP > MAX_CELLS:
         raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
     positions = equation.dx * np.arange(-math.ceil(down / equation.dx), math.ceil(up / equation.dx) + 1)
-    later, now = np.zeros((2, len(positions), width))
-    later[:, : len(tree.last)] = equation.terminal(positions[:, None], tree.last)[0]
+    later, now = np.zeros((2, groups, len(positions), GROUP))
+    later[: math.ceil(len(tree.last) / GROUP)] = _grouped(equation.terminal(positions[:, None], tree.last)[0])
     with ThreadPoolExecutor(threads) as pool:
         for n, level in reversed(list(enumerate(tree.levels))):
             count = len(level.variances)
-            # Padded to whole vectors, so that no loop ends in scalar code and no two threads share a cache line.
-            arrays = (np.stack([level.down, level.up]).astype(np.int64), _weights(equation, level))
-            moves, weights = (np.pad(array, ((0, 0), (0, -count % 8))) for array in arrays)
+            group, node = np.divmod(np.stack([level.down, level.up]).astype(np.int64), GROUP)
+            moves, weights = _grouped(group * later[0].size + node), _grouped(_weights(equation, level))
             parts = min(threads, 1 + count * len(positions) // _THREAD_CELLS)
-            own, *others = pairwise(moves.shape[1] // 8 * part // parts * 8 for part in range(parts + 1))
+            own, *others = pairwise(len(moves) * part // parts for part in range(parts + 1))
             started = [pool.submit(sweep, later, now, moves, weights, *span) for span in others]
             sweep(later, now, moves, weights, *own)
             for future in started:
                 future.result()
             if equation.source:
-                now[:, :count] -= equation.h * equation.source(n * equation.h, positions[:, None], level.variances)[0]
+                source = equation.source(n * equation.h, positions[:, None], level.variances)[0]
+                now[: len(moves)] -= equation.h * _grouped(source)
             later, now = now, later
             if progress:
                 progress(len(tree.levels) - n, len(tree.levels))
-    if not np.isfinite(later[:, 0]).all():
+    if not np.isfinite(later[0, :, 0]).all():
         raise NoValue(f"the payoff or the source is not finite somewhere within {-down:.3g} to {up:.3g} of the start.")
-    return positions, later[:, 0].copy()
+    return positions, later[0, :, 0].copy()
