@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import Client, LocalCluster
 
-from benchmarks.timing import Result, best
+from benchmarks.timing import Result, seconds
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import Tally
 from numeric.estimators.workers import Remote, pack, run_blocks
@@ -47,9 +47,9 @@ def measure() -> Iterator[Result]:
         islice(tally.blocks(SAMPLES), -int(-Remote(Executor(), CORES).task_cost(SAMPLES * STEPS) // first.cost))
     )
     task, outcome = pack(blocks), run_blocks(blocks)
-    block = best(lambda: run_blocks(blocks)) / len(blocks)
+    block = seconds(lambda: run_blocks(blocks)) / len(blocks)
     runner = Runner(1, executor=_Instant(outcome[0][0]))
-    merge = best(lambda: runner.fill([(Tally(stream), 5000 * first.count)])) / 5000
+    merge = seconds(lambda: runner.fill([(Tally(stream), 5000 * first.count)])) / 5000
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     # Client, scheduler and worker share this process, so its processor time is that of all three.
     with (

@@ -1,6 +1,7 @@
 """Path-steps a second on one thread."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from numba import njit
 import symcheck as sc
 from benchmarks.peers import USUAL, pyfeng_price, quantlib_price
 from benchmarks.proof import STRANG
-from benchmarks.timing import Result, best
+from benchmarks.timing import Result, side_by_side
 from numeric.kernel.intrinsics import TILE, address
 from numeric.kernel.normals import GENERATOR_WORDS, fill_normals
 
 STEPS = 32
+Job = tuple[Callable[[], Any], int]  # work, and the path-steps that it takes
 
 
 def numpy_put(paths: int, chunk: int = 2**13) -> float:
@@ -34,63 +36,56 @@ def numpy_put(paths: int, chunk: int = 2**13) -> float:
     return total / paths
 
 
-def seconds_per_step(scheme: Any = "heston-nv", paths: int = 2**21, **options: Any) -> float:
-    options = {"method": "mc", "threads": 1, "steps": STEPS, "samples": paths, **options}
+def ours(scheme: Any = "heston-nv", paths: int = 2**22, **options: Any) -> Job:
+    scheme, options = sc.load(scheme), {"method": "mc", "threads": 1, "steps": STEPS, "samples": paths, **options}
     result = sc.estimate(scheme, **options)
     steps = sum(term.cost * done.samples for term, done in zip(result.plan.grids.terms, result.terms, strict=True))
-    return best(lambda: sc.estimate(scheme, **options)) / steps
+    return partial(sc.estimate, scheme, **options), steps
+
+
+def peer(price: Callable[[int], Any], paths: int) -> Job:
+    return partial(price, paths), paths * STEPS
+
+
+def numpy_cir(sigma: float, paths: int) -> None:
+    random, scale = np.random.default_rng(0), sigma**2 * (1 - np.exp(-0.5 / STEPS)) / 2
+    x = np.full(paths, 0.2)
+    for _ in range(STEPS):
+        x = scale * random.noncentral_chisquare(0.8 / sigma**2, np.exp(-0.5 / STEPS) / scale * x)
 
 
 @njit
-def _normals(generator: np.ndarray, row: np.ndarray, rows: int) -> None:
-    for _ in range(rows):
+def _normals(generator: np.ndarray, row: np.ndarray, paths: int) -> None:
+    for _ in range(2 * STEPS * paths // TILE):
         fill_normals(address(generator), address(row), TILE)
 
 
-def _ratio(name: str, slow: float, fast: float, digits: int = 1) -> Result:
-    return name, f"{slow / fast:.{digits}f} x", f"{slow * 1e9:.1f} and {fast * 1e9:.1f} ns"
+def _ratio(name: str, above: list[Job], below: Job, digits: int = 1) -> Result:
+    """Time for a step: that of the quickest job above, over that of the job below."""
+    works, steps = zip(*above, below, strict=True)
+    *others, base = np.divide(side_by_side(*works), steps) * 1e9
+    return name, f"{min(others) / base:.{digits}f} x", f"{min(others):.1f} and {base:.1f} ns"
 
 
 def measure() -> Iterator[Result]:
-    paths = 2**18
-    check = sc.estimate("heston-nv", steps=STEPS, method="mc", samples=paths)
-    assert abs(numpy_put(paths) - check.value) < 6 * check.stderr
-    ours = seconds_per_step()
-    yield _ratio(
-        "A `heston-nv` step against QuantLib's", best(lambda: quantlib_price(USUAL, STEPS, 2**16)) / 2**16 / STEPS, ours
-    )
-    quickest = min(best(lambda size=size: pyfeng_price(USUAL, STEPS, size)) / size for size in (2**12, 2**14, 2**16))
-    yield _ratio("against PyFENG's", quickest / STEPS, ours)
-    yield _ratio("against a NumPy loop", best(lambda: numpy_put(paths)) / paths / STEPS, ours)
-    random = np.random.default_rng(0)
-    generator, row = random.integers(0, 2**64, GENERATOR_WORDS, np.uint64), np.zeros(TILE)
-    yield _ratio(
-        "Its time over that of its two normals",
-        ours,
-        2 * best(lambda: _normals(generator, row, 10**5)) / 10**5 / TILE,
-        2,
-    )
+    check = sc.estimate("heston-nv", steps=STEPS, method="mc", samples=2**18)
+    assert abs(numpy_put(2**18) - check.value) < 6 * check.stderr
+    plain = ours()
+    yield _ratio("A `heston-nv` step against QuantLib's", [peer(partial(quantlib_price, USUAL, STEPS), 2**16)], plain)
+    pyfeng = [peer(partial(pyfeng_price, USUAL, STEPS), paths) for paths in (2**12, 2**14, 2**16)]
+    yield _ratio("against PyFENG's", pyfeng, plain)
+    yield _ratio("against a NumPy loop", [peer(numpy_put, 2**18)], plain)
+    generator = np.random.default_rng(0).integers(0, 2**64, GENERATOR_WORDS, np.uint64)
+    normals = peer(partial(_normals, generator, np.zeros(TILE)), 2**22)
+    yield _ratio("Its time over that of its two normals", [plain], normals, 2)
     for scheme, payoff in (("heston-nv", None), ("heston-nv", "put(105)*y"), ("cir-nv", None)):
-        times = (seconds_per_step(scheme, payoff=payoff, method=method) for method in ("qmc", "mc"))
-        yield _ratio(f"Sobol time over pseudo-random, `{scheme}` with `{payoff or 'its default'}`", *times, 2)
+        name = f"Sobol time over pseudo-random, `{scheme}` with `{payoff or 'its default'}`"
+        yield _ratio(name, [ours(scheme, payoff=payoff, method="qmc")], ours(scheme, payoff=payoff), 2)
     for boost in (2, 3):
-        yield _ratio(
-            f"Time of a step at boost {boost} over a plain one",
-            seconds_per_step(steps=8, boost=boost, estimator="independent"),
-            seconds_per_step(steps=8),
-            2,
-        )
-    yield _ratio("Time of `heston_strang.toml` over the built-in", seconds_per_step(STRANG), seconds_per_step(), 2)
-    yield _ratio("Two threads against one", seconds_per_step(paths=2**23), seconds_per_step(paths=2**23, threads=2), 2)
+        boosted = ours(paths=2**21, steps=8, boost=boost, estimator="independent")
+        yield _ratio(f"Time of a step at boost {boost} over a plain one", [boosted], ours(paths=2**23, steps=8), 2)
+    yield _ratio("Time of `heston_strang.toml` over the built-in", [ours(STRANG)], plain, 2)
+    yield _ratio("Two threads against one", [ours(paths=2**23)], ours(paths=2**23, threads=2), 2)
     for sigma in (1.5, 0.3):
-        scale = sigma**2 * (1 - np.exp(-0.5 / STEPS)) / 2
-
-        def by_numpy(scale: float = scale, degrees: float = 0.8 / sigma**2) -> None:
-            x = np.full(2**14, 0.2)
-            for _ in range(STEPS):
-                x = scale * random.noncentral_chisquare(degrees, np.exp(-0.5 / STEPS) / scale * x)
-
-        exact = seconds_per_step("cir-exact", 2**19, set={"sigma": sigma})
-        yield _ratio(
-            f"A `cir-exact` step against NumPy's, {0.8 / sigma**2:.1f} degrees", best(by_numpy) / 2**14 / STEPS, exact
-        )
+        name = f"A `cir-exact` step against NumPy's, {0.8 / sigma**2:.1f} degrees"
+        yield _ratio(name, [peer(partial(numpy_cir, sigma), 2**14)], ours("cir-exact", 2**19, set={"sigma": sigma}))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
@@ -9,7 +10,7 @@ from scipy.linalg import solve_banded
 
 import symcheck as sc
 from benchmarks.peers import USUAL, quantlib_put
-from benchmarks.timing import Result, best
+from benchmarks.timing import Result, seconds, side_by_side
 from numeric.pde.solver import Equation, reach, solve
 from symcheck.numerics.hybrid import HestonPDE
 from symcheck.numerics.problem import pose
@@ -44,22 +45,21 @@ def measure() -> Iterator[Result]:
     (positions, curve), start = solve(equation, *ends, 1), time.perf_counter()
     assert abs(banded(equation, positions) - curve)[positions == 0] < 1e-7
     slow = time.perf_counter() - start
-    one, two = (best(lambda threads=threads: solve(equation, *ends, threads)) for threads in (1, 2))
-    yield (
-        "Hybrid solver, N = 400, against `solve_banded`",
-        f"{slow / one:.1f} x",
-        f"{one:.2f} s and {slow:.1f} s; {two:.2f} s on two threads",
-    )
+    one = seconds(partial(solve, equation, *ends, 1))
+    yield "Hybrid solver, N = 400, against `solve_banded`", f"{slow / one:.1f} x", f"{one:.2f} s and {slow:.1f} s"
+    finer = pde.equation(1000, 0.001)
+    one, two = side_by_side(*(partial(solve, finer, *reach(finer, 0), threads) for threads in (1, 2)), rounds=5)
+    yield "Two threads against one, N = 1000", f"{one / two:.2f} x", f"{one:.2f} and {two:.2f} s"
     exact = sc.reference("heston-nv").value
-    error, ours = abs(pde.solve(400)[2] - exact), best(lambda: pde.solve(400))
+    error = abs(pde.solve(400)[2] - exact)
     size = next(
         size
         for size in range(40, 1000, 8)
         if all(abs(adi_price(s) - exact) <= error for s in (size, size + 8, size + 16))
     )
-    theirs = best(lambda: adi_price(size))
+    ours, theirs = side_by_side(partial(pde.solve, 400), partial(adi_price, size))
     yield (
-        f"The same to an error of {error:.4f}, against QuantLib's ADI",
+        f"Hybrid solver to an error of {error:.4f}, against QuantLib's ADI",
         f"{theirs / ours:.3f} x",
         f"{ours:.2f} s and {theirs:.3f} s",
     )

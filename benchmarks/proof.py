@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.cache import clear_cache
 
 import symcheck as sc
-from benchmarks.timing import Result, best
+from benchmarks.timing import Result, seconds
 from symcheck.proof.prover import local_proof
 
 STRANG = Path(__file__).parent.parent / "examples" / "heston_strang.toml"
@@ -43,7 +43,7 @@ def by_diff_and_expand(scheme: sc.Scheme) -> sc.Operator:
 def measure() -> Iterator[Result]:
     for source in ("heston-nv", STRANG):
         scheme = sc.load(source)
-        ours = best(lambda scheme=scheme: (clear_cache(), local_proof.cache_clear(), sc.prove(scheme)))
+        ours = seconds(lambda scheme=scheme: (clear_cache(), local_proof.cache_clear(), sc.prove(scheme)))
         clear_cache()
         start = time.perf_counter()
         error = by_diff_and_expand(scheme)
