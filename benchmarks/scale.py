@@ -17,7 +17,9 @@ print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" els
 
 
 def _run(samples: float) -> list[float]:
-    return [float(word) for word in subprocess.check_output([sys.executable, "-c", SCRIPT, str(samples)]).split()]
+    # A process starts with the peak memory of its parent, so a small shell stands between.
+    command = ["sh", "-c", '"$@"; exit', "sh", sys.executable, "-c", SCRIPT, str(samples)]
+    return [float(word) for word in subprocess.check_output(command).split()]
 
 
 def measure() -> Iterator[Result]:
