@@ -18,6 +18,7 @@ from numeric.kernel.arrays import ArrayFunction
 from numeric.pde.solver import Equation, reach, solve
 from numeric.pde.tree import build_tree
 from numeric.reference.legs import NoValue
+from symcheck.algebra.functions import where
 from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.figures import new_figure, save
@@ -122,7 +123,8 @@ class HestonPDE:
         moved = {self.x: _SCALE * forms.log_price(start + offset / _SCALE, y, sigma=_SIGMA, rho=_RHO)}
         terminal = function([offset, y], [self.problem.payoff.xreplace(moved)])
         source = None if self.source is None else function([t, offset, y], [self.source.xreplace(moved)])
-        return Equation(tree, self.horizon / steps, dx, function([y], entries), terminal, source, self.linear)
+        jumps = self.problem.payoff.has(where)
+        return Equation(tree, self.horizon / steps, dx, function([y], entries), terminal, source, self.linear, jumps)
 
     def solve(self, steps: int, dx: float | None = None, widen: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
         """The part of the curve that is safe from the grid's ends, and the value at the start."""

@@ -28,10 +28,13 @@ def test_the_puts_have_their_known_errors(values, errors):
 
 @pytest.mark.parametrize("values", [{"r": 0.05, "q": 0.02}, WILD])
 def test_the_digital_converges_to_its_fourier_price(values):
-    """Its jumps are at most half a cell from where they belong, and the density is below 4."""
     exact = sc.reference("heston-nv", "digital(90, 110)", set=values).value
-    for steps in (50, 200, 500):
-        assert abs(pde("digital(90, 110)", values).solve(steps)[2] - exact) < 4 / steps
+    steps = np.array([50, 100, 200, 400])
+    solutions = [sc.solve_pde("heston-nv", "digital(90, 110)", set=values, steps=n) for n in steps]
+    errors = np.array([solution.value - exact for solution in solutions])
+    assert (abs(errors) < 4 / steps).all()
+    assert np.log2(errors[:-1] / errors[1:]) == pytest.approx([1, 1, 1], abs=0.5)
+    assert [solution.error for solution in solutions] == pytest.approx(abs(errors), rel=0.5)
 
 
 def test_a_manufactured_solution_converges_at_order_one():
