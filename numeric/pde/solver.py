@@ -9,14 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from numeric.kernel.cache import load
-from numeric.pde.sweeps import GROUP, SOURCE
+from numeric.pde.sweeps import FLOOR, GROUP, SOURCE
 from numeric.pde.tree import Formula, Level, Tree
 from numeric.reference.legs import NoValue
 
 ESCAPE = 1e-9  # the probability that x ever reaches an end of its grid
 MAX_CELLS = 10**8  # in one time level
 _SLOPES = 2.0 ** np.arange(-1, 14, 0.5)
-_PROBES = 64  # points in a cell, over which a terminal function that jumps is averaged
 _THREAD_CELLS = 200_000  # fewer than this are not worth a thread
 
 
@@ -31,7 +30,6 @@ class Equation:
     terminal: Formula  # (position, variance)
     source: Formula | None  # (time, position, variance)
     linear: float
-    jumps: bool  # whether the terminal function may jump
 
 
 def reach(equation: Equation, growth: float) -> tuple[float, float]:
@@ -62,14 +60,6 @@ def _weights(equation: Equation, level: Level) -> np.ndarray:
     return np.stack([growth * (1 - level.chance), growth * level.chance, -lower / pivot, -upper / pivot])
 
 
-def _terminal(equation: Equation, positions: np.ndarray) -> np.ndarray:
-    """Read at the grid's points alone, a jump would move by up to half a cell, and the error would be erratic."""
-    probes = _PROBES if equation.jumps else 1
-    offsets = ((np.arange(probes) + 0.5) / probes - 0.5) * equation.dx
-    values = (equation.terminal(positions[:, None] + offset, equation.tree.last)[0] for offset in offsets)
-    return sum(values, np.zeros(1)) / probes
-
-
 def _grouped(rows: np.ndarray) -> np.ndarray:
     """Rows with a column for each node, as an array by group, row and node. Zeros fill the last group."""
     padded = np.zeros((len(rows), math.ceil(rows.shape[1] / GROUP) * GROUP), rows.dtype)
@@ -87,7 +77,7 @@ def solve(
         raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
     positions = equation.dx * np.arange(-math.ceil(down / equation.dx), math.ceil(up / equation.dx) + 1)
     later, now = np.zeros((2, groups, len(positions), GROUP))
-    later[: math.ceil(len(tree.last) / GROUP)] = _grouped(_terminal(equation, positions))
+    later[: math.ceil(len(tree.last) / GROUP)] = _grouped(equation.terminal(positions[:, None], tree.last)[0])
     with ThreadPoolExecutor(threads) as pool:
         for n, level in reversed(list(enumerate(tree.levels))):
             count = len(level.variances)
@@ -107,4 +97,4 @@ def solve(
                 progress(len(tree.levels) - n, len(tree.levels))
     if not np.isfinite(later[0, :, 0]).all():
         raise NoValue(f"the payoff or the source is not finite somewhere within {-down:.3g} to {up:.3g} of the start.")
-    return positions, later[0, :, 0].copy()
+    return positions, np.where(abs(later[0, :, 0]) < 1e10 * FLOOR, 0, later[0, :, 0])

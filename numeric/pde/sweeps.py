@@ -25,7 +25,7 @@ def kernel(later, now, moves, weights, first, end):
 """
 
 GROUP = 8  # nodes in one vector
-_FLOOR = 1e-290  # averages of a payoff's zeros would decay into subnormal numbers, which are slow
+FLOOR = 1e-290  # averages of a payoff's zeros would decay into subnormal numbers, which are slow
 _VECTOR = ir.VectorType(ir.DoubleType(), GROUP)
 _INDEX = ir.IntType(64)
 
@@ -43,7 +43,7 @@ def _emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
     offsets = [builder.load(builder.gep(moves, [_INDEX(i)])) for i in range(2 * GROUP)]
 
     def mixed(cell: Any) -> Any:
-        source, total = builder.gep(later, [builder.mul(cell, _INDEX(GROUP))]), _VECTOR([_FLOOR] * GROUP)
+        source, total = builder.gep(later, [builder.mul(cell, _INDEX(GROUP))]), _VECTOR([FLOOR] * GROUP)
         for weight, places in ((high, offsets[GROUP:]), (low, offsets[:GROUP])):
             values = _VECTOR(ir.Undefined)
             for k, place in enumerate(places):

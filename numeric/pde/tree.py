@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-NEGLIGIBLE = 1e-11  # the probability, over all steps, of reaching a node that is skipped
-
 Formula = Callable[..., np.ndarray]
 
 
@@ -28,8 +26,11 @@ class Tree:
     lag: float  # how far the mean has fallen behind because no node was high or low enough, relative to the peak
 
 
-def build_tree(steps: int, node: Formula, chance: Formula) -> Tree:
-    """`node(n, k)` gives a node's variance and the mean that it aims at; `chance(aim, down, up)` the probability."""
+def build_tree(steps: int, node: Formula, chance: Formula, negligible: float) -> Tree:
+    """`node(n, k)` gives a node's variance and the mean that it aims at; `chance(aim, down, up)` the probability.
+
+    Nodes are skipped while the probability of ever reaching one is below `negligible`.
+    """
     weights: np.ndarray = np.ones(1)
     levels, first, lag, size = [], 0, 0.0, 0.0
     here, aims = node(0, np.zeros(1))
@@ -42,7 +43,7 @@ def build_tree(steps: int, node: Formula, chance: Formula) -> Tree:
         lag += weights @ abs(aims - following[down] - p * (following[up] - following[down]))
         size = max(size, weights @ abs(aims))
         reached = np.bincount(down, weights * (1 - p), n + 2) + np.bincount(up, weights * p, n + 2)
-        tail = NEGLIGIBLE / (2 * steps)
+        tail = negligible / (2 * steps)
         first = int(np.searchsorted(np.cumsum(reached), tail))
         end = n + 2 - int(np.searchsorted(np.cumsum(reached[::-1]), tail))
         levels.append(Level(here, np.clip(down, first, end - 1) - first, np.clip(up, first, end - 1) - first, p))

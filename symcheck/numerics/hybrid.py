@@ -15,8 +15,9 @@ import sympy as sp
 
 from numeric.estimators.workers import available_cores
 from numeric.kernel.arrays import ArrayFunction
+from numeric.pde import reading
 from numeric.pde.solver import Equation, reach, solve
-from numeric.pde.tree import build_tree
+from numeric.pde.tree import Formula, build_tree
 from numeric.reference.legs import NoValue
 from symcheck.algebra.functions import where
 from symcheck.display import Displayed
@@ -104,9 +105,14 @@ class HestonPDE:
             return ArrayFunction(lowering.program([], outputs, "the payoff"), lowering.numbers(values))
 
         (n, k, aim, down, up, offset), y = sp.symbols("n k aim down up offset", cls=sp.Dummy), self.y
+        start, payoff = forms.decorrelated(_X0 / _SCALE, _Y0, sigma=_SIGMA, rho=_RHO), self.problem.payoff
+        moved = {self.x: _SCALE * forms.log_price(start + offset / _SCALE, y, sigma=_SIGMA, rho=_RHO)}
+        terminal: Formula = function([offset, y], [payoff.xreplace(moved)])
+        source = None if self.source is None else function([t, offset, y], [self.source.xreplace(moved)])
         variance = forms.node(n, k, y0=_Y0, h=_H, sigma=_SIGMA)
         nodes = function([n, k], [variance, forms.target(variance, h=_H, a=_A, b=_B)])
-        tree = build_tree(steps, nodes, function([aim, down, up], [forms.up_probability(aim, down=down, up=up)]))
+        chance = function([aim, down, up], [forms.up_probability(aim, down=down, up=up)])
+        tree = build_tree(steps, nodes, chance, self._negligible(terminal, source))
         if tree.lag > MAX_LAG:
             raise NoValue(
                 f"with {steps} steps the tree's nodes are too close for the variance to follow its drift, and it falls"
@@ -119,12 +125,20 @@ class HestonPDE:
         )
         cell = _DX / _SCALE
         entries = forms.diagonals(forms.alpha(drift, h=_H, dx=cell), forms.beta(y, h=_H, dx=cell, rho=_RHO))
-        start = forms.decorrelated(_X0 / _SCALE, _Y0, sigma=_SIGMA, rho=_RHO)
-        moved = {self.x: _SCALE * forms.log_price(start + offset / _SCALE, y, sigma=_SIGMA, rho=_RHO)}
-        terminal = function([offset, y], [self.problem.payoff.xreplace(moved)])
-        source = None if self.source is None else function([t, offset, y], [self.source.xreplace(moved)])
-        jumps = self.problem.payoff.has(where)
-        return Equation(tree, self.horizon / steps, dx, function([y], entries), terminal, source, self.linear, jumps)
+        h = self.horizon / steps
+        spacing = float(self.constants[_SIGMA]) * math.sqrt(h)
+        terminal = reading.averaged(terminal, dx * payoff.has(where), spacing * payoff.has(y))
+        return Equation(tree, h, dx, function([y], entries), terminal, source, self.linear)
+
+    def _negligible(self, terminal: Formula, source: Formula | None) -> float:
+        x = np.array([[-3], [0], [3]]) * self.default_dx(1)
+
+        def size(y: np.ndarray) -> np.ndarray:
+            data = [terminal(x, y), *(source(time, x, y) for time in (0, self.horizon) if source)]
+            return np.fmax.reduce(np.abs(data).reshape(-1, len(y)))
+
+        y0, a, b, sigma = (float(self.constants[name]) for name in (_Y0, _A, _B, _SIGMA))
+        return reading.negligible(size, y0, a, b, sigma, self.horizon)
 
     def solve(self, steps: int, dx: float | None = None, widen: float = 1) -> tuple[np.ndarray, np.ndarray, float]:
         """The part of the curve that is safe from the grid's ends, and the value at the start."""

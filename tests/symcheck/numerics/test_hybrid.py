@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.linalg import solve_banded
+from scipy.stats import ncx2
 
 import symcheck as sc
-from numeric.pde import tree
+from numeric.pde import reading
 from numeric.pde.solver import solve
 from symcheck.numerics.hybrid import HestonPDE
 from symcheck.numerics.problem import pose
@@ -65,7 +66,7 @@ def test_neither_cut_matters(monkeypatch, payoff, values):
     x, curve, _ = pde(payoff, values).solve(100)
     wide = pde(payoff, values).solve(100, widen=3)
     np.testing.assert_allclose(curve, wide[1], atol=1e-6)
-    monkeypatch.setattr(tree, "NEGLIGIBLE", 1e-40)
+    monkeypatch.setattr(reading, "NEGLIGIBLE", 1e-40)
     assert pde(payoff, values).solve(100)[2] == pytest.approx(wide[2], abs=1e-7)
     assert abs(x - np.log(100)).max() > 0.4
 
@@ -88,6 +89,8 @@ def test_hard_parameters_are_within_their_error(values):
         (["heston-nv", "--set", "sigma=0.001", "--set", "y=0.05"], "follow its drift"),
         (["heston-nv", "--payoff", "asian_put(100)"], "at time T"),
         (["heston-nv", "--payoff", "log(x - 4)"], "not finite"),
+        (["heston-nv", "--payoff", "y*exp(14*y)"], "may be infinite"),
+        (["heston-nv", "--payoff", "exp(y**2)"], "may be infinite"),
         (["heston-nv", "--dx", "1e-9"], "larger dx"),
         (["heston-nv", "--dx", "0"], "positive"),
         (["cir-nv"], "log-Heston"),
@@ -117,3 +120,20 @@ def test_the_curve_is_the_price_at_other_spots(tmp_path):
         exact = sc.reference("heston-nv", set={"S0": spot}).value
         assert abs(np.interp(np.log(spot), solution.x, solution.curve) - exact) < 0.03
     assert solution.plot(tmp_path / "curve.png").axes[0].lines
+
+
+def test_payoffs_of_the_variance_agree_with_its_law():
+    """A band that is narrower than the tree's cells, and an exponential whose weight lies far out in the tail."""
+    scale = (1 - np.exp(-1)) / 16
+    law = ncx2(3.2, 0.2 / np.e / scale, scale=scale)
+    cases = {
+        "where(0.21 < y < 0.22, 1, 0)": law.cdf(0.22) - law.cdf(0.21),
+        "exp(9*y)": law.expect(lambda y: np.exp(9 * y), ub=40),
+    }
+    for payoff, exact in cases.items():
+        value, error = pde(payoff).extrapolated()
+        assert abs(value - exact) < error < exact / 10
+
+
+def test_nothing_is_worth_exactly_nothing():
+    assert pde("0*y").solve(20)[2] == 0
