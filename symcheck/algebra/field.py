@@ -103,6 +103,17 @@ class Field:
                 bottom = bottom / root**count * (root**power - relation) ** turns
         return self.quotient(self.reduce(top), bottom)
 
+    def rationalised(self, element: Element) -> Element:
+        """The same element with square roots cleared from its denominator, where that only cancels factors of it."""
+        for index, power, _ in self._relations:
+            if power == 2 and index in used(element.bottom):
+                conjugate = element.bottom.compose(*(-g if i == index else g for i, g in enumerate(self.ring.gens())))
+                if not (norm := self.reduce(element.bottom * conjugate)).is_zero():
+                    cleared = self.quotient(self.reduce(element.top * conjugate), norm)
+                    if (element.bottom % cleared.bottom).is_zero() and not cleared - element:
+                        element = cleared
+        return element
+
     def derivative(self, polynomial: Polynomial, variable: int) -> Element:
         total = self.zero
         for index in used(polynomial):

@@ -9,6 +9,7 @@ from symcheck.algebra.cases import Outcome
 from symcheck.algebra.field import Element, used
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
+from symcheck.proof.rare import has_rare_outcomes
 from symcheck.proof.stated import describe
 from symcheck.schemes.scheme import Scheme
 
@@ -96,7 +97,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         "Left out, because a divisor vanishes or a branch switches there: {}.", (_zero_set(e, states) for e in left_out)
     )
     say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
-    if scheme.random - scheme.noise.keys():
+    if has_rare_outcomes(scheme, branches):
         sentences.append("Draws so far from their mean that they are rarer than any power of h are ignored.")
     sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)

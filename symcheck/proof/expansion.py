@@ -83,7 +83,7 @@ class LocalExpansion:
             for orders, c in self.semigroup(k).items() if self._scaled or 2 * k == power else ():
                 part = self._scaled(c.expr())[power - 2 * k] if self._scaled else c
                 terms[orders] = terms.get(orders, self.field.zero) - part
-        return {orders: c for orders, c in terms.items() if c}
+        return {orders: self.field.rationalised(c) for orders, c in terms.items() if c}
 
     def _multi_indices(self, piece: Piece, power: int) -> Iterator[Orders]:
         """Those whose product of increments can reach down to this power."""

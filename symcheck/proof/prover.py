@@ -21,6 +21,7 @@ from symcheck.proof.conditions import assumptions, singular_sets
 from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.expansion import LocalExpansion
 from symcheck.proof.plans import Plan, boost_list
+from symcheck.proof.rare import check_growth, has_rare_outcomes
 from symcheck.proof.remainders import EXPANSION, STABILITY, PlanProof
 from symcheck.proof.rounding import rounding_note
 from symcheck.proof.series import Expansion, expand, joined
@@ -205,6 +206,8 @@ def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Lead
     witnessed = [(lead.power, w) for outcome, lead in inhabited if (w := _witness(scheme, outcome, lead.terms))]
     power, witness = min(witnessed, key=lambda pair: pair[0], default=(None, None))
     branches = list(dict.fromkeys(branch for _, lead in cases for branch in lead.branches))
+    if has_rare_outcomes(scheme, branches):
+        check_growth(scheme)
     shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
     proof = Proof(scheme.name, "proved", claimed, order, assumes=tuple(assumptions(scheme, shown, branches)))
     needed = 2 * (claimed or 1) + 2

@@ -242,3 +242,32 @@ def test_assert_order_shows_the_witness(examples):
     assert sc.testing.assert_order("cir-nv", 2).order == 2
     with pytest.raises(AssertionError, match=r"(?s)sigma\*\*4/16.*witness: f = x\*\*2"):
         sc.testing.assert_order(examples / "cir_coin_flip.toml", 2)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "where(N > 1/sqrt(h), exp(1/h), 0)",
+        "where(sqrt(h)*N < -1, exp(N**2), 0)",
+        "(exp(where(sqrt(h)*N > 1, 1/h, 0)) - 1)",
+        "where(sqrt(h)*N > 1, 3**(1/h), 0)",
+    ],
+)
+def test_a_rare_branch_that_is_huge_is_not_ignored(extra):
+    """Each is taken with a probability near exp(-1/(2h)), so the step's mean is unbounded."""
+    proof = prove(OU, f"{EULER} + {extra}")
+    assert proof.verdict == "undecided"
+    assert "very rarely taken" in proof.reason
+
+
+@pytest.mark.parametrize("value", ["1/h**3", "exp(N)", "exp(-1/h)"])
+def test_a_rare_branch_of_modest_size_is_listed_as_assumed(value):
+    proof = prove(OU, f"{EULER} + where(sqrt(h)*N > 1, {value}, 0)")
+    assert (proof.verdict, proof.error) == ("proved", prove(OU, EULER).error)
+    assert any("rarer than any power" in sentence for sentence in proof.assumes)
+
+
+def test_a_root_that_cancels_leaves_no_singular_set():
+    """The step is the Stratonovich flow, whose Ito drift is x/2."""
+    proof = prove(sc.SDE(["x"], ["0"], [["sqrt(1 + x**2)"]]), "x = sinh(asinh(x) + sqrt(h)*N)")
+    assert ([str(c) for c in proof.error.terms.values()], proof.singular) == (["x/2"], ())

@@ -1,0 +1,55 @@
+"""Branches that only very rare outcomes take. The expansion drops them, which is sound if they are not huge."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import sympy as sp
+from flint import ctx
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra import balls
+from symcheck.algebra.printing import text
+from symcheck.errors import Undecided
+from symcheck.schemes.draws import Draw
+from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.sde import h
+from symcheck.schemes.step import inputs
+
+_ROOTS = (10**4, 10**8)  # of 1/h
+_FAR = 30  # how far out a normal is probed, over the root of h
+
+
+def _normals(scheme: Scheme) -> set[sp.Symbol]:
+    return {z for z, law in scheme.noise.items() if law.kind == "normal"}
+
+
+def has_rare_outcomes(scheme: Scheme, branches: Sequence[sp.Basic]) -> bool:
+    """Whether the step draws, or one of the branches that were resolved as h tends to 0 turns on a normal."""
+    draws = scheme.random - scheme.noise.keys()
+    return bool(draws or inputs(sp.Tuple(*branches), scheme.lines) & _normals(scheme))
+
+
+def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr, float]:
+    """The logarithm of each exponential in the step, taken or not, at one point far out in the noise."""
+    symbols = sorted(sp.Tuple(*(line.expr for line in scheme.lines)).free_symbols, key=str)
+    point = {s: sp.Rational(7 + i, 11 + i) * (1 if s in scheme.sde.positive else sign) for i, s in enumerate(symbols)}
+    point |= {z: sp.Integer(side * _FAR * root) for z in _normals(scheme)} | {h: sp.Rational(1, root**2)}
+    found = {}
+    for line in scheme.lines:
+        if line.expr.has(Draw, AppliedUndef, sp.Derivative, sp.nan, sp.zoo, sp.I):
+            continue
+        for node in line.expr.atoms(sp.exp, sp.sinh, sp.cosh, sp.Pow):
+            found[node] = float(abs(balls.ball(node, point)).log())
+        if (value := balls.ball(line.expr, point)).is_finite() and abs(value) < 1e300:
+            point[line.symbol] = sp.Rational(float(value))
+    return found
+
+
+def check_growth(scheme: Scheme) -> None:
+    """An outcome of probability exp(-c/h) can carry a value of exp(1/h). A search for one, which proves nothing."""
+    for sign, side in product((1, -1), repeat=2):
+        with ctx.workprec(300):
+            near, far = (_exponents(scheme, root, sign, side) for root in _ROOTS)
+        for node in sorted(near, key=str):
+            if near[node] > 0 and far[node] > near[node] * _ROOTS[1] / 10 > _ROOTS[1]:
+                raise Undecided(f"a branch that is very rarely taken may still matter, as {text(node)} grows so fast")
