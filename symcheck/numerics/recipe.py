@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symcheck.algebra.functions import normal_cdf
+from symcheck.algebra.functions import normal_cdf, where
 from symcheck.numerics import structure
 from symcheck.numerics.problem import Problem
 from symcheck.schemes.draws import Draw
@@ -62,6 +62,9 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     spreads = [Line(sp.Dummy(x.name), slope, number) for slope in slopes]
     mean = Line(sp.Dummy(x.name), new.xreplace(dict.fromkeys(normals, sp.S.Zero)), number)
     total = Line(sp.Dummy(x.name), variance + sum(line.symbol**2 for line in spreads), number)
+    payoff = _black_scholes(legs, x, variance)
+    if recipe.payoff.has(where):  # with no variance, x may sit exactly on a jump
+        payoff = where(variance > 2 * _TINY, payoff, recipe.payoff)
     kept = [line for line in recipe.lines if line not in moving]
     return replace(
         recipe,
@@ -70,7 +73,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
         lines=tuple(sorted([*kept, *spreads, mean, total], key=lambda line: line.number)),
         results=(*(results | {x: mean.symbol}).values(), total.symbol),
         weights={z: w for z, w in recipe.weights.items() if z not in normals and not inputs(w, moving) & {x, *normals}},
-        payoff=_black_scholes(legs, x, variance),
+        payoff=payoff,
     )
 
 

@@ -71,3 +71,8 @@ def test_blocks_of_one_run_are_independent():
     runs = [sc.estimate("cir-nv", "x", steps=2048, method="mc", samples=2**13, seed=seed) for seed in range(60)]
     squares = np.mean([((run.value - (0.4 - 0.1 / np.e)) / run.stderr) ** 2 for run in runs])
     assert abs(squares - 1) < 4 * np.sqrt(2 / 60)
+
+
+@pytest.mark.parametrize(("payoff", "value"), [("digital(1, 2)", 1), ("digital(0.5, 1)", 0)])
+def test_a_price_that_sits_on_a_jump_is_not_smoothed(payoff, value):
+    assert sc.estimate("heston-euler", payoff, steps=1, set={"x": 0, "y": 0}).value == value
