@@ -72,11 +72,8 @@ def fit_order(steps: Sequence[int], errors: Sequence[float], noise: Sequence[flo
         ):
             return replace(fit, reason=f"the slope is too low, but the local slopes may still be rising {trend}")
         level = f"the errors level off near {e[-1]:.3g}: the scheme does not converge."
-        return replace(
-            fit,
-            verdict="contradicted",
-            reason=level if abs(last) < 0.15 else f"the errors fall more slowly than order {expected:g}.",
-        )
+        moving = f"the errors fall more slowly than order {expected:g}." if last > 0 else "the errors grow."
+        return replace(fit, verdict="contradicted", reason=level if abs(last) < 0.15 else moving)
     noisy = max(variances) > (0.1 if drift else 0.03) ** 2
     return replace(
         fit,

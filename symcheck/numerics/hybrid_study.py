@@ -3,12 +3,11 @@
 from functools import cache
 from typing import Any
 
-from numeric.estimators.orders import fit_order
 from numeric.pde.solver import ESCAPE
 from symcheck.numerics.hybrid import HestonPDE
 from symcheck.numerics.problem import Problem
 from symcheck.numerics.reference import find_reference
-from symcheck.numerics.results import Convergence, Row, Study
+from symcheck.numerics.results import Convergence, Row, Study, fit_rows
 from symcheck.numerics.settings import Settings
 from symcheck.schemes.run import read_steps
 
@@ -29,7 +28,7 @@ def hybrid_convergence(problem: Problem, settings: Settings, steps: Any, expecte
         )
         for n in (STEPS if steps is None else read_steps(steps))
     ]
-    fit = fit_order([row.steps for row in rows], [row.error for row in rows], [row.noise for row in rows], expected)
+    fit = fit_rows(rows, expected)
     study = Study(1, 1, expected, fit.verdict, fit.reason, fit.slope, fit.interval, tuple(rows), fit.fitted)
     return Convergence(
         problem.scheme.name, problem.describe(), "hybrid", known, (study,), known.warnings if known else ()

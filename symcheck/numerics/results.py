@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from numeric.estimators.orders import Fit, fit_order
 from symcheck.display import Displayed
 from symcheck.numerics.reference import Reference
 from symcheck.proof.prover import Proof
@@ -100,3 +101,7 @@ class Verification(Displayed):
     @property
     def verdict(self) -> str:
         return worst([self.proof.verdict, *(study.verdict for study in self.studies)])
+
+
+def fit_rows(rows: Sequence[Row], expected: int) -> Fit:
+    return fit_order([row.steps for row in rows], [row.error for row in rows], [row.noise for row in rows], expected)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from numeric.estimators.orders import CLEAR, Fit, fit_order
+from numeric.estimators.orders import CLEAR, Fit
 from numeric.reference.legs import NoValue
 from symcheck.errors import InputError
 from symcheck.numerics.bias import SIDE_EFFORT
@@ -19,7 +19,7 @@ from symcheck.numerics.hybrid_study import hybrid_convergence
 from symcheck.numerics.problem import CannotSimulate, Problem, pose
 from symcheck.numerics.reference import Reference, find_reference, hybrid_reference
 from symcheck.numerics.representation import prepared, warnings_about
-from symcheck.numerics.results import Convergence, Row, Study, Verification
+from symcheck.numerics.results import Convergence, Row, Study, Verification, fit_rows
 from symcheck.numerics.rows import ExactRow, ExactValues, NoFormula, SampledRow
 from symcheck.numerics.settings import Settings, read_settings
 from symcheck.proof.plans import Plan, boost_list
@@ -82,6 +82,7 @@ class _Lab:
             if self.exact:  # finer grids were not asked for, so they must come cheap
                 self.exact.formula.effort = SIDE_EFFORT
             latest = self._fit([measured[n] for n in window], plan.order, fit)
+            latest = _beside_others(latest, [measured[n].row for n in sorted(measured)], plan.order)
             fit = fit if fit and latest.noisy else latest
             if latest.noisy or (
                 fit.verdict == "confirmed" and abs((fit.slope or plan.order) / plan.order - 1) < SETTLED
@@ -98,6 +99,8 @@ class _Lab:
                     " noise-free one."
                 )
                 fit = replace(fit, verdict="inconclusive", reason=reason)
+        if fit.noisy and all(r.exact_error is not None and abs(r.exact_error) <= 1e-15 * abs(r.value) for r in rows):
+            fit = replace(fit, reason="the scheme makes no error on this payoff. Another one would settle it.")
         return Study(
             plan.boost,
             plan.extrapolate,
@@ -120,7 +123,7 @@ class _Lab:
             reason = "the slope is a little below the proved order, which may take more steps to show."
             return replace(fit, verdict="inconclusive", reason=reason)
         coarse = [row for row in rows if fit.fitted and row.steps <= fit.fitted[0]]
-        early = fit_order([r.steps for r in coarse], [r.error for r in coarse], [r.noise for r in coarse], order)
+        early = fit_rows(coarse, order)
         if fit.verdict == "confirmed" and early.interval and early.interval[1] < order - 0.5:
             return replace(
                 fit,
@@ -145,11 +148,20 @@ class _Lab:
             if faultless and not earlier and all(abs(row.error) <= CLEAR * row.noise for row in rows):
                 bound = max(abs(row.error) + CLEAR * row.noise for row in rows)
                 return Fit("confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}.")
-            fit = fit_order([r.steps for r in rows], [r.error for r in rows], [r.noise for r in rows], expected)
+            fit = fit_rows(rows, expected)
             if not fit.noisy and all(abs(row.error) > SHARP * row.noise for row in rows):
                 return fit
         agrees = earlier and earlier.verdict == fit.verdict == "confirmed"
         return replace(fit, noisy=True) if efforts is POLISH and not agrees else fit
+
+
+def _beside_others(fit: Fit, rows: Sequence[Row], expected: int) -> Fit:
+    """A row of an earlier window that lies between the fitted ones must not be passed over if it is off their line."""
+    if fit.verdict != "confirmed" or not fit.fitted:
+        return fit
+    within = [row for row in rows if fit.fitted[0] <= row.steps <= fit.fitted[-1]]
+    whole = fit_rows(within, expected)
+    return fit if whole.verdict == "confirmed" or whole.noisy else whole
 
 
 def _converge(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -165,6 +166,8 @@ class _Parser:
         if token.text == "," and before.kind == after.kind == "number":
             fix = f"{before.text}.{after.text}"
             return InputError(f"'{before.text},{after.text}' has a comma. For a decimal, write {fix}.")
+        if self.position and before.kind == "number" and re.fullmatch(r"(_[0-9]+)+|[0-9]{3}(\.[0-9]*)?", token.text):
+            return InputError("a number's digits are split. Write them together, as in 1000, or add an operator.")
         if (
             self.position
             and (before.kind != "operator" or before.text == ")")

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import symcheck as sc
@@ -90,3 +92,19 @@ def test_grids_too_coarse_for_a_stiff_problem_contradict_nothing():
 def test_a_study_does_not_confirm_what_the_proof_rules_out():
     scheme = one_coordinate("-x", "0", "x = x*(1 - h + 1.005*h**2/2)", "x", order=2)
     assert sc.converge(scheme).verdict == "inconclusive"
+
+
+def test_a_row_off_the_line_is_not_passed_over():
+    """On 4, 6, 8 and 12 steps the forcing is aliased to a slow one, and the values tend to 0.627. On 5 it is not."""
+    sde = sc.SDE(["x", "t"], ["cos(300*t)", "1"])
+    step = "x = x + h*(cos(300*t) + cos(300*(t + h)))/2\nt = t + h"
+    (study,) = sc.verify(sc.Scheme(sde, step), "x", set={"x": 0, "t": 0, "T": 1}).studies
+    assert study.verdict == "confirmed"
+    assert study.rows[-1].value == pytest.approx(math.sin(300) / 300, abs=1e-3)
+
+
+def test_a_payoff_on_which_the_scheme_is_exact_asks_for_another():
+    scheme = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + sqrt(h)*S", noise={"S": "sign"})
+    (study,) = sc.verify(scheme, "x**2", set={"x": 0, "T": 1}).studies
+    assert study.verdict == "inconclusive"
+    assert "no error on this payoff" in study.reason

@@ -41,6 +41,8 @@ def test_a_declared_name_means_just_that_name(name):
         ("gama*x", "unknown name 'gama'. Did you mean 'gamma'?"),
         ("sqr(x)", "Did you mean 'sqrt'?"),
         ("2x", "write 2*x"),
+        ("1 000", "digits are split"),
+        ("1_000*x", "digits are split"),
         ("x(1 + y)", "write x*(...)"),
         ("0,5*x", "write 0.5"),
         ("sqrt(x", "closing bracket"),
