@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.atoms import raised
 from symcheck.algebra.functions import adopt, by_name, release
@@ -45,9 +46,12 @@ def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[
 def as_expression(value: Any) -> sp.Expr:
     """A number or SymPy expression. Text is refused, because SymPy would run it."""
     try:
-        return adopt(sp.sympify(value, strict=True))
+        expr = sp.sympify(value, strict=True)
     except sp.SympifyError:
         raise InputError(f"expected a number or a SymPy expression, not {value!r}.") from None
+    if odd := [atom for atom in expr.atoms(sp.Symbol, AppliedUndef) if not atom.is_commutative]:
+        raise InputError(f"{min(map(str, odd))} does not commute, but numbers do. For operators, use symcheck.free.")
+    return adopt(expr)
 
 
 class Operator:

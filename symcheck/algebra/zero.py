@@ -12,7 +12,7 @@ from symcheck.algebra.expander import Expander
 from symcheck.algebra.functions import adopt, by_name
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
-from symcheck.algebra.samples import Domain
+from symcheck.algebra.samples import Domain, Sample
 from symcheck.errors import Undecided
 
 
@@ -33,10 +33,19 @@ class Witness:
         return f"{', '.join(parts)} gives {self.value:.6g}" if parts else f"the value is {self.value:.6g}"
 
 
+def _as_declared(sample: Sample) -> bool:
+    """Whether no value goes against what its SymPy symbol was made with, such as `negative` or `integer`."""
+    return not any(
+        getattr(value, f"is_{fact}") is (not holds)
+        for symbol, value in sample.values.items()
+        for fact, holds in symbol.assumptions0.items()
+    )
+
+
 def find_witness(outcome: Outcome, residual: sp.Expr, function: sp.Expr | None = None) -> Witness | None:
     shown = [residual, *outcome.domain.states] if function is not None else [residual]
     for sample in islice(outcome.samples(*shown), 40):
-        if sample.sign(residual):
+        if _as_declared(sample) and sample.sign(residual):
             value = balls.evaluate(sample.concrete(residual), sample.values)
             if value and 1e-300 < abs(value) < 1e300:
                 point = {s.name: v for s, v in sample.values.items()}

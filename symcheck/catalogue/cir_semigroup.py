@@ -1,5 +1,6 @@
 """The CIR semigroup, and how a shift of a expresses its derivatives and its values at high volatility."""
 
+from functools import partial
 from math import comb
 
 import sympy as sp
@@ -16,12 +17,14 @@ SOURCE = "Lombardo 2025, chapter 2: the CIR semigroup"
 APPENDIX = "Lombardo 2025, appendix B: the CIR semigroup at high volatility"
 
 lam, z = sp.symbols("lambda z")
+SPREAD = 1 + lam * sigma**2 * psi(k, t) / 2
+# SPREAD is above 1, as psi is positive. The algebra cannot see that, and needs it for a symbolic power.
+_identity = partial(Identity, positive=[*POSITIVE, lam], requires=[SPREAD > 0])
 
 
 def _laplace(shift: int = 0) -> sp.Expr:
     """E exp(-lambda X_t), with a + shift sigma**2/2 for a."""
-    spread = 1 + lam * sigma**2 * psi(k, t) / 2
-    return spread ** -(2 * a / sigma**2 + shift) * sp.exp(-lam * x * sp.exp(-k * t) / spread)
+    return SPREAD ** -(2 * a / sigma**2 + shift) * sp.exp(-lam * x * sp.exp(-k * t) / SPREAD)
 
 
 def _semigroup(polynomial: sp.Expr, shift: int = 0) -> sp.Expr:
@@ -34,7 +37,7 @@ def _semigroup(polynomial: sp.Expr, shift: int = 0) -> sp.Expr:
 
 def _solves_backward_equation(value: sp.Expr, start: sp.Expr) -> Identity:
     generated = sum(c * value.diff(x, n) for (n,), c in models.cir().L.terms.items())
-    return Identity([value.subs(t, 0), value.diff(t)], [start, generated], positive=[*POSITIVE, lam])
+    return _identity([value.subs(t, 0), value.diff(t)], [start, generated])
 
 
 @claim("cir.laplace", source=SOURCE)
@@ -58,7 +61,7 @@ def derivatives_shift_the_drift() -> Instance:
         g, decay = x ** (j + 2), sp.exp(-j * k * t)
         left = [_laplace().diff(x, j), sp.diff(_semigroup(g), x, j, simplify=False)]
         right = [decay * (-lam) ** j * _laplace(j), decay * _semigroup(g.diff(x, j), j)]
-        return Identity(left, right, positive=[*POSITIVE, lam])
+        return _identity(left, right)
 
     return Instance("f = exp(-lambda*x) and x**(j + 2)", UpTo("j", 1, 3, at, most=12))
 
@@ -82,7 +85,7 @@ def density_identity() -> All:
 
     q = 1 + lam * scale  # a gamma law has the transform q**-shape, and a Poisson law has E s**i = exp(mean (s - 1))
     mixture = (q**-v * sp.exp(mean * (1 / q - 1))).xreplace(values)
-    return All(Identity(mixture, _laplace(), positive=[*POSITIVE, lam]), at(sp.S.Zero), at(i))
+    return All(_identity(mixture, _laplace()), at(sp.S.Zero), at(i))
 
 
 @claim("cir.representation-exponentials", source=APPENDIX)
@@ -91,7 +94,7 @@ def representation_on_exponentials() -> Identity:
     P_t^{(2)} g$, where $P^{(j)}$ has $a + j \sigma^2/2$ in place of $a$. As $\partial_\lambda g = -f$, it is enough
     that the sides agree at $\lambda = 0$ and have the same derivative in $\lambda$."""
     slope = -a * psi(k, t) * _laplace(1) - sp.exp(-k * t) * x * _laplace(2)
-    return Identity([_laplace().subs(lam, 0), _laplace().diff(lam)], [1, slope], positive=[*POSITIVE, lam])
+    return _identity([_laplace().subs(lam, 0), _laplace().diff(lam)], [1, slope])
 
 
 @claim("cir.representation-monomials", source=APPENDIX, expected="checked")

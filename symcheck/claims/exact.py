@@ -54,6 +54,14 @@ def _pairs(left: Any, right: Any, place: str = "") -> Iterator[tuple[str, sp.Exp
         yield place.strip(), as_expression(left), as_expression(right)
 
 
+def _check_names(expr: sp.Basic) -> None:
+    """Symbols of one name are taken to be the same, which a Dummy is made not to be."""
+    names = [symbol.name for symbol in expr.free_symbols]
+    for symbol in expr.free_symbols:
+        if symbol.is_Dummy and names.count(symbol.name) > 1:
+            raise InputError(f"different symbols are named {symbol.name}. Give each a name of its own.")
+
+
 def near_misses(side: Any) -> list[Any]:
     """A side with a coefficient, a sign or an index changed. Zero has none."""
     if isinstance(side, Operator | Words):
@@ -103,16 +111,28 @@ class Identity(Statement):
 
     def decide(self, depth: int) -> Finding:
         pairs = [(place, a - b) for place, a, b in _pairs(self.left, self.right)]
+        _check_names(sp.Tuple(*(residual for _, residual in pairs), *self.requires, *self.positive))
         pairs = [(place, residual) for place, residual in pairs if residual != 0]
         try:
             found = counterexample([residual for _, residual in pairs], self._domain()) if pairs else None
         except Undecided as reason:
             return Finding("undecided", residual=str(reason)[:LONGEST])
         if found is None:
-            return Finding("proved")
+            return self._beside_powers([residual for _, residual in pairs], depth)
         index, residual, witness = found
         place = f" in {pairs[index][0]}" if pairs[index][0] else ""
         return Finding("refuted", residual=f"{text(residual)[:LONGEST]}{place}", witness=str(witness))
+
+    def _beside_powers(self, residuals: Sequence[sp.Expr], depth: int) -> Finding:
+        """The algebra takes the base of x**n as positive, but for whole n a negative one is real too."""
+        domain = self._domain()
+        for power in sorted(sp.Tuple(*residuals).atoms(sp.Pow), key=str):
+            if not power.exp.is_number and not power.base.is_positive:
+                sign = NonNegative(power.base, positive=domain.positive, requires=domain.requires)
+                if sign.decide(depth).verdict != "proved":
+                    reason = f"{text(power)} is covered only where {text(power.base)} > 0; require that, or use UpTo"
+                    return Finding("undecided", residual=reason[:LONGEST])
+        return Finding("proved")
 
     def _with(self, **sides: Any) -> Identity:
         changed = copy(self)

@@ -99,3 +99,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(sc.InputError, match="No space left"):
         write_atomically(tmp_path / "out", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_symbolic_power_is_not_proved_for_a_base_that_may_be_negative():
+    u, n = sp.Symbol("u"), sp.Symbol("n", integer=True, positive=True)
+    for left, right in ((u**n, sp.Abs(u) ** n), (sp.sqrt(u ** (2 * n)), u**n)):
+        assert left.subs({u: -1, n: 1}) != right.subs({u: -1, n: 1})
+        assert Identity(left, right).decide(0).verdict == "undecided"
+        assert Identity(left, right, positive=[u]).decide(0).verdict == "proved"
+        assert Identity(left, right, requires=[u > 1]).decide(0).verdict == "proved"
+
+
+def test_symbols_that_are_not_plain_numbers_are_not_treated_as_such():
+    A, B = sp.symbols("A B", commutative=False)
+    with pytest.raises(sc.InputError, match="does not commute"):
+        Identity(A * B, B * A).decide(0)
+    with pytest.raises(sc.InputError, match="name of its own"):
+        Identity(sp.Dummy("u"), sp.Dummy("u")).decide(0)
+
+
+def test_a_witness_respects_what_a_symbol_was_declared_to_be():
+    z, n = sp.Symbol("z", negative=True), sp.Symbol("n", integer=True)
+    assert Identity(z**2, z).decide(0).witness.startswith("z = -")
+    assert Identity(sp.Abs(n**2 - n), n**2 - n).decide(0).verdict == "undecided"  # false only between 0 and 1
