@@ -20,6 +20,7 @@ SIDE_EFFORT = 3e5  # for a noise-free value that only accompanies a simulation
 FIRST_STEPS = 4
 FINE_STEPS = 509
 CHEAP = 1e7  # path-steps that cost less than the search for a better plan
+AFFORDABLE = 3e9  # path-steps that are worth spending rather than trust a higher boost's unmeasured bias
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Bias:
 
     value: float
     stderr: float
+    measured: bool = True  # or else carried over from a coarser grid, by the order
 
     @property
     def bound(self) -> float:
@@ -91,7 +93,7 @@ class Planner:
         trend = None
         while (cost := self._cost(plan, self.tolerance)) < limit:
             bias = self.bias(plan, allowed / 2, min(cost / 2 + 1e8, limit / 8))
-            if trend and trend.stderr < bias.stderr > abs(bias.value - trend.value) / 3:
+            if trend and bias.bound > 2 * allowed and trend.stderr < bias.stderr > abs(bias.value - trend.value) / 3:
                 bias = trend  # too small to measure here, and in line with the coarser grid's
             steps = max(math.ceil(plan.steps * (bias.bound / allowed) ** (1 / plan.order)), 2)
             if bias.bound <= 2 * allowed:
@@ -106,7 +108,7 @@ class Planner:
             shrink = (plan.steps / steps) ** plan.order
             plan, trend = (
                 replace(plan, steps=steps),
-                Bias(bias.value * shrink, (bias.stderr + abs(bias.value) / 4) * shrink),
+                Bias(bias.value * shrink, (bias.stderr + abs(bias.value) / 4) * shrink, measured=False),
             )
         return None
 
@@ -125,6 +127,8 @@ class Planner:
         limit = 10 * BUDGET
         for nu in [boost] if boost else range(1, MAX_BOOST + 1 if extrapolate == 1 else 2):
             found = self._surviving(Plan(base, FIRST_STEPS, nu, extrapolate), limit)
+            if found and not found[1].measured and best and limit < AFFORDABLE:
+                break
             if found and (cost := self._cost(found[0], self.tolerance - found[1].bound)) < limit:
                 best, limit = found, cost
                 if found[0].steps <= FIRST_STEPS or cost < CHEAP:

@@ -104,6 +104,11 @@ def estimate(
         if steps is None:
             plan, bias = planner.cheapest(base, boost, extrapolate)
             settings = replace(settings, tolerance=tolerance - bias.bound)
+            if not bias.measured:
+                warnings.append(
+                    "the bias is too costly to measure on these steps, so it is scaled from a coarser grid's. If the"
+                    " order has not set in there, the tolerance may be missed; converge shows whether it has."
+                )
     run = Simulation(compiled, plan, settings)
     try:
         run.fulfil(settings.samples or DEFAULT_SAMPLES)

@@ -192,3 +192,14 @@ def test_the_size_of_weights_does_not_matter(edited):
     path = edited("cir_strang", "step =", 'weights = { Z = "1e170" }\nstep =')
     result = sc.estimate(path, steps=2, boost=2)
     assert abs(result.value - 0.0967909418921017) < 4 * result.stderr
+
+
+def test_a_bias_that_was_not_measured_is_not_relied_on():
+    """At boost 2 the bias changes sign after 4 steps, so scaling it from there understates it."""
+    options = {"set": {"y": 0.04, "a": 0.04, "sigma": 0.3, "T": 5}, "tolerance": 5e-6}
+    result = sc.estimate("heston-nv", "integral(y**2)", **options)
+    exact = 0.008 + 0.0018 * (5 + np.expm1(-10) / 2)
+    assert abs(result.value - exact) < 5e-6 + 2 * result.stderr
+    assert not result.warnings
+    forced = sc.estimate("heston-nv", "integral(y**2)", boost=2, **options)
+    assert forced.warnings or abs(forced.value - exact) < 5e-6 + 2 * forced.stderr
