@@ -19,6 +19,10 @@ _SLOPES = 2.0 ** np.arange(-1, 14, 0.5)
 _THREAD_CELLS = 200_000  # fewer than this are not worth a thread
 
 
+class LongSteps(NoValue):
+    """The grid is too coarse in time for this model."""
+
+
 @dataclass(frozen=True)
 class Equation:
     """The functions take positions relative to the start, in the coordinate whose noise is not the variance's."""
@@ -50,7 +54,7 @@ def reach(equation: Equation, growth: float) -> tuple[float, float]:
         widths = np.log(2 * bound[0] / ESCAPE).reshape(2, -1) / _SLOPES
     down, up = np.where(np.isnan(widths), np.inf, widths).min(axis=1)
     if not math.isfinite(down + up):
-        raise NoValue("the steps are too long for the tails of x to be bounded. Take more steps.")
+        raise LongSteps("the steps are too long for the tails of x to be bounded. Take more steps.")
     return float(down), float(up)
 
 

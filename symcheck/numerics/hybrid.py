@@ -16,7 +16,7 @@ import sympy as sp
 from numeric.estimators.workers import available_cores
 from numeric.kernel.arrays import ArrayFunction
 from numeric.pde import reading
-from numeric.pde.solver import Equation, reach, solve
+from numeric.pde.solver import Equation, LongSteps, reach, solve
 from numeric.pde.tree import Formula, build_tree
 from numeric.reference.legs import NoValue
 from symcheck.algebra.functions import where
@@ -36,6 +36,7 @@ from symcheck.schemes.run import T, integral
 DEFAULT_STEPS = 400
 MAX_STEPS = 5000
 MAX_LAG = 0.1
+ERRATIC = "Feller's condition is broken, so the error is erratic and may be well above its estimate. Vary the steps."
 
 t = sp.Symbol("t")
 # The PDE's own constants. Symbols keep one compiled kernel good for all values.
@@ -44,6 +45,10 @@ _C, _D, _A, _B, _SIGMA, _RHO, _SCALE, _H, _DX, _X0, _Y0 = sp.symbols("c d a b si
 
 class NotHeston(InputError):
     """The SDE or the payoff is not one for the hybrid scheme."""
+
+
+class _TooCoarse(InputError):
+    """More steps may help."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,7 @@ class Solution(Displayed):
     start: float
     x: np.ndarray = field(repr=False, compare=False)
     curve: np.ndarray = field(repr=False, compare=False)
+    warnings: tuple[str, ...] = ()
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> Any:
         """The solution against x, as a Matplotlib figure."""
@@ -93,6 +99,7 @@ class HestonPDE:
                 "linear must be a constant, and source an expression in t, the state and parameters with values."
             )
         self.linear, self.horizon = float(problem.number(rate)), float(problem.number(T))
+        self.erratic = bool(self.constants[_SIGMA] ** 2 > 2 * self.constants[_A])  # the tree's nodes reach 0
 
     def default_dx(self, steps: int) -> float:
         return float(self.constants[_SCALE]) * math.sqrt(self.horizon) / steps
@@ -114,7 +121,7 @@ class HestonPDE:
         chance = function([aim, down, up], [forms.up_probability(aim, down=down, up=up)])
         tree = build_tree(steps, nodes, chance, self._negligible(terminal, source))
         if tree.lag > MAX_LAG:
-            raise NoValue(
+            raise LongSteps(
                 f"with {steps} steps the tree's nodes are too close for the variance to follow its drift, and it falls"
                 f" {tree.lag:.0%} behind. Take more steps, or a larger sigma."
             )
@@ -152,7 +159,8 @@ class HestonPDE:
             threads = settings.threads or available_cores()
             x, curve = solve(equation, widen * down + margin, widen * up + margin, threads, settings.progress)
         except NoValue as reason:
-            raise InputError(f"the hybrid scheme cannot solve this: {reason}") from None
+            kind = _TooCoarse if isinstance(reason, LongSteps) else InputError
+            raise kind(f"the hybrid scheme cannot solve this: {reason}") from None
         kept = abs(x) <= margin
         return float(self.constants[_X0]) + x[kept], curve[kept], float(curve[x == 0][0])
 
@@ -164,13 +172,19 @@ class HestonPDE:
         x, curve, value = self.solve(steps, dx)
         # The coarser run has a wider grid too, so the estimate would show an effect of the cut.
         error = abs(value - self.solve(coarse, dx * steps / coarse, widen=1.5)[2]) * coarse / (steps - coarse)
-        return Solution(self.problem.describe(), value, error, steps, dx, float(self.constants[_X0]), x, curve)
+        start = float(self.constants[_X0])
+        return Solution(self.problem.describe(), value, error, steps, dx, start, x, curve, (ERRATIC,) * self.erratic)
 
-    def extrapolated(self) -> tuple[float, float]:
+    def extrapolated(self, steps: int = DEFAULT_STEPS) -> tuple[float, float]:
         """A value with the error of order 1 taken out, and twice its distance from the same on coarser grids."""
-        coarse, middle, fine = (self.solve(DEFAULT_STEPS // ratio, widen=1 + ratio / 8)[2] for ratio in (4, 2, 1))
+        try:
+            coarse, middle, fine = (self.solve(steps // ratio, widen=1 + ratio / 8)[2] for ratio in (4, 2, 1))
+        except _TooCoarse:
+            if steps > DEFAULT_STEPS:
+                raise
+            return self.extrapolated(2 * steps)
         value = 2 * fine - middle
-        return value, 2 * abs(value - (2 * middle - coarse)) + abs(fine - middle) / 20
+        return value, 2 * abs(value - (2 * middle - coarse)) + abs(fine - middle) / (1 if self.erratic else 20)
 
 
 def _recognised(problem: Problem) -> tuple[sp.Symbol, sp.Symbol, dict[sp.Symbol, sp.Expr]]:

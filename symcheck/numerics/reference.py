@@ -216,7 +216,7 @@ def reference(
 
         solved = HestonPDE(problem, settings).solution(steps, dx)
         source = f"the hybrid scheme with {solved.steps} steps and dx = {solved.dx:.4g}"
-        found = Reference(solved.value, solved.error, source, Fraction(solved.value))
+        found = Reference(solved.value, solved.error, source, Fraction(solved.value), warnings=solved.warnings)
     elif steps is not None or dx is not None:
         raise InputError("steps and dx belong to the hybrid scheme. Add --method hybrid.")
     elif known := find_reference(problem, settings.digits):
@@ -228,6 +228,9 @@ def reference(
             raise InputError(
                 f"no formula is known for E[{problem.label}] under this SDE, and {str(reason).rstrip('.')}. State"
                 " `reference` in the [run] table, or let converge compare step counts with each other."
+                + " To choose the steps, add --method hybrid."
+                * ("more steps" in str(reason))
             ) from None
     value = Value(found.exact, found.error)
-    return replace(found, digits=decimal(value, settings.digits), warnings=tuple(shortfall(value, settings.digits)))
+    warnings = (*found.warnings, *shortfall(value, settings.digits))
+    return replace(found, digits=decimal(value, settings.digits), warnings=warnings)

@@ -129,6 +129,7 @@ def reference(result: Reference) -> Blocks:
 
 def solution(result: Solution) -> Blocks:
     yield f"**{wording.rounded(result.value, result.error)}**"
+    yield from _warnings(result.warnings)
     method = f"the hybrid scheme with {result.steps} steps and dx = {result.dx:.4g}"
     yield facts([("Of:", result.description), ("From:", method), ("Error:", f"about {result.error:.1g}")])
 

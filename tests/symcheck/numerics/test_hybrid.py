@@ -137,3 +137,20 @@ def test_payoffs_of_the_variance_agree_with_its_law():
 
 def test_nothing_is_worth_exactly_nothing():
     assert pde("0*y").solve(20)[2] == 0
+
+
+def test_the_error_is_not_trusted_when_fellers_condition_is_broken():
+    """Under the share measure the variance is a CIR process with b - rho*sigma = 0.06."""
+    values = {"y": 0.09, "a": 0.027, "b": 0.3, "sigma": 0.6, "rho": 0.4, "T": 5}
+    value, error = pde("exp(x)*y", values).extrapolated()
+    assert abs(value - 100 * (0.09 * np.exp(-0.3) - 0.45 * np.expm1(-0.3))) < error < 0.1
+    assert "erratic" in sc.reference("heston-nv", set=values, method="hybrid", steps=100).warnings[0]
+    assert not sc.reference("heston-nv", method="hybrid", steps=100).warnings
+
+
+def test_a_reference_takes_more_steps_where_it_needs_them():
+    values = {"y": 0.04, "a": 0.02, "b": 0.5, "sigma": 1, "rho": -0.9, "T": 10}
+    with pytest.raises(sc.InputError, match="more steps"):
+        pde("put(100)", values).solve(100)
+    value, error = pde("put(100)", values).extrapolated()
+    assert abs(value - sc.reference("heston-nv", "put(100)", set=values).value) < error < 0.5
