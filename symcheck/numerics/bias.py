@@ -20,7 +20,7 @@ SIDE_EFFORT = 3e5  # for a noise-free value that only accompanies a simulation
 FIRST_STEPS = 4
 FINE_STEPS = 509
 CHEAP = 1e7  # path-steps that cost less than the search for a better plan
-AFFORDABLE = 3e9  # path-steps that are worth spending rather than trust a higher boost's unmeasured bias
+AFFORDABLE = 3e9  # path-steps that are worth spending on a plan whose bias was measured, over one whose was not
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Planner:
         limit = 10 * BUDGET
         for nu in [boost] if boost else range(1, MAX_BOOST + 1 if extrapolate == 1 else 2):
             found = self._surviving(Plan(base, FIRST_STEPS, nu, extrapolate), limit)
-            if found and not found[1].measured and best and limit < AFFORDABLE:
+            if found and not found[1].measured and best and best[1].measured and limit < AFFORDABLE:
                 break
             if found and (cost := self._cost(found[0], self.tolerance - found[1].bound)) < limit:
                 best, limit = found, cost
