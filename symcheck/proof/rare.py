@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import sympy as sp
-from flint import ctx
+from flint import arb, ctx
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra import balls
@@ -31,16 +31,24 @@ def has_rare_outcomes(scheme: Scheme, branches: Sequence[sp.Basic]) -> bool:
 
 def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr, float]:
     """The logarithm of each exponential in the step, taken or not, at one point far out in the noise."""
-    symbols = sorted(sp.Tuple(*(line.expr for line in scheme.lines)).free_symbols, key=str)
+    step = sp.Tuple(*(line.expr for line in scheme.lines))
+    # What has no value of its own counts as one more symbol.
+    opaque = sp.ordered(step.atoms(Draw, AppliedUndef, sp.Derivative, sp.Subs))
+    named = {part: sp.Dummy(f"u{i}") for i, part in enumerate(opaque)}
+    symbols = sorted({*step.free_symbols, *named.values()}, key=str)
     point = {s: sp.Rational(7 + i, 11 + i) * (1 if s in scheme.sde.positive else sign) for i, s in enumerate(symbols)}
     point |= {z: sp.Integer(side * _FAR * root) for z in _normals(scheme)} | {h: sp.Rational(1, root**2)}
+
+    def at_point(expr: sp.Expr) -> arb:
+        expr = expr.xreplace(named)
+        known = expr.free_symbols <= point.keys() and not expr.has(sp.nan, sp.zoo, sp.I)
+        return balls.ball(expr, point) if known else arb.nan()
+
     found = {}
     for line in scheme.lines:
-        if line.expr.has(Draw, AppliedUndef, sp.Derivative, sp.nan, sp.zoo, sp.I):
-            continue
         for node in line.expr.atoms(sp.exp, sp.sinh, sp.cosh, sp.Pow):
-            found[node] = float(abs(balls.ball(node, point)).log())
-        if (value := balls.ball(line.expr, point)).is_finite() and abs(value) < 1e300:
+            found[node] = float(abs(at_point(node)).log())
+        if (value := at_point(line.expr)).is_finite() and abs(value) < 1e300:
             point[line.symbol] = sp.Rational(float(value))
     return found
 

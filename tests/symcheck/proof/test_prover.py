@@ -260,6 +260,19 @@ def test_a_rare_branch_that_is_huge_is_not_ignored(extra):
     assert "very rarely taken" in proof.reason
 
 
+@pytest.mark.parametrize(
+    ("value", "verdict"),
+    [
+        ("exp(1/h)", "undecided"),
+        ("exp(b(x)**2/h)", "undecided"),
+        ("diff(b(x), x)*exp(N**2)", "undecided"),
+        ("1/(b(x) - s(x))", "proved"),
+    ],
+)
+def test_an_unspecified_function_does_not_hide_a_huge_rare_branch(value, verdict):
+    assert prove(ANY, f"x = x + b(x)*h + s(x)*sqrt(h)*N + where(sqrt(h)*N > 1, {value}, 0)").verdict == verdict
+
+
 @pytest.mark.parametrize("value", ["1/h**3", "exp(N)", "exp(-1/h)"])
 def test_a_rare_branch_of_modest_size_is_listed_as_assumed(value):
     proof = prove(OU, f"{EULER} + where(sqrt(h)*N > 1, {value}, 0)")
