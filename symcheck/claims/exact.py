@@ -113,12 +113,13 @@ class Identity(Statement):
         pairs = [(place, a - b) for place, a, b in _pairs(self.left, self.right)]
         _check_names(sp.Tuple(*(residual for _, residual in pairs), *self.requires, *self.positive))
         pairs = [(place, residual) for place, residual in pairs if residual != 0]
+        residuals = [residual for _, residual in pairs]
         try:
-            found = counterexample([residual for _, residual in pairs], self._domain()) if pairs else None
+            found = counterexample(residuals, self._domain()) if pairs else None
         except Undecided as reason:
             return Finding("undecided", residual=str(reason)[:LONGEST])
         if found is None:
-            return self._beside_powers([residual for _, residual in pairs], depth)
+            return self._beside_powers(residuals, depth)
         index, residual, witness = found
         place = f" in {pairs[index][0]}" if pairs[index][0] else ""
         return Finding("refuted", residual=f"{text(residual)[:LONGEST]}{place}", witness=str(witness))

@@ -43,11 +43,7 @@ t = sp.Symbol("t")
 _C, _D, _A, _B, _SIGMA, _RHO, _SCALE, _H, _DX, _X0, _Y0 = sp.symbols("c d a b sigma rho scale h dx x0 y0", cls=sp.Dummy)
 
 
-class NotHeston(InputError):
-    """The SDE or the payoff is not one for the hybrid scheme."""
-
-
-class _TooCoarse(InputError):
+class TooCoarse(InputError):
     """More steps may help."""
 
 
@@ -159,7 +155,7 @@ class HestonPDE:
             threads = settings.threads or available_cores()
             x, curve = solve(equation, widen * down + margin, widen * up + margin, threads, settings.progress)
         except NoValue as reason:
-            kind = _TooCoarse if isinstance(reason, LongSteps) else InputError
+            kind = TooCoarse if isinstance(reason, LongSteps) else InputError
             raise kind(f"the hybrid scheme cannot solve this: {reason}") from None
         kept = abs(x) <= margin
         return float(self.constants[_X0]) + x[kept], curve[kept], float(curve[x == 0][0])
@@ -179,7 +175,7 @@ class HestonPDE:
         """A value with the error of order 1 taken out, and twice its distance from the same on coarser grids."""
         try:
             coarse, middle, fine = (self.solve(steps // ratio, widen=1 + ratio / 8)[2] for ratio in (4, 2, 1))
-        except _TooCoarse:
+        except TooCoarse:
             if steps > DEFAULT_STEPS:
                 raise
             return self.extrapolated(2 * steps)
@@ -195,7 +191,7 @@ def _recognised(problem: Problem) -> tuple[sp.Symbol, sp.Symbol, dict[sp.Symbol,
         if model and drift and not sp.Tuple(*drift, square, mixed).free_symbols and square != 0:
             a, b, sigma2 = map(sp.Rational, model)
             if sigma2 == 0:
-                raise NotHeston(
+                raise InputError(
                     "the hybrid scheme's tree needs sigma > 0. For sigma = 0, use the formulas or a simulation."
                 )
             own = {
@@ -206,7 +202,7 @@ def _recognised(problem: Problem) -> tuple[sp.Symbol, sp.Symbol, dict[sp.Symbol,
                 _RHO: mixed / sp.sqrt(sigma2 * square),
             }
             return x, y, own | {_C: drift[0], _D: drift[1], _X0: problem.values[x], _Y0: problem.values[y]}
-    raise NotHeston("the hybrid scheme needs a log-Heston SDE, and a payoff of its two coordinates at time T.")
+    raise InputError("the hybrid scheme needs a log-Heston SDE, and a payoff of its two coordinates at time T.")
 
 
 def solve_pde(

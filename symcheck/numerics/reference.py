@@ -222,14 +222,15 @@ def reference(
     elif known := find_reference(problem, settings.digits):
         return known
     else:
+        from symcheck.numerics.hybrid import TooCoarse
+
         try:
             found = hybrid_reference(problem, settings)
         except InputError as reason:
+            advice = " To choose the steps, add --method hybrid." if isinstance(reason, TooCoarse) else ""
             raise InputError(
                 f"no formula is known for E[{problem.label}] under this SDE, and {str(reason).rstrip('.')}. State"
-                " `reference` in the [run] table, or let converge compare step counts with each other."
-                + " To choose the steps, add --method hybrid."
-                * ("more steps" in str(reason))
+                f" `reference` in the [run] table, or let converge compare step counts with each other.{advice}"
             ) from None
     value = Value(found.exact, found.error)
     warnings = (*found.warnings, *shortfall(value, settings.digits))

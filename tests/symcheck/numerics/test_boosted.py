@@ -202,4 +202,4 @@ def test_a_bias_that_was_not_measured_is_not_relied_on():
     assert abs(result.value - exact) < 5e-6 + 2 * result.stderr
     assert not result.warnings
     forced = sc.estimate("heston-nv", "integral(y**2)", boost=2, **options)
-    assert forced.warnings or abs(forced.value - exact) < 5e-6 + 2 * forced.stderr
+    assert "scaled from a coarser grid" in forced.warnings[0]
