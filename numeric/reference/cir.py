@@ -2,8 +2,7 @@
 
 from fractions import Fraction
 
-from flint import ctx
-
+from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
 from numeric.reference.legs import NoValue, Value
 
@@ -21,7 +20,7 @@ def exponential_moment(
     if u == 0 or x == a == 0:
         return Value(Fraction(1), 0.0)
     for precision in precisions(bits):
-        with ctx.workprec(precision):
+        with working_precision(precision):
             decay = ball(-k * T).exp()
             # The rational part of D is formed exactly, so that its sign is decided at the boundary too.
             if k == 0:

@@ -12,8 +12,9 @@ from fractions import Fraction
 from functools import cache
 from typing import Protocol
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
+from numeric.precision import working_precision
 from numeric.reference.balls import ball
 from numeric.reference.fourier import Jump
 from numeric.reference.legs import NoValue
@@ -85,7 +86,7 @@ def _descend(height: Callable[[float], float], place: Callable[[float], float], 
 
 def integrate(law: Law, jump: Jump, crossing: Crossing, bits: int) -> arb:
     """The jump's integral through the crossing, to about 2**-bits of the integral of its modulus."""
-    with ctx.workprec(bits + 64):
+    with working_precision(bits + 64):
         c, cash, asset = arb(crossing.at), ball(jump.cash), ball(jump.asset) * ball(jump.at).exp()
         if crossing.negligible:
             # Outside the poles the integral is an expectation over one tail, so Chernoff's bound holds.

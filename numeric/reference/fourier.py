@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import acb, arb, ctx
+from flint import acb, arb
 
+from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, to_value
 from numeric.reference.legs import Leg, NoValue, Value
 
@@ -74,7 +75,7 @@ def invert(transform: Transform, legs: Sequence[Leg], digits: int) -> Value:
     A lattice finer than about a twentieth of the standard deviation is mistaken for a density.
     """
     for precision in precisions(bits_for(digits), attempts=1 if digits <= DOUBLE_DIGITS else 4):
-        with ctx.workprec(precision):
+        with working_precision(precision):
             line = _Line(transform, legs, digits)
             result = line.integrate()
             if result.rad() <= line.acceptable:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
+from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
 from numeric.reference.contour import find_crossing, integrate
 from numeric.reference.fourier import decompose, payoff_size
@@ -46,7 +47,7 @@ class Heston:
         square = beta**2 - source
         if source <= 0 or (square >= 0 and beta > 0):
             return True
-        with ctx.workprec(128):
+        with working_precision(128):
             d = ball(abs(square)).sqrt()
             if square < 0:
                 explosion = 2 * arb.atan2(d, ball(-beta)) / d
@@ -62,7 +63,7 @@ class Heston:
         A small sigma2 or b makes the closed form cancel. The balls show it, and more precision cures it.
         """
         for precision in precisions(bits):
-            with ctx.workprec(precision):
+            with working_precision(precision):
                 B, integral = self._riccati(z)
                 result = z * ball(self.log_forward - origin) + ball(self.y) * B + ball(self.a) * integral
                 if result.is_finite() and result.rad() * 2**bits < 1:
@@ -121,7 +122,7 @@ def expectation(model: Heston, legs: Sequence[Leg], digits: int) -> Value:
         paying = [leg for leg in legs if leg.covers(model.log_forward)]
         cash, asset, _ = decompose([replace(leg, low=None, high=None) for leg in paying])
         # No more precision than this, or the rounding of log K would give a put at the money a sign.
-        with ctx.workprec(bits + 32):
+        with working_precision(bits + 32):
             return to_value(ball(cash) + ball(asset) * ball(model.log_forward).exp())
 
     cash, asset, jumps = decompose(legs)
@@ -132,7 +133,7 @@ def expectation(model: Heston, legs: Sequence[Leg], digits: int) -> Value:
         asset -= jump.asset if crossing.at > 1 else 0
     # The later rounds are for legs that cancel each other, as in a narrow spread.
     for accuracy in bits + 8, 2 * bits + 16, 3 * bits + 32:
-        with ctx.workprec(accuracy + 64):
+        with working_precision(accuracy + 64):
             forward = ball(model.log_forward).exp()
             total = ball(cash) + ball(asset) * forward
             for jump, crossing in zip(jumps, crossings, strict=True):

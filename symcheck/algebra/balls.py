@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import Any
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
+from numeric.precision import working_precision
 from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
 
 Point = Mapping[sp.Symbol, sp.Expr]
@@ -69,7 +70,7 @@ def ball(expr: sp.Expr, point: Point) -> arb:
 
 def _refinements(expr: sp.Expr, point: Point, extra: int = 0) -> Iterator[arb]:
     for bits in _PRECISIONS:
-        with ctx.workprec(bits + extra):
+        with working_precision(bits + extra):
             value = ball(expr, point)
         yield value
 

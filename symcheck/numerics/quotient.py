@@ -5,8 +5,9 @@ from functools import cache
 from itertools import pairwise
 
 import sympy as sp
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
+from numeric.precision import working_precision
 from symcheck.algebra import balls
 from symcheck.algebra.functions import absolute, maximum, minimum, where
 
@@ -29,7 +30,7 @@ def quotient(f: sp.Expr, x: sp.Symbol, origin: sp.Expr, scale: float) -> sp.Expr
     def g(point: sp.Rational) -> arb:
         return (balls.ball(f, {x: point}) - balls.ball(origin, {})) / balls.ball(point, {})
 
-    with ctx.workprec(_BITS):
+    with working_precision(_BITS):
         nodes = range(1, _TERMS + 1)
         powers = arb_mat([[i**j for j in range(_TERMS)] for i in nodes])
         solved = powers.solve(arb_mat([[g(i * _SPACING)] for i in nodes])).entries()

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement, permutations
 from typing import Any
 
 import sympy as sp
-from flint import ctx
 
+from numeric.precision import working_precision
 from numeric.reference import cir, heston, riccati
 from numeric.reference.balls import bits_for, precisions, to_value
 from numeric.reference.legs import Leg, NoValue, Value
@@ -127,7 +127,7 @@ def _semigroup(d: Dynamics) -> Value | None:
     columns = matrices.closure({(0,) * size: 0, **payoff}, image)
     basis, values = list(columns), d.problem.values
     for bits in precisions(bits_for(d.digits), attempts=4):
-        with ctx.workprec(bits):
+        with working_precision(bits):
             flow = matrices.matrix(list(columns.values()), basis, lambda c: balls.ball(c * T, values)).exp()
             start = matrices.at_point(basis, [values[x] for x in d.state])
             result = (start * flow * matrices.matrix([payoff], basis, lambda c: balls.ball(c, {})))[0, 0]

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import product
 
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 from sympy.core.function import AppliedUndef
 
+from numeric.precision import working_precision
 from symcheck.algebra import balls
 from symcheck.algebra.printing import text
 from symcheck.errors import Undecided
@@ -56,7 +57,7 @@ def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr,
 def check_growth(scheme: Scheme) -> None:
     """An outcome of probability exp(-c/h) can carry a value of exp(1/h). A search for one, which proves nothing."""
     for sign, side in product((1, -1), repeat=2):
-        with ctx.workprec(300):
+        with working_precision(300):
             near, far = (_exponents(scheme, root, sign, side) for root in _ROOTS)
         for node in sorted(near, key=str):
             if near[node] > 0 and far[node] > near[node] * _ROOTS[1] / 10 > _ROOTS[1]:

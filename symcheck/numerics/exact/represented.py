@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 
 from numeric.plans.plan import GridPlan
+from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, to_value
 from numeric.reference.legs import NoValue, Value
 from symcheck.algebra import balls
@@ -44,7 +45,7 @@ class _Quotient(NoiseFree):
         degree, last = math.ceil(0.7 * self.digits), None
         for attempt in range(_REFINEMENTS):
             self._afford(plan, 4 * degree * len(self._panels))  # two rules for each of two processes
-            with ctx.workprec(bits_for(self.digits) + 64 * (attempt + 1)):
+            with working_precision(bits_for(self.digits) + 64 * (attempt + 1)):
                 found = to_value(self._integral(plan, degree))
             if last and (error := abs(found.value - last.value) + Fraction(found.error)) * 10**self.digits <= abs(
                 found.value

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb, arb_mat, ctx
+from flint import acb, arb, arb_mat
 
 from numeric.plans.plan import GridPlan
+from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, to_value
 from numeric.reference.fourier import DOUBLE_DIGITS, invert
 from numeric.reference.legs import NoValue, Value
@@ -97,7 +98,7 @@ class NoiseFree:
         if self._legs is not None:
             return self._option(plan, grids, work)
         for bits in precisions(bits_for(self.digits), attempts=4):
-            with ctx.workprec(bits):
+            with working_precision(bits):
                 result = self._by_matrices(plan) if self._polynomial else self._by_exponentials(plan)
             if result.rel_accuracy_bits() >= bits_for(self.digits) + 8:
                 break
@@ -145,7 +146,7 @@ class NoiseFree:
         if digits > DOUBLE_DIGITS:
             return invert(transform, legs, digits)
         # What double precision loses to cancellation in this scheme is measured at one node.
-        with ctx.workprec(256):
+        with working_precision(256):
             exact = complex(transform(np.array([acb(0.5, 1)]))[0])
         loss = abs(transform(np.array([0.5 + 1j]))[0] / exact - 1) if exact else 1.0
         if not loss < 10.0**-digits and work * _NODES <= self.effort:

@@ -1,5 +1,7 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
+import flint
 import pytest
 
 import symcheck as sc
@@ -73,3 +75,14 @@ def test_a_drift_that_leaves_the_domain_has_no_moments():
     sde = sc.SDE(["x"], ["3"], [["sqrt(x*(1 - x))"]])
     with pytest.raises(sc.InputError, match="pushes the state"):
         sc.reference(sc.Scheme(sde, "x = x"), "x**2", set={"x": 0.5, "T": 1})
+
+
+def test_threads_with_different_digits_do_not_disturb_each_other():
+    def price(digits):
+        return sc.reference("heston-nv", digits=digits).digits
+
+    wanted, before = [12, 40, 20, 30] * 2, flint.ctx.prec
+    alone = {digits: price(digits) for digits in set(wanted)}
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(price, wanted)) == [alone[digits] for digits in wanted]
+    assert flint.ctx.prec == before
