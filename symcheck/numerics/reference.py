@@ -23,6 +23,7 @@ from symcheck.numerics import structure
 from symcheck.numerics.affine import affine_model
 from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.exact import matrices
+from symcheck.numerics.integrability import InfiniteValue as InfiniteValue
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
 from symcheck.options import choice
