@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -243,15 +243,18 @@ def verify(
     order: int | None = None,
     set: Mapping[Any, Any] | None = None,
     timeout: float | None = None,
+    on_proof: Callable[[Proof], None] | None = None,
     **options: Any,
 ) -> Verification:
     """Prove the scheme's order, then test by simulation the order that was found, even if the claim fell.
 
     A scheme of order 0 is tested for converging at all, and an undecided one for its claim. `timeout`
-    limits the seconds of the proof alone.
+    limits the seconds of the proof alone. `on_proof` is called with the proof before the simulation starts.
     """
     (scheme, set), settings, boosts = customised(scheme, set), read_settings(options), boost_list(boost)
     proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout)
+    if on_proof is not None:
+        on_proof(proof)
     try:
         problem = pose(scheme, payoff, set)
     except CannotSimulate as reason:
