@@ -85,7 +85,7 @@ class Runner:
 
 
 def _remaining(goals: Goals) -> float:
-    return sum((samples - tally.samples) * tally.stream.term.cost for tally, samples in goals)
+    return sum(max(samples - tally.samples, 0) * tally.stream.term.cost for tally, samples in goals)
 
 
 def _tasks(goals: Goals, cost: Callable[[], float]) -> Iterator[Task]:

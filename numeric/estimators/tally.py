@@ -40,6 +40,7 @@ class Tally:
         empty = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
         self.state = State(0, empty, empty)
         self._rounds: list[State] = []  # as each began
+        self._start = self.state  # from which the current round's blocks are numbered
 
     @property
     def moments(self) -> np.ndarray:
@@ -61,20 +62,29 @@ class Tally:
 
     def begin_round(self) -> None:
         self._rounds.append(self.state)
+        self._start = self.state
+
+    def adopt(self, state: State, generation: int) -> None:
+        """Start this round from samples that another build drew, and add only independent ones to them."""
+        self.stream = replace(self.stream, generation=generation)
+        self.state = self._start = replace(state, blocks=self.state.blocks)
 
     def blocks(self, samples: int) -> Iterator[Block]:
         """The blocks that this round still lacks to reach a rounded number of samples."""
-        start, done, scrambles = self._rounds[-1], self.state.blocks, self.scrambles
-        number, first, end = start.blocks, int(start.moments[:, 0].sum()) // scrambles, samples // scrambles
+        start, done, scrambles = self._start, self.state.blocks, self.scrambles
+        placements = scrambles // len(start.moments)
+        points = [int(count) // placements for count in start.moments[:, 0]]  # adopted replicates may lead the rest
+        number, first, end = start.blocks, min(points), samples // scrambles
         fit = max(int(BLOCK_STEPS / (self.stream.term.cost + 2)), TILE)
         while first < end:
-            count = min(end - first, 1 << fit.bit_length() - 1)
+            leading = [reached for reached in points if reached > first]
+            count = min(min(leading, default=end) - first, 1 << fit.bit_length() - 1)
             if self.stream.quasi and samples * self.stream.term.cost > LONG_ROUND:
                 count = min(count, max(first, TILE))  # so that the scrambles are level early, and at each doubling
             if self.stream.quasi and first % TILE:
                 count = min(count, TILE - first % TILE)
             together = max(fit // count, 1)
-            for scramble in range(0, scrambles, together):
+            for scramble in range(len(leading) * placements, scrambles, together):
                 if number >= done:
                     yield Block(self.stream, number, first, count, range(scramble, min(scramble + together, scrambles)))
                 number += 1

@@ -1,6 +1,5 @@
 """Where blocks run: on our own threads, or on an executor whose workers may be on other machines."""
 
-import hashlib
 import os
 import pickle
 import threading
@@ -8,12 +7,12 @@ import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from numeric.digest import source_digest
 from numeric.estimators.tally import BLOCK_STEPS
 from numeric.program import PathFailure
 from numeric.sampling.blocks import Block, Stream
@@ -33,15 +32,6 @@ class WorkerFailure(Exception):
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def engine_digest() -> str:
-    """Of all the source that decides which blocks there are and what they give."""
-    package = Path(__file__).parent.parent
-    files = [path for folder in ("kernel", "plans", "sampling") for path in sorted((package / folder).glob("*.py"))]
-    files += [package / "program.py", package / "estimators" / "tally.py"]
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in files).encode()).hexdigest()
 
 
 def run_blocks(blocks: Iterable[Block]) -> Outcome:
@@ -71,7 +61,7 @@ def _stream(packed: bytes) -> Stream:
 
 def run_packed(engine: str, task: bytes) -> bytes:
     """The outcome goes back as bytes too, since Dask would otherwise inspect every array in it."""
-    if engine != engine_digest():
+    if engine != source_digest():
         raise WorkerFailure("a worker has another release of symcheck")
     return pickle.dumps(run_blocks(Block(_stream(stream), *place) for stream, *place in pickle.loads(task)))
 
@@ -121,7 +111,7 @@ class Remote:
         return min(max(planned / (4 * self.size), BLOCK_STEPS / 2), max(BUNDLE, self.size) * BLOCK_STEPS)
 
     def submit(self, blocks: Sequence[Block]) -> Future[bytes]:
-        return _asked(self._executor.submit, run_packed, engine_digest(), pack(blocks))
+        return _asked(self._executor.submit, run_packed, source_digest(), pack(blocks))
 
     def outcome(self, future: Future[bytes]) -> Outcome:
         return pickle.loads(_asked(future.result))

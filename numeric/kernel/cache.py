@@ -21,6 +21,8 @@ from typing import Any
 import numba
 from llvmlite import binding
 
+from numeric.digest import source_digest
+
 ABANDONED = 3600  # seconds after which a half-built entry can only be that of a killed process
 
 _lock = threading.Lock()
@@ -37,13 +39,9 @@ def cache_folder() -> Path:
 @cache
 def _toolchain() -> bytes:
     """Everything but the source that the machine code depends on."""
-    package = Path(__file__).parent.parent
     parts = [numba.__version__, sys.version, numba.config.CPU_NAME or binding.get_host_cpu_name()]
     parts.append(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
-    files = sorted(
-        path for folder in ("kernel", "pde", "plans", "sampling") for path in (package / folder).glob("*.py")
-    )
-    return hashlib.sha256(b"".join([*map(str.encode, parts), *map(Path.read_bytes, files)])).digest()
+    return hashlib.sha256("\n".join([*parts, source_digest()]).encode()).digest()
 
 
 def _checksum(entry: Path) -> str:

@@ -30,13 +30,17 @@ def _kernel(program: Program) -> int:
 
 @dataclass(frozen=True)
 class Stream:
-    """The endless sequence of one term's samples. `key` tells its random numbers from all others."""
+    """The endless sequence of one term's samples. `key` tells its random numbers from all others.
+
+    A later `generation` has independent random numbers, with which to continue the samples of an earlier one.
+    """
 
     model: Model
     term: Term
     quasi: bool
     weighted: bool
     key: tuple[int, ...]
+    generation: int = 0
 
     @property
     def visited(self) -> int:
@@ -70,6 +74,8 @@ class Stream:
         )
 
     def seeds(self, *place: int) -> np.random.SeedSequence:
+        if self.generation:
+            place = (2, self.generation, *place)  # the places of generation 0 start with 0 or 1
         return np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *place))
 
     def kernels(self) -> list[int]:

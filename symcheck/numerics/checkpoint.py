@@ -1,7 +1,8 @@
 """A run's rounds of sampling, kept in a file. docs/checkpoints.md gives the format.
 
-A run is deterministic, so on resuming it asks for the same rounds in the same order, and is answered from here
-until the record ends.
+A run is deterministic, so on resuming under the same build it asks for the same rounds in the same order, and is
+answered from here until the record ends. Another build may ask for other rounds. It starts a new generation of
+rounds after those in the file, which then serve it as a store of samples.
 """
 
 import base64
@@ -9,22 +10,26 @@ import hashlib
 import json
 import os
 import time
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import symcheck
+from numeric.digest import source_digest
 from numeric.estimators.runner import Goals
 from numeric.estimators.tally import State
-from numeric.estimators.workers import engine_digest
+from numeric.sampling.rows import MOMENTS
 from symcheck.errors import InputError
+from symcheck.numerics.stored_samples import StoredSamples
 from symcheck.saving import check_folder, write_atomically
 
 FORMAT, VERSION = "symcheck-checkpoint", 1
 INTERVAL = 1.0  # seconds between saves within a round
-_DAMAGE = (ValueError, KeyError, TypeError, IndexError, RecursionError)
+_LIBRARIES = ("mpmath", "numba", "numpy", "python-flint", "scipy", "sympy")
+_DAMAGE = (ValueError, KeyError, AttributeError, TypeError, IndexError, RecursionError)
 
 
 def _line(record: Any) -> bytes:
@@ -38,9 +43,9 @@ def _encoded(state: State) -> dict[str, Any]:
     }
 
 
-def _decoded(record: dict[str, Any], shape: tuple[int, ...]) -> State:
+def _decoded(record: dict[str, Any]) -> State:
     def array(name: str) -> np.ndarray:
-        return np.frombuffer(base64.b64decode(record[name]), "<f8").astype(float).reshape(shape)
+        return np.frombuffer(base64.b64decode(record[name]), "<f8").astype(float).reshape(-1, MOMENTS)
 
     moments = array("moments")
     return State(int(record["blocks"]), moments, array("even") if "even" in record else moments)
@@ -55,10 +60,19 @@ def _request(goals: Goals) -> list[dict[str, Any]]:
     return json.loads(json.dumps(entries, default=str))
 
 
-def _engine(goals: Goals, libraries: str) -> str:
-    """Of all that turns a request into numbers: our source, the libraries, and the scheme as it was lowered."""
-    parts = [engine_digest(), libraries, *(repr(tally.stream) for tally, _ in goals)]
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
+def _reached(goals: Goals) -> bool:
+    return all(tally.samples >= samples for tally, samples in goals)
+
+
+def _stream_name(entry: dict[str, Any], problem: dict[str, Any] | None) -> str:
+    """What one entry of a request is a sample of."""
+    return json.dumps([problem, entry["key"], entry["term"], entry["quasi"]], sort_keys=True)
+
+
+def _build() -> str:
+    """A digest of all that decides which rounds a run asks for and what they give: our source and the libraries."""
+    sources = [source_digest(), source_digest(Path(symcheck.__file__).parent)]
+    return hashlib.sha256("\n".join([*sources, *map(version, _LIBRARIES)]).encode()).hexdigest()[:32]
 
 
 class Checkpoint:
@@ -69,10 +83,13 @@ class Checkpoint:
             raise InputError(f"checkpoint must be a file's name, not {file!r}.")
         self.path = Path(file)
         self._release = ", ".join(f"{name} {version(name)}" for name in ("symcheck", "numba", "numpy"))
-        self._libraries = self._release.partition(", ")[2]
+        self._build = _build()
         self._lines: list[bytes] = []  # the run, then its rounds
-        self._round = 0
-        self._claimed = self._other_engine = False
+        self._round = 0  # the line of the current round
+        self._generation = 0
+        self._stored = StoredSamples()  # of earlier generations
+        self._mixed = False  # the result is not the one that the first generation would have given alone
+        self._run: dict[str, Any] | None = None
         self._current: dict[str, Any] = {}
         self._saved = 0.0
         try:
@@ -81,6 +98,21 @@ class Checkpoint:
                 self._lines = self._read()
         except OSError as error:
             raise InputError(f"cannot read the checkpoint {self.path}: {error.strerror}.") from None
+        try:
+            self._store_earlier_generations()
+        except _DAMAGE:
+            raise self._refusal("is damaged") from None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the result should say about its samples. Read it once they have been drawn."""
+        if not (self._mixed and self._stored):
+            return ()
+        return (
+            "the checkpoint was begun by another build of symcheck or its libraries. Its samples are kept where they"
+            " fit and the rest come from fresh streams, so the result is valid, but no longer bit for bit that of"
+            " one run.",
+        )
 
     def _refusal(self, cause: str, remedy: str = "Name another file, or delete it to start again.") -> InputError:
         return InputError(f"the checkpoint {self.path} {cause}. {remedy}")
@@ -109,11 +141,30 @@ class Checkpoint:
             raise self._refusal("is damaged")
         return body.splitlines(keepends=True)
 
-    def claim(self, run: dict[str, Any]) -> None:
-        """Say which run this is. Only the first claim counts: later ones come from its own pilots and rows."""
-        if self._claimed:
+    def _store_earlier_generations(self) -> None:
+        """Only the last generation can be replayed, and only by the build that drew it."""
+        records = [json.loads(line) for line in self._lines[1:]]
+        if not records:
             return
-        self._claimed = True
+        self._generation = records[-1].get("generation", 0)
+        self._mixed = self._generation > 0
+        if records[-1]["engine"] != self._build:
+            self._generation += 1
+        for record in records:
+            if record.get("generation", 0) < self._generation:
+                self._round += 1
+                for entry, state in zip(record["request"], record["states"], strict=True):
+                    self._stored.add(_stream_name(entry, record.get("problem")), _decoded(state))
+
+    def claim(self, problem: dict[str, Any], options: dict[str, Any]) -> "ProblemJournal":
+        """Say which run this is. Only the first claim counts: later ones come from its own pilots and rows."""
+        if self._run is None:
+            self._check_run(problem | options)
+            self._run = problem | options
+        is_own = problem.items() <= self._run.items()
+        return ProblemJournal(self, None if is_own else problem)
+
+    def _check_run(self, run: dict[str, Any]) -> None:
         self._lines = self._lines or [_line({"run": run, "release": self._release})]
         try:
             stored = dict(json.loads(self._lines[0])["run"])
@@ -123,33 +174,32 @@ class Checkpoint:
         if other := [name for name in run | stored if run.get(name) != stored.get(name)]:
             raise self._refusal(f"belongs to another run, which differs in: {', '.join(other)}")
 
-    def begin(self, goals: Goals) -> None:
+    def begin(self, goals: Goals, problem: dict[str, Any] | None) -> None:
+        """Put the tallies in the furthest states that the file has for this round."""
+        request = _request(goals)
+        for (tally, samples), entry in zip(goals, request, strict=True):
+            if state := self._stored.best(_stream_name(entry, problem), tally, samples):
+                tally.adopt(state, self._generation)
+            self._mixed |= tally.samples != samples
+        if _reached(goals):
+            return
         self._round += 1
-        self._current = {"request": _request(goals), "engine": _engine(goals, self._libraries)}
+        self._current = {"request": request, "engine": self._build, "generation": self._generation, "problem": problem}
         if self._round < len(self._lines):
             self._replay(goals)
-        if all(tally.samples == samples for tally, samples in goals):
-            return
-        # Rounds of another engine may give their own result again, but must never be added to.
-        if self._other_engine:
-            raise self._refusal(
-                f"was begun by another build ({json.loads(self._lines[0]).get('release')}), whose samples differ",
-                "Finish it with that one, or delete it to start again.",
-            )
-        if self._round == 1:  # a file that cannot be written should not cost a compilation
+        elif not self._saved:  # a file that cannot be written should not cost a compilation
             self.note(goals, last=True)
 
     def _replay(self, goals: Goals) -> None:
         try:
             record = json.loads(self._lines[self._round])
-            if same := record["request"] == self._current["request"]:
-                self._other_engine |= record["engine"] != self._current["engine"]
+            if same := all(record[name] == self._current[name] for name in ("request", "problem")):
                 for (tally, _), state in zip(goals, record["states"], strict=True):
-                    tally.state = _decoded(state, tally.moments.shape)
+                    tally.state = _decoded(state)
         except _DAMAGE:
             raise self._refusal("is damaged") from None
         if not same:
-            raise self._refusal("holds other rounds of sampling: it is of another plan, or of another release")
+            raise self._refusal("holds other rounds of sampling: it is of another plan")
 
     def note(self, goals: Goals, last: bool) -> None:
         if self._round < len(self._lines) - 1:  # a trial whose path broke, and is breaking again: the record goes on
@@ -161,3 +211,17 @@ class Checkpoint:
         head = {"format": FORMAT, "version": VERSION, "sha256": hashlib.sha256(body).hexdigest()}
         write_atomically(self.path, _line(head) + body)
         self._saved = time.monotonic()
+
+
+@dataclass(frozen=True)
+class ProblemJournal:
+    """A checkpoint as one simulation sees it, so that samples of one payoff never stand in for another's."""
+
+    checkpoint: Checkpoint
+    problem: dict[str, Any] | None  # None for the run's own
+
+    def begin(self, goals: Goals) -> None:
+        self.checkpoint.begin(goals, self.problem)
+
+    def note(self, goals: Goals, last: bool) -> None:
+        self.checkpoint.note(goals, last)

@@ -141,7 +141,7 @@ def _sampled(
         run.terms,
         bias.value if bias else None,
         bias.stderr if bias else None,
-        warnings=(*warnings, *filter(None, [run.doubt])),
+        warnings=(*warnings, *filter(None, [run.doubt]), *settings.warnings),
     )
 
 

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symcheck.errors import InputError, suggestion
 from symcheck.numerics.identity import identify
 from symcheck.numerics.problem import Problem
 from symcheck.options import choice, whole
+
+if TYPE_CHECKING:
+    from numeric.estimators.runner import Journal
 
 MAX_SOBOL_STEPS = 2**13  # a quasi-random path is laid out whole, so its memory grows with its steps
 
@@ -65,13 +68,19 @@ class Settings:
         if self.checkpoint is not None and not isinstance(self.checkpoint, Checkpoint):
             object.__setattr__(self, "checkpoint", Checkpoint(self.checkpoint))
 
-    def claim_checkpoint(self, problem: Problem, plan: list[int | None] | None = None) -> None:
+    def claim_checkpoint(self, problem: Problem, plan: list[int | None] | None = None) -> "Journal | None":
         """Tie the checkpoint, if there is one, to this problem and to the options that shape the result."""
-        if self.checkpoint:
-            names = ("method", "samples", "seed", "estimator", "coupling", "representation")
-            options = {name: getattr(self, name) for name in names}
-            tolerance = self.tolerance and float(self.tolerance)
-            self.checkpoint.claim(identify(problem) | options | {"tolerance": tolerance, "plan": plan})
+        if not self.checkpoint:
+            return None
+        names = ("method", "samples", "seed", "estimator", "coupling", "representation")
+        options = {name: getattr(self, name) for name in names}
+        tolerance = self.tolerance and float(self.tolerance)
+        return self.checkpoint.claim(identify(problem), options | {"tolerance": tolerance, "plan": plan})
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The checkpoint's, once the samples have been drawn."""
+        return self.checkpoint.warnings if self.checkpoint else ()
 
 
 def read_settings(options: dict[str, Any]) -> Settings:

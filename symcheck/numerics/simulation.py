@@ -39,8 +39,8 @@ class Simulation(Estimator):
         streams = [
             Stream(model, term, quasi, weighted, (settings.seed, *plan.label, copy, i)) for i, term in enumerate(terms)
         ]
-        settings.claim_checkpoint(compiled.problem)
-        runner = Runner(settings.threads, settings.progress, settings.executor, settings.checkpoint)
+        journal = settings.claim_checkpoint(compiled.problem)
+        runner = Runner(settings.threads, settings.progress, settings.executor, journal)
         super().__init__(streams, settings.estimator == "dependent", runner)
 
     def fulfil(self, samples: int) -> None:

@@ -202,7 +202,7 @@ def _converge(
         settings.method,
         reference,
         studies,
-        (*cautions, *(reference.warnings if reference else ()), *(exact.warnings if exact else ())),
+        (*cautions, *(reference.warnings if reference else ()), *(exact.warnings if exact else ()), *settings.warnings),
     )
 
 

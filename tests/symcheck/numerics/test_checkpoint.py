@@ -14,7 +14,6 @@ import pytest
 import symcheck as sc
 from numeric.estimators import tally
 from numeric.sampling.blocks import Block
-from symcheck.numerics import checkpoint
 from symcheck.numerics.compiled import BrokenPath, Compiled
 from symcheck.numerics.problem import pose
 from symcheck.numerics.settings import Settings
@@ -135,13 +134,6 @@ def test_a_damaged_newer_or_foreign_file_is_refused(stored):
     ]:
         stored.write_bytes(content)
         refused(stored, message)
-
-
-def test_two_engines_are_never_mixed(tmp_path, monkeypatch):
-    with pytest.raises(KeyboardInterrupt):
-        sc.estimate("cir-nv", checkpoint=tmp_path / "run", progress=stop_after(1), **SMALL | {"samples": 1e7})
-    monkeypatch.setattr(checkpoint, "engine_digest", lambda: "a later release")
-    refused(tmp_path / "run", "another build", samples=1e7)
 
 
 def test_the_estimate_so_far_is_unbiased_and_its_error_bar_honest(monkeypatch):

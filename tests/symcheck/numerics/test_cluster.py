@@ -98,7 +98,7 @@ def test_tasks_are_few_and_small():
 
 def test_a_worker_of_another_release_is_refused(monkeypatch):
     digests = iter(["ours", "theirs"])
-    monkeypatch.setattr(workers, "engine_digest", lambda: next(digests))
+    monkeypatch.setattr(workers, "source_digest", lambda: next(digests))
     with pytest.raises(sc.InputError, match="another release"):
         sc.estimate("cir-nv", steps=2, samples=100, method="mc", executor=Lazy())
 
