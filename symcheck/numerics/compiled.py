@@ -15,6 +15,7 @@ from symcheck.errors import InputError
 from symcheck.numerics.lowering import Lowering
 from symcheck.numerics.problem import Problem
 from symcheck.numerics.recipe import Recipe, conditioned
+from symcheck.numerics.twins import find_twins
 from symcheck.proof.transitions import exact_draws
 from symcheck.schemes.noise import Law
 from symcheck.schemes.run import T
@@ -43,9 +44,10 @@ class Compiled:
     def __init__(self, problem: Problem, recipe: Recipe | None = None) -> None:
         self.problem, self.recipe = problem, recipe or Recipe.of(problem)
         self._shared = exact_draws(problem.scheme)
+        self._twins = find_twins(self.recipe, problem.parameters)
         self._step, self.step = self._lowered(None)
         self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
-        self._payoff = Lowering(list(self.recipe.start), [])
+        self._payoff = Lowering(list(self.recipe.start), [], twins=self._twins)
         self.payoff = self._payoff.program([], [self.recipe.payoff], "the payoff")
         self._constants: dict[Fraction | None, tuple[float, ...]] = {}
 
@@ -61,7 +63,8 @@ class Compiled:
         normals = [sp.Dummy(z.name) for z in recipe.noise]
         weights = [recipe.weights.get(z, sp.S.One) for z in recipe.noise] if recipe.weights else []
         handed = {draw: sp.Dummy() for draw in self._shared if leader}
-        lowering = Lowering(list(recipe.start), normals, {v: len(weights) + i for i, v in enumerate(handed.values())})
+        rows = {value: len(weights) + i for i, value in enumerate(handed.values())}
+        lowering = Lowering(list(recipe.start), normals, rows, self._twins)
         lowering.constants += leader.constants if leader else []
         for (z, law), normal in zip(recipe.noise.items(), normals, strict=True):
             lowering.define(z, _from_normal(law, normal), f"noise {z}")
@@ -69,7 +72,9 @@ class Compiled:
             expr = handed[line.symbol] / self._shared[line.symbol] if line.symbol in handed else line.expr
             lowering.define(line.symbol, expr, line.place)
         shared = [handed.get(draw, draw * scale) for draw, scale in self._shared.items()]
-        return lowering, lowering.program(recipe.results, [*weights, *shared], "the step")
+        new = dict(zip(recipe.start, recipe.results, strict=True))
+        results = [new[self._twins.get(x, x)] for x in recipe.start]
+        return lowering, lowering.program(results, [*weights, *shared], "the step")
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
         """For one step size, or for the payoff."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from symcheck.algebra import balls
 from symcheck.algebra import functions as fn
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
+from symcheck.numerics.twins import ValueNumbers
 from symcheck.schemes.draws import Draw
 
 _OPERATIONS = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.asin: "asin", sp.atan: "atan"}
@@ -18,11 +20,35 @@ _OPERATIONS |= {sp.tanh: "tanh", sp.asinh: "asinh", sp.Not: "not", fn.normal_cdf
 _OPERATIONS |= {fn.absolute: "abs", fn.maximum: "max", fn.minimum: "min", fn.where: "where"}
 
 
+class _Term(NamedTuple):
+    """A constant coefficient times a product of factors that vary, or times 1."""
+
+    coefficient: sp.Expr
+    product: sp.Expr
+
+
+def _is_power_of_two(coefficient: sp.Expr) -> bool:
+    """Up to sign. A product with such a coefficient is exact, so fusing it changes nothing."""
+    return bool(coefficient.is_Rational) and (coefficient.p * coefficient.q).bit_count() == 1
+
+
+def _divides(divisor: sp.Expr, constant: sp.Expr) -> bool:
+    """Whether each factor but a rational one stands in the constant too, so that the quotient is safe to compute."""
+    return all(factor.is_Rational or factor in sp.Mul.make_args(constant) for factor in sp.Mul.make_args(divisor))
+
+
 class Lowering:
-    """Collects instructions, the constants that they read, and the place that each came from."""
+    """Collects instructions, the constants that they read, and the place that each came from.
+
+    `handed` gives the row of the outputs that holds a value, and `twins` is the result of `find_twins`.
+    """
 
     def __init__(
-        self, state: Sequence[sp.Symbol], noise: Sequence[sp.Symbol], handed: Mapping[sp.Symbol, int] | None = None
+        self,
+        state: Sequence[sp.Symbol],
+        noise: Sequence[sp.Symbol],
+        handed: Mapping[sp.Symbol, int] | None = None,
+        twins: Mapping[sp.Symbol, sp.Symbol] | None = None,
     ) -> None:
         self.instructions: list[Instruction] = []
         self.places: list[str] = []
@@ -34,7 +60,8 @@ class Lowering:
         self._definitions: dict[sp.Symbol, tuple[sp.Expr, str]] = {}
         self._hoisted: dict[sp.Symbol, sp.Expr] = {}
         self._numbers: dict[Instruction, int] = {}
-        self._done: dict[sp.Basic, int] = {}
+        self._values = ValueNumbers(twins or {})
+        self._done: dict[int, int] = {}  # the instruction for each value number
 
     def define(self, symbol: sp.Symbol, expr: sp.Expr, place: str) -> None:
         expr = expr.xreplace(self._hoisted)
@@ -42,6 +69,7 @@ class Lowering:
             self._hoisted[symbol] = expr
         else:
             self._definitions[symbol] = expr, place
+            self._values.define(symbol, expr)
 
     def program(self, state: Sequence[sp.Expr], outputs: Sequence[sp.Expr], place: str) -> Program:
         """Only the definitions that the results need are lowered."""
@@ -51,7 +79,7 @@ class Lowering:
             needed |= expr.free_symbols if symbol in needed else set()
         for symbol, (expr, self.place) in self._definitions.items():  # noqa: B020
             if symbol in needed:
-                self._done[symbol] = self._draw(expr) if isinstance(expr, Draw) else self._lower(expr)
+                self._done[self._values[symbol]] = self._draw(expr) if isinstance(expr, Draw) else self._lower(expr)
         self.place = place
         numbers = tuple(map(self._lower, results))
         return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :])
@@ -79,9 +107,10 @@ class Lowering:
         return self._emit(draw.func.__name__, *args)
 
     def _lower(self, expr: sp.Basic) -> int:
-        if expr not in self._done:
-            self._done[expr] = self._translate(expr)
-        return self._done[expr]
+        value = self._values[expr]
+        if value not in self._done:
+            self._done[value] = self._translate(expr)
+        return self._done[value]
 
     def _translate(self, expr: sp.Basic) -> int:
         if self._is_constant(expr):
@@ -114,31 +143,85 @@ class Lowering:
         factors = sp.Mul.make_args(term)
         return sp.Mul(*filter(self._is_constant, factors)), [f for f in factors if not self._is_constant(f)]
 
-    def _sum(self, expr: sp.Expr) -> int:
+    def _terms(self, expr: sp.Expr) -> list[_Term]:
         """Constants are gathered across brackets, so a/k + (x - a/k)*exp(-k*h) is finite at k = 0."""
-        form: dict[tuple[sp.Expr, ...], sp.Expr] = {}
+        terms: dict[int, _Term] = {}
 
         def gather(total: sp.Expr, scale: sp.Expr) -> None:
             for term in total.args:
                 coefficient, factors = self._split(term)
-                if len(factors) == 1 and factors[0].is_Add:
-                    gather(factors[0], scale * coefficient)
+                product = sp.Mul(*factors)
+                if product.is_Add:
+                    gather(product, scale * coefficient)
                 else:
-                    form[tuple(factors)] = form.get(tuple(factors), sp.S.Zero) + scale * coefficient
+                    like = terms.get(self._values[product], _Term(sp.S.Zero, product))
+                    terms[self._values[product]] = _Term(like.coefficient + scale * coefficient, like.product)
 
         gather(expr, sp.S.One)
+        return sorted(terms.values(), key=lambda term: (term.product != 1, term.coefficient != 1))
+
+    def _sum(self, expr: sp.Expr) -> int:
+        """A fused multiply-add rounds only one of its two terms, so equal terms would not cancel in it.
+
+        Terms that may cancel are therefore subtracted first, and only the rest is fused.
+        """
+        terms = self._terms(expr)
+        if len(terms) == 2 and (difference := self._two_term_difference(*terms)) is not None:
+            return difference
         total = None
-        for factors, coefficient in sorted(form.items(), key=lambda item: (bool(item[0]), item[1] != 1)):
-            if total is None:
-                total = self._lower(sp.Mul(coefficient, *factors))
-            elif coefficient == 1 and len(factors) > 1 and not any(f.is_Pow and f.exp.is_negative for f in factors):
-                total = self._emit("fma", self._lower(factors[0]), self._lower(sp.Mul(*factors[1:])), total)
-            elif coefficient in (1, -1):
-                total = self._emit("add" if coefficient == 1 else "sub", total, self._lower(sp.Mul(*factors)))
+        while terms:
+            coefficient, product = terms[0]
+            added = [t for t in terms if t.product != 1 and t.coefficient == coefficient]
+            taken = [t for t in terms if t.product != 1 and t.coefficient == -coefficient]
+            if coefficient == 0:  # not left out, since a NaN must pass through
+                total = self._add_scaled(total, sp.S.One, self._emit("sub", self._lower(product), self._lower(product)))
+                terms = terms[1:]
+            elif product != 1 and taken:
+                difference = self._emit("sub", self._plain_sum(added), self._plain_sum(taken))
+                total = self._add_scaled(total, coefficient, difference)
+                terms = [t for t in terms if t not in added and t not in taken]
             else:
-                total = self._emit("fma", self._lower(coefficient), self._lower(sp.Mul(*factors)), total)
+                total = self._add_term(total, terms[0])
+                terms = terms[1:]
         assert total is not None
         return total
+
+    def _two_term_difference(self, first: _Term, second: _Term) -> int | None:
+        """a*x - b*y with each product rounded, or c*(x - K) as it was before SymPy multiplied it out."""
+        if second.coefficient == 0:
+            return None
+        ratio = -first.coefficient / second.coefficient
+        if first.product == 1:
+            if _is_power_of_two(second.coefficient) or not _divides(second.coefficient, first.coefficient):
+                return None
+            difference = self._emit("sub", self._lower(second.product), self._lower(ratio))
+            return self._add_scaled(None, second.coefficient, difference)
+        if ratio in (0, 1) or ratio.could_extract_minus_sign():
+            return None
+        left = self._add_scaled(None, first.coefficient, self._lower(first.product))
+        if _is_power_of_two(second.coefficient):
+            return self._add_scaled(left, second.coefficient, self._lower(second.product))
+        return self._emit("sub", left, self._add_scaled(None, -second.coefficient, self._lower(second.product)))
+
+    def _plain_sum(self, terms: Sequence[_Term]) -> int:
+        """The sum of the terms' products, without their coefficients."""
+        return reduce(lambda a, b: self._emit("add", a, b), [self._lower(term.product) for term in terms])
+
+    def _add_term(self, total: int | None, term: _Term) -> int:
+        if total is None:
+            return self._lower(term.coefficient * term.product)
+        factors = sp.Mul.make_args(term.product)
+        if term.coefficient == 1 and len(factors) > 1 and not any(f.is_Pow and f.exp.is_negative for f in factors):
+            return self._emit("fma", self._lower(factors[0]), self._lower(sp.Mul(*factors[1:])), total)
+        return self._add_scaled(total, term.coefficient, self._lower(term.product))
+
+    def _add_scaled(self, total: int | None, coefficient: sp.Expr, value: int) -> int:
+        """total + coefficient*value, where a total of None is an empty sum."""
+        if total is None:
+            return value if coefficient == 1 else self._emit("mul", self._lower(coefficient), value)
+        if coefficient in (1, -1):
+            return self._emit("add" if coefficient == 1 else "sub", total, value)
+        return self._emit("fma", self._lower(coefficient), value, total)
 
     def _product(self, expr: sp.Expr) -> int:
         coefficient, factors = self._split(expr)
