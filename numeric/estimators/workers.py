@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import threading
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
@@ -14,6 +13,7 @@ import numpy as np
 
 from numeric.digest import source_digest
 from numeric.estimators.tally import BLOCK_STEPS
+from numeric.kernel import compiler
 from numeric.program import PathFailure
 from numeric.sampling.blocks import Block, Stream
 
@@ -22,8 +22,6 @@ RECOUNT = 2.0  # seconds between looks at the size of a cluster
 
 # The moments of some blocks, up to the first in which a path failed.
 Outcome = tuple[list[np.ndarray], PathFailure | None]
-
-_preparing = threading.Lock()
 
 
 class WorkerFailure(Exception):
@@ -38,7 +36,7 @@ def run_blocks(blocks: Iterable[Block]) -> Outcome:
     """Compiles too, since the thread that waits for this must stay free to answer Ctrl-C."""
     moments = []
     for block in blocks:
-        with _preparing:
+        with compiler.lock:
             block.stream.compile()
         try:
             moments.append(block.run())

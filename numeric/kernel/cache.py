@@ -11,7 +11,6 @@ import os
 import shutil
 import sys
 import tempfile
-import threading
 import time
 from contextlib import suppress
 from functools import cache
@@ -22,10 +21,10 @@ import numba
 from llvmlite import binding
 
 from numeric.digest import source_digest
+from numeric.kernel import compiler
 
 ABANDONED = 3600  # seconds after which a half-built entry can only be that of a killed process
 
-_lock = threading.Lock()
 _loaded: dict[str, Any] = {}
 
 
@@ -39,8 +38,8 @@ def cache_folder() -> Path:
 @cache
 def _toolchain() -> bytes:
     """Everything but the source that the machine code depends on."""
-    parts = [numba.__version__, sys.version, numba.config.CPU_NAME or binding.get_host_cpu_name()]
-    parts.append(numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
+    parts = [numba.__version__, sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
+    parts += [repr(getattr(numba.config, name)) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
     return hashlib.sha256("\n".join([*parts, source_digest()]).encode()).digest()
 
 
@@ -83,7 +82,9 @@ def _compile(source: str, name: str, prefix: str, parent: Path | None) -> tuple[
 
 def load(source: str) -> Any:
     """The object named `kernel` that our own generated source defines, compiled at most once."""
-    with _lock:
+    if source in _loaded:
+        return _loaded[source]
+    with compiler.own_settings():
         if source not in _loaded:
             name = "kernel_" + hashlib.sha256(_toolchain() + source.encode()).hexdigest()[:32]
             _loaded[source] = _fetch(name) or _build(source, name)
@@ -93,7 +94,8 @@ def load(source: str) -> Any:
 def _fetch(name: str) -> Any:
     entry = cache_folder() / name
     if _intact(entry):
-        with suppress(OSError, RuntimeError):  # removed meanwhile, or in a folder that Numba cannot write to
+        # It may be removed meanwhile. If its folder is read-only, Numba reads a copy of its own, which may be damaged.
+        with suppress(Exception):
             return _import(entry, name)
     return None
 

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from numeric.kernel.compiler import jit
 
 TILE = 256  # paths that advance together; one row of work is this many numbers
 
@@ -16,8 +18,8 @@ KERNEL = types.int64(Row, Row, Row, Row, Words, types.int64)
 
 # No fast-math flag: NaN must survive, and vector and scalar lanes must round alike.
 OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-inlined = njit(forceinline=True, **OPTIONS)
-compiled = njit(**OPTIONS)
+inlined = jit(forceinline=True, **OPTIONS)
+compiled = jit(**OPTIONS)
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:

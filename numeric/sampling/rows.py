@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from numba import njit
-
+from numeric.kernel.compiler import jit
 from numeric.kernel.intrinsics import OPTIONS, compiled, fma, sqrt
 
 
@@ -49,7 +48,7 @@ def normalise(total: Any, norm: Any, lanes: int) -> None:
 MOMENTS = 7
 
 
-@njit(fastmath={"reassoc"}, **OPTIONS)
+@jit(fastmath={"reassoc"}, **OPTIONS)
 def _centred(a: Any, b: Any, centre_a: float, centre_b: float, lanes: int) -> tuple[float, ...]:
     sa = sb = saa = sbb = sab = fourth = 0.0
     for i in range(lanes):

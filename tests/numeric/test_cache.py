@@ -17,9 +17,9 @@ print(value, load(kernel_source(Program(instructions, (), (0, 1)))).cache_hits)
 """
 
 
-def start(folder):
-    environment = os.environ | {"SYMCHECK_CACHE": str(folder)}
-    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE, text=True)
+def start(folder, script=SCRIPT, **variables):
+    environment = os.environ | {"SYMCHECK_CACHE": str(folder)} | variables
+    return subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, text=True)
 
 
 def output(process):
@@ -33,6 +33,43 @@ def test_the_cache_survives_a_race_and_damage(tmp_path):
     code.write_bytes(code.read_bytes()[:1000] + bytes(500) + code.read_bytes()[1500:])
     assert output(start(tmp_path)) == "9.0 0"
     assert output(start(tmp_path)) == "9.0 1"
+
+
+def test_numbas_own_cache_folder_and_switch_are_for_the_users_code(tmp_path):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "NUMBA_DISABLE_JIT": "1"}
+    script = SCRIPT + "import numba; print(numba.config.CACHE_DIR, type(numba.njit(lambda: 0)).__name__)"
+    theirs = f"\n{tmp_path / 'numba'} function"
+    assert output(start(tmp_path / "ours", script, **variables)) == "9.0 0" + theirs
+    assert output(start(tmp_path / "ours", script, **variables)) == "9.0 1" + theirs
+    (code,) = tmp_path.rglob("*.nbc")
+    code.write_bytes(code.read_bytes()[:100])
+    assert output(start(tmp_path / "ours", script, **variables)) == "9.0 0" + theirs
+
+
+FORK = """
+import os, signal, threading, time
+from numeric.kernel.cache import cache_folder
+from numeric.kernel.trace import evaluate
+from numeric.program import Instruction, Program
+
+def run(operation, *args):
+    return evaluate(Program((Instruction("state", (0,)), Instruction(operation, args)), ()), [3.0], [], [])[1]
+
+threading.Thread(target=run, args=("exp", 0)).start()
+while not any(cache_folder().glob("building-*")):
+    time.sleep(0.001)
+if os.fork() == 0:
+    signal.alarm(60)
+    print(run("mul", 0, 0), flush=True)
+    os._exit(0)
+os.wait()
+print(run("add", 0, 0))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_during_a_compilation_can_compile(tmp_path):
+    assert output(start(tmp_path, FORK)).split() == ["9.0", "6.0"]
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):

@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import mpmath
 import numpy as np
@@ -59,6 +62,13 @@ def test_accuracy_in_units_of_the_last_place(function, exact, points, ulps):
         for x, ours in zip(points, vectorised(function, points), strict=True)
     ]
     assert max(errors) <= ulps
+
+
+def test_accuracy_without_fused_multiply_add():
+    test = f"{__file__}::{test_accuracy_in_units_of_the_last_place.__name__}"
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run([sys.executable, "-m", "pytest", "-q", test], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_special_values():
