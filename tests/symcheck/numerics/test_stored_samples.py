@@ -23,7 +23,6 @@ from symcheck.numerics.simulation import Simulation
 from symcheck.proof.plans import Plan
 
 FILES = Path(__file__).parents[2] / "data" / "checkpoints"
-TO_TOLERANCE = {"tolerance": 1e-4, "method": "mc"}
 
 
 @pytest.fixture
@@ -101,13 +100,16 @@ def test_an_unfinished_study_is_completed(stored):
     assert all(abs(row.error - row.exact_error) < 4 * row.noise for row in result[0].rows)
 
 
-@pytest.mark.parametrize("name", ["tolerance_finished", "tolerance_unfinished"])
-def test_a_run_to_a_tolerance_meets_it(stored, name):
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("tolerance_finished", "mc"), ("tolerance_unfinished", "mc"), ("tolerance_qmc_finished", "qmc")],
+)
+def test_a_run_to_a_tolerance_meets_it(stored, name, method):
     file = stored(name)
     before = rounds(file)
-    result = sc.estimate("cir-nv", checkpoint=file, **TO_TOLERANCE)
+    result = sc.estimate("cir-nv", checkpoint=file, tolerance=1e-4, method=method)
     assert abs(result.value - sc.reference("cir-nv").value) < 1e-4 + 2 * result.stderr
-    assert is_mixed(result) or name == "tolerance_finished"
+    assert is_mixed(result) or name != "tolerance_unfinished"
     assert rounds(file)[: len(before)] == before
 
 
@@ -136,6 +138,22 @@ def test_the_new_build_resumes_its_own_part_bit_for_bit(stored, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             sc.estimate("cir-nv", checkpoint=file, progress=stop_after(9), **options)
     assert sc.estimate("cir-nv", checkpoint=file, **options) == expected
+
+
+@pytest.mark.parametrize("method", ["mc", "qmc"])
+def test_each_change_of_build_draws_new_numbers(tmp_path, monkeypatch, method):
+    """Every run stops at the same two places, so only the streams that follow them can differ."""
+    monkeypatch.setattr(tally, "BLOCK_STEPS", 1)
+    values = []
+    for builds in ("AAA", "AAB", "ABB", "ABC", "ABA"):
+        options = {"steps": 2, "samples": 2**13, "method": method, "threads": 1, "checkpoint": tmp_path / builds}
+        for build, stop in zip(builds, (4, 4, None), strict=True):
+            monkeypatch.setattr(checkpoint, "_build", lambda build=build: build)
+            with suppress(KeyboardInterrupt):
+                result = sc.estimate("cir-nv", progress=stop_after(stop), **options)
+        assert is_mixed(result) == (builds != "AAA")
+        values.append(result.value)
+    assert np.diff(np.sort(values[:4])).min() > 1e-12 and values[4] == values[3]
 
 
 @pytest.mark.parametrize(("method", "stops"), [("mc", (20, 15, 25)), ("qmc", (31, 17, 50)), ("qmc", (4, 100, 3))])
