@@ -6,6 +6,8 @@ Names load on first use, so that the symbolic side never waits for Numba or Matp
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from symcheck.shadowing import guard_imports
+
 if TYPE_CHECKING:
     from symcheck import free, models, testing
     from symcheck.algebra.operator import Operator
@@ -73,6 +75,8 @@ _HOMES = {
     "schemes.sde": ["SDE", "h"],
     "tables.build": ["table"],
 }
+
+guard_imports()
 
 
 def __getattr__(name: str) -> Any:

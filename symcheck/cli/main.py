@@ -12,17 +12,18 @@ import symcheck as sc
 from symcheck.cli import options as o
 from symcheck.cli.claims import claims
 from symcheck.cli.cluster import connected
+from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
 from symcheck.cli.output import finish, print_report, progress_bar, show, warn
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
-from symcheck.errors import InputError, Undecided
+from symcheck.errors import InputError
 from symcheck.figures import check_target
 
 app = typer.Typer(
     help="Prove the weak order of a scheme for an SDE, then confirm it by simulation.",
     epilog="Exit status: 0 holds, 1 refuted or contradicted, 2 bad input, 3 undecided or inconclusive,"
-    " 130 interrupted.",
+    " 4 failed, 130 interrupted.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -213,9 +214,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    try:
-        with prompt_interrupts():
-            app(prog_name="symcheck")
-    except (InputError, Undecided) as error:
-        print(f"{'error' if isinstance(error, InputError) else 'undecided'}: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+    with reported_failures(), prompt_interrupts():
+        app(prog_name="symcheck", windows_expand_args=False)  # a payoff such as x*y is no wildcard
