@@ -12,12 +12,12 @@ import os
 import time
 from dataclasses import astuple, dataclass
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import symcheck
 from numeric.digest import source_digest
 from numeric.estimators.runner import Goals
 from numeric.estimators.tally import State
@@ -71,7 +71,7 @@ def _stream_name(entry: dict[str, Any], problem: dict[str, Any] | None) -> str:
 
 def _build() -> str:
     """A digest of all that decides which rounds a run asks for and what they give: our source and the libraries."""
-    sources = [source_digest(), source_digest(Path(symcheck.__file__).parent)]
+    sources = [source_digest(), source_digest(Path(str(files("symcheck"))))]
     return hashlib.sha256("\n".join([*sources, *map(version, _LIBRARIES)]).encode()).hexdigest()[:32]
 
 
