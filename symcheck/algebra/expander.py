@@ -12,6 +12,7 @@ from symcheck.algebra.atoms import HALF, Atoms, raised
 from symcheck.algebra.balls import COMPARISONS
 from symcheck.algebra.field import Element
 from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.nesting import Nesting
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series, integral
@@ -31,6 +32,7 @@ class Expander:
         self.definitions = {**dict(region.case.fixed), **(definitions or {})}
         self.branches: list[sp.Basic] = []  # what was resolved by letting h tend to 0
         self._known: dict[sp.Basic, Series] = dict(values or {})
+        self._nesting = Nesting()
         self._one = Series.monomial(self.field.one)
 
     def value(self, expr: sp.Expr) -> Element:
@@ -39,8 +41,11 @@ class Expander:
 
     def __call__(self, expr: sp.Expr) -> Series:
         if expr not in self._known:
-            self._known[expr] = self._expand(expr)
+            self._nesting.run(self._store, expr)
         return self._known[expr]
+
+    def _store(self, expr: sp.Expr) -> None:
+        self._known[expr] = self._expand(expr)
 
     def holds(self, condition: sp.Basic) -> bool:
         if condition in (sp.true, sp.false):

@@ -6,6 +6,7 @@ atoms may satisfy relations that we do not know: a claim that something is not z
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,6 +14,9 @@ from typing import Any
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
+
+from symcheck.algebra.nesting import Nesting
+from symcheck.memory import check_growth
 
 Polynomial = Any  # flint.fmpq_mpoly
 
@@ -36,7 +40,8 @@ class Field:
 
     def __init__(self, size: int) -> None:
         self.ring = fmpq_mpoly_ctx.get(("g", size), "lex")
-        self.size = size
+        self.size = size  # also about the bytes that one term of a polynomial takes
+        self.nesting = Nesting()  # of the series over this field
         self.generators: dict[int, Generator] = {}
         self._relations: list[tuple[int, int, Polynomial]] = []
         self._symbols: dict[str, int] = {}
@@ -172,12 +177,15 @@ class Element:
 
     def __mul__(self, other: Element | int | Fraction) -> Element:
         if isinstance(other, Element):
+            pairs = len(self.top) * len(other.top) + len(self.bottom) * len(other.bottom)
+            check_growth(pairs * self.field.size)
             return self.field.quotient(self.field.reduce(self.top * other.top), self.bottom * other.bottom)
         if not other:
             return self.field.zero
         return Element(self.field, self.top * fmpq(other.numerator, other.denominator), self.bottom)
 
     def __pow__(self, power: int) -> Element:
+        check_growth(math.comb(max(len(self.top), len(self.bottom)) + power - 1, power) * self.field.size)
         return self.field.quotient(self.field.reduce(self.top**power), self.bottom**power)
 
     def diff(self, variable: int) -> Element:
@@ -208,6 +216,7 @@ class Element:
 
     def factors(self) -> tuple[Fraction, list[tuple[Polynomial, int]]]:
         """A constant and irreducible polynomials with their powers, negative in the denominator."""
+        check_growth((len(self.top) + len(self.bottom)) * self.field.size**2)
         (up, above), (down, below) = self.top.factor(), self.bottom.factor()
         constant = up / down
         powers = [(f, int(m)) for f, m in above] + [(f, -int(m)) for f, m in below]

@@ -27,13 +27,17 @@ class Series:
         return Series(coefficient.field, power, power if coefficient else power - 1, lambda _: coefficient)
 
     def __getitem__(self, k: int) -> Element:
-        while len(self._known) <= k - self.low and self.low + len(self._known) <= self.high:
+        if self.low + len(self._known) <= min(k, self.high):
+            self.field.nesting.run(self._compute_through, k)
+        return self._known[k - self.low] if self.low <= k <= self.high else self.field.zero
+
+    def _compute_through(self, k: int) -> None:
+        while self.low + len(self._known) <= min(k, self.high):
             coefficient = self._rule(self.low + len(self._known))
             if coefficient or self._known:
                 self._known.append(coefficient)
             else:
                 self.low += 1
-        return self._known[k - self.low] if self.low <= k <= self.high else self.field.zero
 
     def __add__(self, other: Series) -> Series:
         if self.vanishes or other.vanishes:

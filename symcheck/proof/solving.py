@@ -1,5 +1,6 @@
 """The constants that give a scheme an order, each set of them checked by the ordinary prover."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ import sympy as sp
 from symcheck.algebra.printing import text
 from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
+from symcheck.memory import check_growth
 from symcheck.proof.conditions import GLOBAL
 from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.equations import order_equations
@@ -17,6 +19,8 @@ from symcheck.proof.prover import Proof, local_proof
 from symcheck.proof.systems import Branch, essential, real_solutions
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.schemes.unknowns import filled, with_unknowns
+
+FEW_UNKNOWNS = 6  # with more, SymPy's elimination, whose memory cannot be watched, gets a process of its own
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class OrderConditions(Displayed):
 
     @property
     def headline(self) -> str:
-        names, goal = ", ".join(self.unknowns), f"{self.name} weak order {self.order}"
+        names, goal = ", ".join(self.unknowns), f"{self.name} local weak order {self.order}"
         if self.verdict == "proved":
             return f"a choice of {names} gives {goal}"
         if self.verdict == "refuted":
@@ -87,15 +91,14 @@ def order_conditions(
         raise InputError(f"{scheme.name} claims no order. Say which order to solve for, as in --order 2.")
     work = partial(_solved, scheme, symbols, totals, order)
     try:
-        if timeout is None:
-            return work()
-        with sp.evaluate(False):  # or the equation 0 = 1 would come back as False
-            return within(read_timeout(timeout), work)
+        return within(read_timeout(timeout), work)
     except Undecided as reason:
         return OrderConditions(scheme.name, "undecided", order, tuple(map(str, symbols)), reason=str(reason))
 
 
 def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: int) -> OrderConditions:
+    if len(symbols) > FEW_UNKNOWNS:
+        check_growth(math.inf)
     systems = order_equations(scheme, symbols, order)
     cases = {guard: essential([*totals, *own], symbols) for guard, own in systems.cases.items()}
     found = {

@@ -121,10 +121,11 @@ class StepExpander(Expander):
             if not normals or inside.cut is not None or inside.noises & self._discrete:
                 raise
         # A root of a random value, times a normal, is a normal whose variance is that value.
-        self._consumed.append(normals[0])
         variance = self(sp.Mul(*(self._resolved(factor) ** 2 for factor in expr.args if factor != normals[0])))
         self._require_not_negative(variance)
-        return self._centred(lambda n: variance * int(n == 2), large=False)
+        value = self._centred(lambda n: variance * int(n == 2), large=False)
+        self._consumed.append(normals[0])  # last, since a deep expansion is interrupted and started again
+        return value
 
     @property
     def _discrete(self) -> set[int]:
