@@ -1,7 +1,6 @@
 """Rigorous numerical evaluation of expressions, in ball arithmetic."""
 
 import math
-import operator
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
@@ -11,6 +10,7 @@ from flint import arb, fmpq
 
 from numeric.precision import working_precision
 from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.logic import COMPARISONS, is_comparison
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
@@ -28,14 +28,6 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     maximum: arb.max,
     minimum: arb.min,
     normal_cdf: lambda u: (-u / arb(2).sqrt()).erfc() / 2,
-}
-COMPARISONS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
 }
 
 
@@ -86,12 +78,14 @@ def sign(expr: sp.Expr, point: Point) -> int | None:
 
 
 def holds(condition: sp.Basic, point: Point) -> bool | None:
-    """Whether a condition holds at a point; None where it compares values that are not real."""
+    """Whether a condition holds at a point; None where it compares values that are not real, or is not known."""
     if condition in (sp.true, sp.false):
         return bool(condition)
-    if condition.is_Relational:
+    if is_comparison(condition):
         side = sign(condition.lhs - condition.rhs, point)
         return None if side is None else bool(COMPARISONS[condition.rel_op](side, 0))
+    if not isinstance(condition, sp.And | sp.Or | sp.Not):
+        return None
     parts = [holds(part, point) for part in condition.args]
     if None in parts:
         return None

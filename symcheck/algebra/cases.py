@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Field, OutOfGenerators
 from symcheck.algebra.functions import absolute
+from symcheck.algebra.logic import is_comparison
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Case, Region, Undefined
 from symcheck.algebra.samples import Domain, Sample, candidates
@@ -112,9 +113,11 @@ def explore(domain: Domain, work: Callable[[Region], T]) -> list[Outcome[T]]:
 def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[Region, Outcome[T] | None]:
     for size in _FIELD_SIZES:
         try:
-            region = Region(Field(size), case, domain.positive)
+            region = Region(Field(size), case, domain.positive, domain.pointwise)
             expander = Expander(region)
-            pinned = [s > 0 for s in domain.positive if s in expander.definitions]
+            pinned = [sp.Gt(s, 0, evaluate=False) for s in domain.positive if s in expander.definitions]
+            if domain.pointwise and not _pins_have_values(expander):
+                return region, None
             if not all(_impose(expander, condition) for condition in (*pinned, *domain.requires)):
                 return region, None
             return region, Outcome(domain, region, work(region))
@@ -129,20 +132,34 @@ def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[R
     raise Undecided("it holds too many different roots and functions")
 
 
+def _pins_have_values(expander: Expander) -> bool:
+    """False for a case that holds no point, such as a = 1/b and b = 0."""
+    try:
+        for symbol, _ in expander.region.case.fixed:
+            expander.value(symbol)
+    except Undefined:
+        return False
+    return True
+
+
 def _impose(expander: Expander, condition: sp.Basic) -> bool:
     """Narrow the case by a condition; False if nothing is left of it."""
     if isinstance(condition, sp.And):
         return all(_impose(expander, part) for part in condition.args)
-    if not condition.is_Relational or condition.rel_op == "==":
+    if not is_comparison(condition) or condition.rel_op == "==":
         return expander.holds(condition)
     if condition.rel_op == "!=":
-        return bool(expander.value(condition.lhs - condition.rhs))
+        gap = expander.value(condition.lhs - condition.rhs)
+        expander.region.rule_out_zeros(gap)
+        return bool(gap)
     if isinstance(condition.lts, absolute):
         inside, relation = condition.lts.args[0], sp.Ge if "=" in condition.rel_op else sp.Gt
         return all(_impose(expander, relation(condition.gts, side)) for side in (inside, -inside))
     margin = expander.value(condition.gts - condition.lts)
     if not margin:
         return "=" in condition.rel_op
+    if "=" not in condition.rel_op:
+        expander.region.rule_out_zeros(margin)
     known = len(expander.region.domain)
     possible = expander.region.assume_positive(margin)
     del expander.region.domain[known:]
@@ -156,6 +173,8 @@ def _pins(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol,
     """Values of single parameters that between them cover the zeros of an expression, if we can list them."""
     if not expr.free_symbols or expr in positive or isinstance(expr, sp.exp):
         return []
+    if isinstance(expr, sp.log):
+        return _pins(sp.factor(expr.args[0] - 1), positive)
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_number):
         parts = [_pins(part, positive) for part in (expr.args if expr.is_Mul else [expr.base])]
         return None if None in parts else [pin for part in parts for pin in part or []]
@@ -177,9 +196,10 @@ def _pins(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol,
 def _boundaries(domain: Domain, region: Region) -> list[Case]:
     """Parameter values at which a branch jumps must be covered. Those at which a leading term vanishes are tried."""
     cases, case = [], region.case
+    states = () if domain.pointwise else domain.states
     for expr in dict.fromkeys([*region.switches, *region.nonzero]):
         jumps = expr in region.switches
-        if expr.has(*domain.states, AppliedUndef) or (not jumps and len(case.fixed) >= 2):
+        if expr.has(*states, AppliedUndef) or (not jumps and len(case.fixed) >= 2):
             continue
         pins = _pins(expr, domain.positive)
         if pins is not None:

@@ -9,12 +9,22 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.atoms import HALF, Atoms, raised
-from symcheck.algebra.balls import COMPARISONS
 from symcheck.algebra.field import Element
-from symcheck.algebra.functions import REWRITES, Named, absolute, maximum, minimum, normal_cdf, where
+from symcheck.algebra.functions import (
+    REWRITES,
+    Named,
+    absolute,
+    maximum,
+    minimum,
+    normal_cdf,
+    switching_values,
+    unknown_part,
+    where,
+)
+from symcheck.algebra.logic import COMPARISONS, is_comparison
 from symcheck.algebra.nesting import Nesting
 from symcheck.algebra.printing import text
-from symcheck.algebra.region import NoiseInside, Region, Undefined
+from symcheck.algebra.region import DIVISION, NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series, integral
 from symcheck.errors import Undecided
 
@@ -50,12 +60,16 @@ class Expander:
     def holds(self, condition: sp.Basic) -> bool:
         if condition in (sp.true, sp.false):
             return bool(condition)
-        if condition.is_Relational:
+        if is_comparison(condition):
             side = self._sign(self(condition.lhs) - self(condition.rhs), condition, jump=True)
             return bool(COMPARISONS[condition.rel_op](side, 0))
         if isinstance(condition, sp.Not):
             return not self.holds(condition.args[0])
-        return (all if isinstance(condition, sp.And) else any)(self.holds(part) for part in condition.args)
+        if isinstance(condition, sp.And):
+            return all(self.holds(part) for part in condition.args)
+        if isinstance(condition, sp.Or):
+            return any(self.holds(part) for part in condition.args)
+        raise Undecided(f"the condition {text(condition)} is beyond exact algebra")
 
     def _expand(self, expr: sp.Expr) -> Series:
         field, args = self.field, expr.args
@@ -78,7 +92,7 @@ class Expander:
         if expr.is_Pow:
             if expr.exp.is_Rational:
                 return self.power(self(expr.base), Fraction(expr.exp.p, expr.exp.q))
-            return self.function(sp.exp, self(expr.exp) * self.function(sp.log, self(expr.base)))
+            return self._general_power(expr)
         if isinstance(expr, where):
             return self(args[1] if self.holds(args[0]) else args[2])
         if isinstance(expr, maximum | minimum):
@@ -92,9 +106,22 @@ class Expander:
             return self(REWRITES[expr.func](*args))
         if expr.func in (sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.atan, normal_cdf):
             return self.function(expr.func, self(args[0]))
-        if expr.has(sp.nan, sp.zoo, sp.I):
+        if expr is sp.nan or expr is sp.zoo:
             raise Undefined("it has no real value")
         raise Undecided(f"{text(expr)} is beyond exact algebra")
+
+    def _general_power(self, expr: sp.Pow) -> Series:
+        """exp(exponent*log(base)), except at a base of zero, where it jumps from 0 to 1 as the exponent reaches 0."""
+        base, exponent = self(expr.base), self(expr.exp)
+        if base.vanishes or (base.high < math.inf and base.leading() is None):
+            side = self._sign(exponent, expr, jump=True)
+            if side < 0:
+                raise Undefined(DIVISION)
+            return base if side > 0 else self._one
+        logarithm = self.function(sp.log, base)
+        if self.region.pointwise:
+            self.region.jumps_at_zeros(base[0])
+        return self.function(sp.exp, exponent * logarithm)
 
     def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
         first = series.leading()
@@ -128,7 +155,7 @@ class Expander:
         first = series.leading()
         if first is None:
             if exponent < 0:
-                raise Undefined("it divides by zero")
+                raise Undefined(DIVISION)
             return series
         start, coefficient = first
         shift = start * exponent
@@ -172,16 +199,41 @@ class Expander:
         while isinstance(inner, sp.Subs):
             points |= {v: p.xreplace(points) for v, p in zip(inner.variables, inner.point, strict=True)}
             inner = inner.expr
+        if isinstance(inner, sp.Derivative) and not sp.S(inner.derivative_count).is_Integer:
+            raise Undecided(f"{text(expr)} is beyond exact algebra")
         call, counts = (inner.expr, inner.variables) if isinstance(inner, sp.Derivative) else (inner, ())
         plain = all(sum(arg.has(v) for arg in call.args) == 1 and v in call.args for v in counts)
         if not isinstance(call, AppliedUndef) or not plain:
-            if expr.doit() == expr:
+            if unknown_part(expr) is not None or expr.doit() == expr:
                 raise Undecided(f"{text(expr)} is beyond exact algebra")
+            self._require_smooth(expr, {})
             return self(expr.doit())
         orders = tuple(counts.count(arg) for arg in call.args)
         return self._unspecified(
             call.func, orders, [self(arg.subs(points, simultaneous=True)) for arg in call.args], {}
         )
+
+    def _require_smooth(self, expr: sp.Basic, points: Mapping[sp.Symbol, sp.Expr]) -> None:
+        """A derivative is taken branch by branch, which says nothing at a point where the branch switches."""
+        if isinstance(expr, sp.Subs):
+            for point in expr.point:
+                self._require_smooth(point, points)
+            moved = {v: p.xreplace(points) for v, p in zip(expr.variables, expr.point, strict=True)}
+            self._require_smooth(expr.expr, {**points, **moved})
+            return
+        if isinstance(expr, sp.Derivative):
+            if any(switching_values(inner) for inner in expr.expr.atoms(sp.Subs)):
+                raise Undecided(f"{text(expr)} is beyond exact algebra")
+            for value in switching_values(expr.expr):
+                if value.has(*expr.variables) and not self._sign(
+                    self(value.subs(points, simultaneous=True)), expr, jump=True
+                ):
+                    raise Undecided(
+                        f"it differentiates {text(expr.expr)} where {text(value)} = 0 and a branch switches"
+                    )
+            return
+        for part in expr.args:
+            self._require_smooth(part, points)
 
     def _unspecified(
         self,

@@ -8,6 +8,12 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra.logic import as_comparisons, is_condition
+from symcheck.errors import InputError
+
+_FLOAT_RANGE = 10**5  # in bits of the exponent
 
 
 class _Real(sp.Function):
@@ -117,7 +123,6 @@ _ADOPTED: dict[Any, Any] = {
     sp.sign: signum,
     sp.Heaviside: lambda a, middle=sp.S.Half: where(a > 0, 1, where(a < 0, 0, middle)),
     sp.Piecewise: _piecewise,
-    sp.ITE: lambda c, a, b: sp.Or(sp.And(c, a), sp.And(sp.Not(c), b)),
 }
 
 # Functions that are written in terms of the few that the prover and the kernel implement.
@@ -138,12 +143,25 @@ REWRITES = {
 
 SUPPORTED = {*REWRITES, sp.exp, sp.log, sp.sin, sp.cos, sp.asin, sp.atan}
 SUPPORTED |= {where, maximum, minimum, absolute, normal_cdf}
+_KINDS = (sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, Named, AppliedUndef, sp.Derivative, sp.Subs, sp.Tuple)
+_CONSTANTS = (sp.pi, sp.E, sp.nan)  # nan stands for the missing last branch of a Piecewise
+
+
+def _decimal(number: sp.Float) -> sp.Rational:
+    """The decimal that a Float shows, if that rounds back to it. Otherwise its exact binary value."""
+    _, _, exponent, bits = number._mpf_
+    if abs(exponent + bits) > _FLOAT_RANGE:
+        raise InputError(f"the number {number} is too {'large' if exponent > 0 else 'small'} to compute with exactly.")
+    if number._prec <= 53 and abs(exponent + bits) < 1000:
+        return sp.Rational(repr(float(number)))
+    shown, exact = sp.Rational(str(number)), sp.Rational(number)
+    return shown if sp.Rational(sp.Float(shown, precision=number._prec)) == exact else exact
 
 
 def adopt(expr: sp.Basic) -> sp.Basic:
-    """A SymPy expression in our terms: our branching functions, and decimals as the rationals they spell."""
+    """A SymPy expression in our terms: our branching functions and conditions, and decimals as the rationals they spell."""
     if expr.is_Float:
-        return sp.Rational(repr(float(expr)) if expr._prec <= 53 else str(expr))
+        return _decimal(expr)
     if not expr.args:
         return expr
     if isinstance(expr, sp.Piecewise):
@@ -151,7 +169,29 @@ def adopt(expr: sp.Basic) -> sp.Basic:
     args = tuple(adopt(arg) for arg in expr.args)
     if expr.func in _ADOPTED:
         return _ADOPTED[expr.func](*args)
-    return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
+    if all(new is old for new, old in zip(args, expr.args, strict=True)):
+        return as_comparisons(expr)
+    rebuilt = expr.func(*args)
+    # SymPy takes our functions to be real, and so writes sqrt(max(a, b)**2) with an Abs of its own.
+    return as_comparisons(rebuilt.replace(sp.Abs, absolute) if expr.is_Pow else rebuilt)
+
+
+def unknown_part(expr: sp.Basic, also: tuple[type, ...] = ()) -> sp.Basic | None:
+    """The first part of an adopted expression or condition that is neither known to the algebra nor `also` allowed."""
+    kinds = (*_KINDS, *also)
+    for part in sp.preorder_traversal(expr):
+        if isinstance(part, where) and not is_condition(part.args[0]):
+            return part.args[0]
+        if not (isinstance(part, kinds) or part.func in SUPPORTED or part in _CONSTANTS or is_condition(part)):
+            return part
+    return None
+
+
+def switching_values(expr: sp.Basic) -> list[sp.Expr]:
+    """The values at whose zeros an expression may have a kink or a jump."""
+    values = [a.args[0] for a in expr.atoms(absolute)]
+    values += [a.args[0] - a.args[1] for a in expr.atoms(maximum, minimum, sp.Rel)]
+    return sorted(values, key=sp.default_sort_key)
 
 
 _RELEASED: dict[Any, Any] = {

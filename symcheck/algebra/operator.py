@@ -13,10 +13,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.atoms import raised
+from symcheck.algebra.equality import compare
 from symcheck.algebra.functions import adopt, by_name, release
 from symcheck.algebra.printing import LINE, latex, latex_lines, text
 from symcheck.algebra.samples import Domain
-from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, suggestion
 
 Orders = tuple[int, ...]
@@ -156,9 +156,11 @@ class Operator:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Operator | sp.Expr | int):
             return NotImplemented
-        difference = self - other
-        domain = Domain(difference.positive, states=difference.variables)
-        return counterexample(list(difference.terms.values()), domain) is None
+        a, b = self.aligned(other)
+        pairs = [(a.terms.get(o, sp.S.Zero), b.terms.get(o, sp.S.Zero)) for o in {**a.terms, **b.terms}]
+        if all(sp.expand(left - right) == 0 for left, right in pairs):
+            return True
+        return compare(pairs, Domain(a.positive, states=a.variables)).difference is None
 
     @property
     def parameters(self) -> dict[str, sp.Symbol]:

@@ -15,6 +15,8 @@ from symcheck.algebra.field import Element, Field, Polynomial, used
 from symcheck.algebra.printing import text
 from symcheck.errors import Undecided
 
+DIVISION = "it divides by zero"
+
 
 class Undefined(Exception):
     """The expression has no real value anywhere in this case. The message says why."""
@@ -41,8 +43,8 @@ class Case:
 class Region:
     """What is known about signs in one case, and what had to be assumed along the way."""
 
-    def __init__(self, field: Field, case: Case, positive: Iterable[sp.Symbol]) -> None:
-        self.field, self.case = field, case
+    def __init__(self, field: Field, case: Case, positive: Iterable[sp.Symbol], pointwise: bool = False) -> None:
+        self.field, self.case, self.pointwise = field, case, pointwise
         self.sides: list[int] = []
         self.choices: list[sp.Rel] = []  # the conditions that tell this case from the others
         self.domain: list[sp.Rel] = []  # conditions without which a root or logarithm is not real
@@ -53,6 +55,7 @@ class Region:
         self.random: set[int] = set()  # the generators that are noise
         self.ranges: dict[int, Callable[[Element], int]] = {}  # for a continuous one: the sign of noise - cut
         self._positive: set[int] = set()
+        self._not_zero: set[str] = set()  # factors that a requirement keeps away from zero
         self._signs: dict[str, int] = {}
         self._facts: list[Polynomial] = []  # positive polynomials in a single generator
         for symbol in positive:
@@ -62,6 +65,17 @@ class Region:
         if strictly:
             self._positive.add(index)
         self._settle(self.field.ring.gen(index), 1)
+
+    def rule_out_zeros(self, element: Element) -> None:
+        """Record that a requirement keeps the element from vanishing, so that its zeros need no case."""
+        if self.pointwise:
+            self._not_zero |= {str(factor) for factor, power in element.factors()[1] if power > 0}
+
+    def jumps_at_zeros(self, element: Element) -> None:
+        """Ask for cases at the zeros of an element."""
+        for factor, power in element.factors()[1]:
+            if power > 0 and not self.never_zero(factor):
+                _remember(self.switches, self.field.expr(factor))
 
     def noises(self, element: Element) -> set[int]:
         return element.generators() & self.random
@@ -73,7 +87,7 @@ class Region:
 
     def invert(self, element: Element) -> Element:
         if not element:
-            raise Undefined("it divides by zero")
+            raise Undefined(DIVISION)
         self.require_certain(element, "divides by")
         for factor, power in element.factors()[1]:
             if power > 0:
@@ -111,7 +125,8 @@ class Region:
         constant, factors = element.factors()
         odd = [factor for factor, power in factors if power % 2]
         for factor, power in factors:
-            if power % 2 == 0:
+            # A zero of a factor can be admissible with no open case near it, as x = 0 > y is for x >= 0, x*y >= 0.
+            if power % 2 == 0 or (self.pointwise and power > 0):
                 self._exclude_zeros(factor)
         if open_factors := [factor for factor in odd if self._known(factor) is None]:
             last = open_factors[-1]
@@ -166,8 +181,8 @@ class Region:
             self._facts.append(factor * side)
 
     def never_zero(self, factor: Polynomial) -> bool:
-        """Whether a polynomial is a sum of terms of one sign, none of which can vanish in the domain."""
-        return self._termwise(factor, strictly=True) is not None
+        """Whether a requirement says so, or it is a sum of terms of one sign that cannot all vanish in the domain."""
+        return str(factor) in self._not_zero or self._termwise(factor, strictly=True) is not None
 
     def _exclude_zeros(self, factor: Polynomial) -> None:
         lone = self.field.element(factor).lone()

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -14,6 +16,8 @@ from symcheck.algebra import balls
 from symcheck.algebra.region import Case, cell_points
 
 _SIMPLE = [sp.Rational(v) for v in ("1", "1/2", "2", "1/4", "3", "1/3", "-1", "-1/2", "-2", "4", "3/4", "5")]
+_SMALL = [sp.Rational(v) for v in ("-1", "0", "1", "-2", "2", "-1/2", "1/2")]
+_SMALL_POINTS = len(_SMALL) ** 3
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Domain:
     requires: tuple[sp.Basic, ...] = ()
     states: tuple[sp.Symbol, ...] = ()  # a switch on anything else gets a case of its own
     hints: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # a point that is probably admissible
+    pointwise: bool = False  # whether states get such cases too, as do the edges of the domain
 
 
 @dataclass(frozen=True)
@@ -48,15 +53,23 @@ class Sample:
 
 
 def candidates(
-    domain: Domain, case: Case, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int
+    domain: Domain,
+    case: Case,
+    exprs: Sequence[sp.Expr],
+    conditions: Sequence[sp.Basic],
+    simple: int,
+    landmarks: Sequence[sp.Basic] = (),
 ) -> Iterator[Sample]:
-    """Seeded points that meet the conditions and give the expressions values. The first few are simple."""
+    """Seeded points that meet the conditions and give the expressions values. The first few are simple.
+
+    Others fall on each side of the `landmarks`, which are conditions that need not hold.
+    """
     fixed = dict(case.fixed)
     everything = sp.Tuple(*exprs, *conditions, *fixed.values(), *domain.positive)
     symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
     calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
     conditions = [*(sp.Gt(s, 0, evaluate=False) for s in domain.positive), *conditions]
-    centres = {s: _centres(s, conditions, domain.hints) for s in symbols}
+    centres = {s: _centres(s, [*conditions, *landmarks], domain.hints) for s in symbols}
     draw = random.Random(0)
     for attempt in range(600):
         values = {s: _value(draw, attempt if attempt < simple else None, centres[s]) for s in symbols}
@@ -65,6 +78,27 @@ def candidates(
             values[symbol] = value.xreplace(values)
         sample = Sample(values, {function: _function(draw, arity) for function, arity in calls})
         if all(map(sample.holds, conditions)):
+            yield sample
+
+
+def small_points(domain: Domain, expr: sp.Basic) -> Iterator[Sample]:
+    """Seeded admissible points with small coordinates of either sign or zero, and functions that may be constant."""
+    everything = sp.Tuple(expr, *domain.requires, *domain.positive)
+    symbols = sorted(everything.free_symbols, key=str)
+    calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
+    axes: list[Sequence[Any]] = [[v for v in _SMALL if v > 0 or s not in domain.positive] for s in symbols]
+    for _, arity in calls:
+        slots = _slots(arity)
+        axes.append([sp.Lambda(slots, body) for body in (*_SMALL[:3], slots[0])])
+    if math.prod(map(len, axes)) <= _SMALL_POINTS:
+        points = list(product(*axes))
+    else:
+        draw = random.Random(0)
+        points = [tuple(draw.choice(axis) for axis in axes) for _ in range(_SMALL_POINTS)]
+    for point in points:
+        functions = {function: body for (function, _), body in zip(calls, point[len(symbols) :], strict=True)}
+        sample = Sample(dict(zip(symbols, point[: len(symbols)], strict=True)), functions)
+        if all(map(sample.holds, domain.requires)):
             yield sample
 
 
@@ -85,8 +119,12 @@ def _value(draw: random.Random, simplicity: int | None, centres: Sequence[sp.Exp
     return wobble * sp.Integer(10) ** draw.choice([0, 0, 0, 1, 1, -1, -2, 2, -4, 4])
 
 
+def _slots(arity: int) -> tuple[sp.Symbol, ...]:
+    return tuple(sp.symbols(f"u1:{arity + 1}" if arity > 1 else "u,"))
+
+
 def _function(draw: random.Random, arity: int) -> sp.Lambda:
-    slots = sp.symbols(f"u1:{arity + 1}" if arity > 1 else "u,")
+    slots = _slots(arity)
 
     def linear() -> sp.Expr:
         return sum(draw.choice(_SIMPLE[:9]) * slot for slot in slots)

@@ -11,8 +11,10 @@ from typing import Any
 
 import sympy as sp
 
+from symcheck.algebra.equality import check_names, compare
+from symcheck.algebra.functions import adopt
 from symcheck.algebra.printing import latex, text
-from symcheck.algebra.zero import counterexample
+from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, Undecided
 
 Word = tuple[str, ...]
@@ -27,14 +29,14 @@ def exact(value: Any) -> Any:
         raise InputError(f"a coefficient must be a number or a commuting SymPy expression, not {value!r}.")
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise InputError(f"a coefficient must be finite, not {value}.")
-    decimals = {x: f"{float(x):.{DECIMAL_DIGITS}g}" for x in expr.atoms(sp.Float)}
+    decimals = {x: adopt(x) for x in expr.atoms(sp.Float)}
     for x, decimal in decimals.items():
-        if float(decimal) != float(x):
+        if sp.Rational(str(sp.Float(decimal, DECIMAL_DIGITS))) != decimal:
             raise InputError(
                 f"{float(x)!r} is a rounded number, and orders are decided exactly. Write it as in"
                 " sympy.Rational(1, 3) or sympy.cbrt(2)."
             )
-    return expr.xreplace({x: sp.Rational(decimal) for x, decimal in decimals.items()})
+    return expr.xreplace(decimals)
 
 
 def vanishes(coefficient: Any) -> bool:
@@ -42,6 +44,7 @@ def vanishes(coefficient: Any) -> bool:
     expr = sp.expand(coefficient)
     if expr.is_Rational:
         return bool(expr == 0)
+    check_names(expr)
     # The zero test looks only at real values, so it gets the real and imaginary parts apart.
     parts = [expr]
     if any(part.is_number and part.is_real is False for part in sp.preorder_traversal(expr)):
@@ -50,7 +53,7 @@ def vanishes(coefficient: Any) -> bool:
         parts = [part.xreplace(back) for part in expr.xreplace(real).as_real_imag()]
         if any(part.has(sp.I, sp.re, sp.im, sp.arg) for part in parts):
             raise Undecided(f"{text(expr)} does not split into a real and an imaginary part")
-    return counterexample(parts) is None
+    return compare([(part, sp.S.Zero) for part in parts], Domain()).difference is None
 
 
 def linear_combination(terms: Iterable[tuple[Any, str]], as_latex: bool) -> str:

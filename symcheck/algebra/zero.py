@@ -33,8 +33,14 @@ class Witness:
         return f"{', '.join(parts)} gives {self.value:.6g}" if parts else f"the value is {self.value:.6g}"
 
 
-def _as_declared(sample: Sample) -> bool:
-    """Whether no value goes against what its SymPy symbol was made with, such as `negative` or `integer`."""
+def as_declared(sample: Sample) -> bool:
+    """Whether no value goes against what its SymPy symbol was made with, such as `negative` or `integer`.
+
+    The concrete functions are real and nothing more, so they cannot stand for one that was made `positive`.
+    """
+    real = sp.Dummy(real=True).assumptions0.items()
+    if any(not function.default_assumptions.items() <= real for function in sample.functions):
+        return False
     return not any(
         getattr(value, f"is_{fact}") is (not holds)
         for symbol, value in sample.values.items()
@@ -42,20 +48,27 @@ def _as_declared(sample: Sample) -> bool:
     )
 
 
+def witness_at(sample: Sample, value: float, function: sp.Expr | None = None) -> Witness:
+    point = {s.name: v for s, v in sample.values.items()}
+    point |= {f.__name__: body for f, body in sample.functions.items()}
+    return Witness(point, value, function)
+
+
 def find_witness(outcome: Outcome, residual: sp.Expr, function: sp.Expr | None = None) -> Witness | None:
     shown = [residual, *outcome.domain.states] if function is not None else [residual]
     for sample in islice(outcome.samples(*shown), 40):
-        if _as_declared(sample) and sample.sign(residual):
+        if as_declared(sample) and sample.sign(residual):
             value = balls.evaluate(sample.concrete(residual), sample.values)
             if value and 1e-300 < abs(value) < 1e300:
-                point = {s.name: v for s, v in sample.values.items()}
-                point |= {f.__name__: body for f, body in sample.functions.items()}
-                return Witness(point, float(value), function)
+                return witness_at(sample, float(value), function)
     return None
 
 
 def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -> tuple[int, sp.Expr, Witness] | None:
-    """None if all residuals vanish wherever they are real; else one that does not: its index, value and witness."""
+    """None if all residuals vanish where their roots are real; else one that does not: its index, value and witness.
+
+    This is the sense in which a scheme's step has a value. For a statement in SymPy's terms, use `equality.compare`.
+    """
     domain = domain or Domain()
     both = sp.Tuple(adopt(sp.Tuple(*residuals)), adopt(sp.Tuple(*domain.requires)))
     assumed = sorted((s for s in both.free_symbols if s.is_positive), key=str)
@@ -64,12 +77,22 @@ def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -
         by_name(part, named) for part in (*both, sp.Tuple(*domain.positive, *assumed), sp.Tuple(*domain.states))
     )
     domain = Domain(tuple(dict.fromkeys(positive)), tuple(requires), tuple(states))
+    return first_difference(reduce_in_cases(together, domain))
+
+
+def reduce_in_cases(residuals: Sequence[sp.Expr], domain: Domain) -> list[Outcome[list[tuple[int, sp.Expr]]]]:
+    """In each case of the domain, the residuals that do not reduce to zero, with their indices."""
 
     def work(region: Region) -> list[tuple[int, sp.Expr]]:
-        values = map(Expander(region).value, together)
+        values = map(Expander(region).value, residuals)
         return [(index, value.expr()) for index, value in enumerate(values) if value]
 
-    outcomes = [outcome for outcome in explore(domain, work) if outcome.result is not None]
+    return explore(domain, work)
+
+
+def first_difference(outcomes: Sequence[Outcome]) -> tuple[int, sp.Expr, Witness] | None:
+    """A residual that is left, with a witness. None if none is left and some case holds a point; else Undecided."""
+    outcomes = [outcome for outcome in outcomes if outcome.result is not None]
     left = [(outcome, *pair) for outcome in outcomes for pair in outcome.result or []]
     for outcome, index, residual in left:
         if witness := find_witness(outcome, residual):

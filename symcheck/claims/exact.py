@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symcheck.algebra.atoms import raised
-from symcheck.algebra.cases import explore
-from symcheck.algebra.expander import Expander
-from symcheck.algebra.functions import by_name
+from symcheck.algebra.equality import check_names, compare, declared_sign
+from symcheck.algebra.functions import minimum
 from symcheck.algebra.operator import Operator, as_expression
 from symcheck.algebra.printing import text
 from symcheck.algebra.samples import Domain
 from symcheck.algebra.words import Words
-from symcheck.algebra.zero import counterexample, find_witness
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
+from symcheck.proof.conditions import GLOBAL
 from symcheck.proof.prover import prove
 
 LONGEST = 400  # characters of a residual that are worth showing
@@ -54,12 +54,47 @@ def _pairs(left: Any, right: Any, place: str = "") -> Iterator[tuple[str, sp.Exp
         yield place.strip(), as_expression(left), as_expression(right)
 
 
-def _check_names(expr: sp.Basic) -> None:
-    """Symbols of one name are taken to be the same, which a Dummy is made not to be."""
-    names = [symbol.name for symbol in expr.free_symbols]
-    for symbol in expr.free_symbols:
-        if symbol.is_Dummy and names.count(symbol.name) > 1:
-            raise InputError(f"different symbols are named {symbol.name}. Give each a name of its own.")
+def _assumed(sides: sp.Basic, domain: Domain) -> tuple[str, ...]:
+    """The limits on the symbols: those that were given, and those that the symbols were made with."""
+    items = [f"{text(s)} > 0" for s in domain.positive]
+    for symbol in sorted(sides.free_symbols, key=str):
+        if (sign := declared_sign(symbol)) is not None:
+            items.append(text(sign))
+        if symbol.is_integer:
+            items.append(f"{text(symbol)} is an integer")
+    items += [text(sp.sympify(condition)) for condition in domain.requires if condition is not True]
+    return tuple(dict.fromkeys(items))
+
+
+def _uncovered_power(residuals: sp.Basic, domain: Domain) -> str:
+    """The algebra takes the base of x**n as not negative, but for whole n a negative one is real too."""
+    for power in sorted(residuals.atoms(sp.Pow), key=str):
+        if not power.exp.is_number and not power.base.is_positive:
+            sign = NonNegative(power.base, positive=domain.positive, requires=domain.requires)
+            if sign.decide(0).verdict != "proved":
+                return f"{text(power)} is covered only where {text(power.base)} > 0; require that, or use UpTo"
+    return ""
+
+
+def _decide(equations: Sequence[tuple[str, sp.Expr, sp.Expr]], domain: Domain, pointwise: bool = True) -> Finding:
+    """The finding on scalar equations, each with its place."""
+    pairs = [(left, right) for _, left, right in equations]
+    for side in (side for pair in pairs for side in pair if not isinstance(side, sp.Expr)):
+        raise InputError(f"{text(side)} is not a number. For a condition, write Piecewise((1, condition), (0, True)).")
+    residuals = sp.Tuple(*(left - right for left, right in pairs))
+    check_names(sp.Tuple(residuals, *domain.requires, *domain.positive))
+    try:
+        comparison = compare(pairs, domain, pointwise=pointwise)
+    except Undecided as reason:
+        return Finding("undecided", residual=str(reason)[:LONGEST])
+    # Once the algebra has found no difference, a negative base is undecided whatever the search outside it met.
+    if (comparison.difference is None or comparison.left_out) and (power := _uncovered_power(residuals, domain)):
+        return Finding("undecided", residual=power[:LONGEST])
+    if comparison.difference is None:
+        return Finding("proved", assumed=_assumed(sp.Tuple(*pairs), domain), left_out=comparison.left_out)
+    index, residual, witness = comparison.difference
+    place = f" in {equations[index][0]}" if equations[index][0] else ""
+    return Finding("refuted", residual=f"{text(residual)[:LONGEST]}{place}", witness=str(witness))
 
 
 def near_misses(side: Any) -> list[Any]:
@@ -110,30 +145,7 @@ class Identity(Statement):
         return Domain(tuple(dict.fromkeys(positive)), self.requires, operators[0].variables if operators else ())
 
     def decide(self, depth: int) -> Finding:
-        pairs = [(place, a - b) for place, a, b in _pairs(self.left, self.right)]
-        _check_names(sp.Tuple(*(residual for _, residual in pairs), *self.requires, *self.positive))
-        pairs = [(place, residual) for place, residual in pairs if residual != 0]
-        residuals = [residual for _, residual in pairs]
-        try:
-            found = counterexample(residuals, self._domain()) if pairs else None
-        except Undecided as reason:
-            return Finding("undecided", residual=str(reason)[:LONGEST])
-        if found is None:
-            return self._beside_powers(residuals, depth)
-        index, residual, witness = found
-        place = f" in {pairs[index][0]}" if pairs[index][0] else ""
-        return Finding("refuted", residual=f"{text(residual)[:LONGEST]}{place}", witness=str(witness))
-
-    def _beside_powers(self, residuals: Sequence[sp.Expr], depth: int) -> Finding:
-        """The algebra takes the base of x**n as positive, but for whole n a negative one is real too."""
-        domain = self._domain()
-        for power in sorted(sp.Tuple(*residuals).atoms(sp.Pow), key=str):
-            if not power.exp.is_number and not power.base.is_positive:
-                sign = NonNegative(power.base, positive=domain.positive, requires=domain.requires)
-                if sign.decide(depth).verdict != "proved":
-                    reason = f"{text(power)} is covered only where {text(power.base)} > 0; require that, or use UpTo"
-                    return Finding("undecided", residual=reason[:LONGEST])
-        return Finding("proved")
+        return _decide(list(_pairs(self.left, self.right)), self._domain())
 
     def _with(self, **sides: Any) -> Identity:
         changed = copy(self)
@@ -165,21 +177,7 @@ class NonNegative(Statement):
         )
 
     def decide(self, depth: int) -> Finding:
-        expr, *requires = by_name(sp.Tuple(self.expr, *self.requires), [*self.expr.free_symbols, *self.positive])
-        positive = tuple({*self.positive, *(s for s in expr.free_symbols if s.is_positive)})
-        try:
-            outcomes = explore(
-                Domain(positive, tuple(requires)), lambda region: region.sign(Expander(region).value(expr))
-            )
-        except Undecided as reason:
-            return Finding("undecided", residual=str(reason))
-        negative = [outcome for outcome in outcomes if outcome.result == -1]
-        for outcome in negative:
-            if (witness := find_witness(outcome, expr)) and witness.value < 0:
-                return Finding("refuted", residual=text(expr)[:LONGEST], witness=str(witness))
-        if negative or not any(o.result is not None and next(o.samples(), None) for o in outcomes):
-            return Finding("undecided", residual=f"the sign of {text(expr)[:LONGEST]} does not follow from its factors")
-        return Finding("proved")
+        return _decide([("", minimum(self.expr, 0), sp.S.Zero)], Domain(self.positive, self.requires))
 
     def mutants(self) -> Iterator[Statement]:
         if self.expr != 0:
@@ -202,9 +200,14 @@ class HasOrder(Statement):
                 residual=f"{proof.headline}; its error is {proof.error}"[:LONGEST],
                 witness=str(proof.witness),
             )
+        order = Finding("proved", "one step", notes=tuple(note for note in proof.assumes if note != GLOBAL))
         if self.error is None:
-            return Finding("proved")
-        return Identity(proof.error, self.error).decide(depth)
+            return order
+        # The error operator says nothing about the states at which a branch switches.
+        error = _decide(
+            list(_pairs(proof.error, self.error)), Identity(proof.error, self.error)._domain(), pointwise=False
+        )
+        return replace(order, left_out=error.left_out) if error.verdict == "proved" else error
 
     def mutants(self) -> Iterator[Statement]:
         yield from (HasOrder(self.scheme, self.order + step) for step in (1, -1))

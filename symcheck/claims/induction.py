@@ -16,6 +16,7 @@ import sympy as sp
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.indices import COUNTERS, points, value_at, vanishes
 from symcheck.algebra.operator import Operator, as_expression
+from symcheck.algebra.printing import text
 from symcheck.claims.exact import LONGEST, Identity, near_misses
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
@@ -101,7 +102,15 @@ class _Indexed(Statement):
                 if finding.verdict == "refuted":
                     return finding
                 undecided = undecided or finding
-        return undecided or Finding("proved", f"all {self.m}")
+        return undecided or Finding("proved", f"all {self.m}", left_out=self._divisors())
+
+    def _divisors(self) -> tuple[str, ...]:
+        """The values of the parameters at which the statement divides by zero."""
+        sides = sp.Tuple(*(side for step in self.obligations() for side in (step.left, step.right)))
+        bases = {power.base for power in sides.atoms(sp.Pow) if power.exp.could_extract_minus_sign()}
+        parameters = sides.free_symbols - {self.j, self.m}
+        factors = {f for base in bases for f in sp.Mul.make_args(base) if f.has(*parameters) and not f.is_positive}
+        return tuple(sorted(f"{text(factor)} = 0" for factor in factors))
 
     def mutants(self) -> Iterator[Statement]:
         past_the_base = self.formula * (self.m - self.first + 1)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,14 +12,40 @@ from symcheck.errors import InputError
 
 HOLDS = ("proved", "checked", "numerical")  # strongest first
 VERDICTS = (*HOLDS, "refuted", "undecided")
+_GAPS_SHOWN = 6
+_GAP_WIDTH = 120
 
 
 @dataclass(frozen=True)
 class Finding:
     verdict: str
-    scope: str = ""  # of indices; none means that there are no indices to speak of
+    extent: str = ""  # the indices, digits or trials that were covered, if there are any to speak of
     residual: str = ""  # what failed to vanish, or why nothing was decided
     witness: str = ""
+    assumed: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # whole sentences, from the proof of an order
+
+    @property
+    def scope(self) -> str:
+        """What the verdict covers, in words. Empty if nothing limits it."""
+        parts = [self.extent] if self.extent else []
+        if self.assumed:
+            parts.append(f"assumes {', '.join(self.assumed)}")
+        if self.left_out:
+            shown = [textwrap.shorten(gap, _GAP_WIDTH, placeholder=" ...") for gap in sorted(self.left_out, key=len)]
+            if len(shown) > _GAPS_SHOWN:
+                shown[_GAPS_SHOWN:] = [f"and {len(shown) - _GAPS_SHOWN} more"]
+            parts.append(f"leaves out {', '.join(shown)}")
+        scope = "; ".join(parts)
+        return f"{scope}. {' '.join(self.notes)}" if self.notes else scope
+
+    def limited_by(self, findings: Sequence[Finding]) -> Finding:
+        """The same finding, with all that the given ones assume and leave out in place of its own."""
+        assumed = dict.fromkeys(item for finding in findings for item in finding.assumed)
+        left_out = dict.fromkeys(item for finding in findings for item in finding.left_out)
+        notes = dict.fromkeys(item for finding in findings for item in finding.notes)
+        return replace(self, assumed=tuple(assumed), left_out=tuple(left_out), notes=tuple(notes))
 
 
 class Statement(ABC):
@@ -58,7 +85,8 @@ class All(Statement):
             if findings[-1].verdict == "refuted":
                 return findings[-1]
         weakest = max(findings, key=lambda finding: VERDICTS.index(finding.verdict))
-        return replace(weakest, scope="; ".join(dict.fromkeys(f.scope for f in findings if f.scope)))
+        extent = "; ".join(dict.fromkeys(f.extent for f in findings if f.extent))
+        return replace(weakest, extent=extent).limited_by(findings)
 
     def mutants(self) -> Iterator[Statement]:
         for part in self.parts:
@@ -82,17 +110,18 @@ class UpTo(Statement):
     def decide(self, depth: int) -> Finding:
         last = max(self.last, min(depth, self.most or depth))
         finding = Finding("undecided", residual=f"there is no {self.index} from {self.first} to {last}")
-        worst = "checked"
+        worst, findings = "checked", []
         for value in range(self.first, last + 1):
             finding = self.at(value).decide(depth)
             if finding.verdict not in HOLDS:
                 return replace(
-                    finding, scope="", witness=", ".join(filter(None, [f"{self.index} = {value}", finding.witness]))
+                    finding, extent="", witness=", ".join(filter(None, [f"{self.index} = {value}", finding.witness]))
                 )
             worst = max(worst, finding.verdict, key=HOLDS.index)
+            findings.append(finding)
         if finding.verdict not in HOLDS:
             return finding
-        return Finding(worst, ", ".join(filter(None, [f"{self.index} <= {last}", finding.scope])))
+        return Finding(worst, ", ".join(filter(None, [f"{self.index} <= {last}", finding.extent]))).limited_by(findings)
 
     def mutants(self) -> Iterator[Statement]:
         value = min(self.first + 2, self.last)
@@ -110,7 +139,7 @@ class Instance(Statement):
     def decide(self, depth: int) -> Finding:
         finding = self.statement.decide(depth)
         verdict = "checked" if finding.verdict == "proved" else finding.verdict
-        return replace(finding, verdict=verdict, scope=", ".join(filter(None, [self.scope, finding.scope])))
+        return replace(finding, verdict=verdict, extent=", ".join(filter(None, [self.scope, finding.extent])))
 
     def mutants(self) -> Iterator[Statement]:
         return self.statement.mutants()
@@ -128,7 +157,10 @@ class Misprint(Statement):
             return Finding(
                 "undecided", residual=f"the right form is {right.verdict}: {right.residual}", witness=right.witness
             )
-        return replace(printed, scope=f"the right form is {right.verdict}" + f" for {right.scope}" * bool(right.scope))
+        extent = f"the right form is {right.verdict}"
+        if right.extent:
+            extent += f" for {right.extent}"
+        return replace(printed, extent=extent).limited_by([right])
 
     def mutants(self) -> Iterator[Statement]:
         yield Misprint(lambda form: form, printed=self.right, right=self.right)

@@ -38,6 +38,7 @@ FUNCTIONS: dict[str, Signature] = {name: (getattr(sp, name), 1, 1) for name in _
     "where": (fn.where, 3, 3),
     "diff": (lambda *args: _derivative(*args), 2, math.inf),
 }
+_DEFERRED = (sp.Sum, sp.Product, sp.Integral, sp.Limit, sp.UnevaluatedExpr)  # accepted if SymPy can work them out
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 
 
@@ -97,10 +98,19 @@ class Scope:
         if isinstance(source, bool | list | tuple | dict) or source is None:
             raise InputError(f"expected a number or an expression, not {source!r}.")
         expr = as_expression(source)
+        if expr.has(*_DEFERRED):
+            expr = as_expression(expr.replace(lambda e: isinstance(e, _DEFERRED), lambda e: e.doit()))
         for call in expr.atoms(sp.Function):
             name = call.func.__name__
             if name not in self.functions and (isinstance(call, AppliedUndef) or call.func not in fn.SUPPORTED):
                 raise InputError(f"unknown function '{name}'.{suggestion(name, [*FUNCTIONS, *self.functions])}")
+        # Functions were checked above, and the caller has better words for numbers that are not finite or not real.
+        unknown = fn.unknown_part(expr, also=(sp.Function, sp.AtomicExpr))
+        if unknown is not None:
+            raise InputError(
+                f"'{text(unknown)}' is not part of the scheme language. Write it with arithmetic, the known functions,"
+                " and comparisons joined by And, Or and Not."
+            )
         names = {symbol: self.lookup(symbol.name) for symbol in expr.free_symbols}
         expr = expr.xreplace(names)
         return expr.replace(lambda e: isinstance(e, AppliedUndef), lambda e: self.functions[e.name][0](*e.args))
