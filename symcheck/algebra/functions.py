@@ -159,7 +159,7 @@ def _decimal(number: sp.Float) -> sp.Rational:
 
 
 def adopt(expr: sp.Basic) -> sp.Basic:
-    """A SymPy expression in our terms: our branching functions and conditions, and decimals as the rationals they spell."""
+    """A SymPy expression in our terms: our branching functions and conditions, and decimals as exact rationals."""
     if expr.is_Float:
         return _decimal(expr)
     if not expr.args:

@@ -147,9 +147,9 @@ def counterexamples(left, right, requires):
     for values in product(GRID, repeat=2):
         point = dict(zip((x, y), values, strict=True))
         try:
-            if all(holds(when, point) for when in requires):
-                if abs(real(evaluate(left, point)) - real(evaluate(right, point))) > 1e-20:
-                    yield point
+            admissible = all(holds(when, point) for when in requires)
+            if admissible and abs(real(evaluate(left, point)) - real(evaluate(right, point))) > 1e-20:
+                yield point
         except ArithmeticError:
             continue
 
