@@ -14,7 +14,7 @@ from symcheck.cli.claims import claims
 from symcheck.cli.cluster import connected
 from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
-from symcheck.cli.output import finish, print_report, progress_bar, show, warn
+from symcheck.cli.output import early_verdict, finish, print_report, progress_bar, show, warn
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
 from symcheck.errors import InputError
@@ -68,9 +68,12 @@ def _study_command(name: str, summary: str) -> None:
     ) -> None:
         if plot:
             check_target(plot)
-        result = _call(
-            getattr(sc, name), context.params, steps=o.integers("--steps", steps), boost=o.integers("--boost", boost)
-        )
+        parsed = {"steps": o.integers("--steps", steps), "boost": o.integers("--boost", boost)}
+        if name == "converge":
+            result = _call(sc.converge, context.params, **parsed)
+        else:
+            with early_verdict(as_json) as on_proof:
+                result = _call(sc.verify, context.params, **parsed, on_proof=on_proof)
         studied = result if name == "converge" else result.convergence
         show("convergence" if name == "converge" else "verification", result, as_json)
         if plot and studied:

@@ -10,6 +10,8 @@ from typing import Any
 
 import typer
 
+from symcheck.errors import SymcheckError
+
 EXIT_CODES = {"refuted": 1, "contradicted": 1, "undecided": 3, "inconclusive": 3}
 PATIENCE = 1.0  # seconds before a progress bar appears
 
@@ -26,7 +28,7 @@ def print_report(report: Iterable[Any]) -> None:
     with console.capture() as captured:
         for part in report:
             console.print(part)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
 def show(kind: str, result: Any, as_json: bool) -> None:
@@ -36,6 +38,26 @@ def show(kind: str, result: Any, as_json: bool) -> None:
         print(json.dumps(getattr(import_module("symcheck.report.records"), kind)(result), indent=1, allow_nan=False))
     else:
         print_report(getattr(import_module("symcheck.report.terminal"), kind)(result))
+
+
+@contextmanager
+def early_verdict(as_json: bool) -> Iterator[Callable[[Any], None]]:
+    """A callback that shows a proof's verdict before its simulation. JSON waits, unless the simulation fails."""
+    proofs = []
+
+    def receive(proof: Any) -> None:
+        proofs.append(proof)
+        if not as_json:
+            show("proof_verdict", proof, as_json=False)
+
+    try:
+        yield receive
+    except SymcheckError as error:
+        if as_json and proofs:
+            from symcheck.report.records import failed_verification
+
+            print(json.dumps(failed_verification(proofs[0], str(error)), indent=1, allow_nan=False))
+        raise
 
 
 def finish(verdict: str) -> None:

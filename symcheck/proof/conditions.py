@@ -19,7 +19,7 @@ GLOBAL = (
 )
 
 
-def _zero_set(expr: sp.Expr, states: Sequence[sp.Symbol]) -> str:
+def zero_set(expr: sp.Expr, states: Sequence[sp.Symbol]) -> str:
     """expr = 0, solved for a state where that is easy."""
     for x in states:
         line = expr.as_poly(x)
@@ -39,13 +39,15 @@ def singular_sets(coefficients: Iterable[Element], region: Region, states: Seque
     def vanishing(element: Element) -> None:
         for factor, power in element.factors()[1]:
             lone = field.element(factor).lone()
-            if power < 0 or (lone and lone.kind == "exp" and lone.expr.func is sp.exp):
+            if power < 0 or region.noises(field.element(factor)):
+                continue
+            if lone and lone.kind == "exp" and lone.expr.func is sp.exp:
                 continue
             if lone and (isinstance(lone.kind, int) or lone.kind == "exp"):
                 logs = [field.generators[i] for i in used(lone.args[0].top) if field.generators[i].kind == "log"]
                 vanishing(logs[0].args[0] if lone.kind == "exp" and logs else lone.args[0])
             elif (expr := field.expr(factor)).has(*states) and _can_vanish(expr, region, factor, states):
-                found.append(_zero_set(expr, states))
+                found.append(zero_set(expr, states))
 
     for coefficient in coefficients:
         vanishing(Element(field, coefficient.bottom, field.unit))
@@ -93,9 +95,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         sentences.append(f"Left out, because {reason} there: {listing}.")
     stated = {sp.expand(side * (c.lhs - c.rhs)) for r in regions for c in r.domain for side in (1, -1)}
     left_out = [e for r in regions for e in r.nonzero if e not in r.covered and e not in stated and not e.is_number]
-    say(
-        "Left out, because a divisor vanishes or a branch switches there: {}.", (_zero_set(e, states) for e in left_out)
-    )
+    say("Left out, because a divisor vanishes or a branch switches there: {}.", (zero_set(e, states) for e in left_out))
     say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
     if has_rare_outcomes(scheme, branches):
         sentences.append("Draws so far from their mean that they are rarer than any power of h are ignored.")

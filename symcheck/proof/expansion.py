@@ -32,6 +32,7 @@ class LocalExpansion:
         constants = Expander(region)
         for coefficient in sde.coefficients:
             constants.value(coefficient)  # where these are real is the SDE's own domain
+        self.sde_domain = list(region.domain)
         self._variables = [self.field.index(x) for x in sde.state]
         terms = {orders: constants.value(c) for orders, c in sde.generator_terms().items()}
         self._generator = {orders: c for orders, c in terms.items() if c}

@@ -43,6 +43,7 @@ class Piece:
     # For each random symbol, later ones first: E[symbol**k on this set], and whether that depends on h.
     moments: list[tuple[int, Moments, bool]]
     branches: list[sp.Basic]
+    branch_tests: list[Series]  # the values whose signs chose the branches
 
     def expect(self, value: Series) -> Series:
         """The expectation of a polynomial in the noise, times the indicator of this set."""
@@ -89,7 +90,7 @@ def pieces(
         for z in (z for z in scheme.noise if z not in cell.values):
             moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
             moments.append((indices[z], _moments(z, expander), moving))
-        done.append(Piece(values, cell.weight, moments, expander.branches))
+        done.append(Piece(values, cell.weight, moments, expander.branches, expander.branch_tests))
     return done
 
 

@@ -1,84 +1,31 @@
-"""The verdict on a scheme's local weak order."""
+"""The proof of a scheme's local weak order, in stages, so that a limit on time or memory keeps what was reached."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
 
 from symcheck.algebra.cases import Outcome, explore
-from symcheck.algebra.operator import Operator, Orders
-from symcheck.algebra.printing import number, text
-from symcheck.algebra.region import Region
-from symcheck.algebra.zero import Witness, find_witness
-from symcheck.display import Displayed
+from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
-from symcheck.proof.conditions import assumptions, singular_sets
-from symcheck.proof.deadline import read_timeout, within
-from symcheck.proof.expansion import LocalExpansion
+from symcheck.isolation import Progress, is_isolated
+from symcheck.proof.deadline import progress_within, read_timeout
+from symcheck.proof.judging import Judgement, first_power_allowed, judge
+from symcheck.proof.leading import Leading, find_leading
 from symcheck.proof.plans import Plan, boost_list
-from symcheck.proof.rare import check_growth, has_rare_outcomes
-from symcheck.proof.remainders import EXPANSION, STABILITY, PlanProof
+from symcheck.proof.remainders import EXPANSION, STABILITY
+from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
-from symcheck.proof.series import Expansion, expand, joined
+from symcheck.proof.series import expand
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
-
-
-@dataclass(frozen=True)
-class Proof(Displayed):
-    """E f(step) - E f(SDE) = h**power * error(f) + ..., and what that means for the claimed order.
-
-    `verdict` is "proved", "refuted" or "undecided". `order` is the local weak order that was established,
-    or None. With `at_least`, the true order may be higher and there is no `error`.
-    """
-
-    name: str
-    verdict: str
-    claimed: int | None
-    order: int | None = None
-    at_least: bool = False
-    power: Fraction | None = None
-    error: Operator | None = None
-    witness: Witness | None = None
-    singular: tuple[str, ...] = ()
-    assumes: tuple[str, ...] = ()
-    reason: str = ""
-    plans: tuple[PlanProof, ...] = ()  # for each boost or extrapolation that was asked for
-    expansion: Expansion | None = None  # of the error, if more terms were asked for
-
-    @property
-    def headline(self) -> str:
-        found = f"weak order {'at least ' * self.at_least}{self.order}"
-        if self.verdict == "undecided":
-            return f"{self.name}: {self.reason}"
-        if self.order == 0:
-            meaning = "it can converge at rate 1/2 at best" if (self.power or 0) > 1 else "it is not consistent"
-            return f"{self.name} has {found}{f', not the claimed {self.claimed}' * bool(self.claimed)}: {meaning}"
-        if self.verdict == "refuted":
-            return f"{self.name} has {found}, not the claimed {self.claimed}"
-        better = self.claimed is not None and self.order is not None and self.order > self.claimed
-        return f"{self.name} has {found}" + f", above the claimed {self.claimed}" * better
-
-    def __repr__(self) -> str:
-        return f"<{self.verdict}: {self.headline}>"
-
-
-@dataclass(frozen=True)
-class _Leading:
-    """The first operator in one case that does not reduce to zero. No terms: there was none up to `power`."""
-
-    power: int  # of sqrt(h)
-    terms: dict[Orders, sp.Expr]
-    singular: list[str]
-    branches: list[sp.Basic]
-    obstacle: str = ""  # why the search stopped early
 
 
 def prove(
@@ -90,46 +37,25 @@ def prove(
     terms: int | None = None,
     timeout: float | None = None,
 ) -> Proof:
-    """Prove or refute a scheme's weak order, and find its leading error operator.
+    """Prove or refute a scheme's local weak order, and find its leading error operator.
 
     `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
     the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan. With
-    `terms`, the error is expanded through h**terms. A proof that takes over `timeout` seconds is undecided.
+    `terms`, the error is expanded through h**terms. A proof is stopped after `timeout` seconds, or at the memory
+    limit. It then keeps the verdict that it had reached, and is undecided if there was none.
     """
-    scheme = load(scheme)
+    scheme, seconds = load(scheme), read_timeout(timeout)
     claimed = read_order(order) or scheme.order
-    if timeout is not None:
-        work = partial(prove, scheme, order=claimed, boost=boost_list(boost), extrapolate=extrapolate, terms=terms)
-        try:
-            return within(read_timeout(timeout), work)
-        except Undecided as reason:
-            return Proof(scheme.name, "undecided", claimed, reason=str(reason))
-    proof = local_proof(scheme, claimed)
-    if proof.verdict == "refuted":
-        note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
-        proof = replace(proof, reason=f"{proof.reason} {note}".strip())
-    if terms is not None and proof.verdict != "undecided":
-        proof = replace(proof, expansion=expand(scheme, terms, error=True))
-    plans = [Plan(proof.order or 1, 2, nu, extrapolate) for nu in boost_list(boost)]
-    found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
-    if found:
-        proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
-    if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
-        return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
-    return proof
+    # Without a time limit, the local proof may be one that is remembered.
+    local = local_proof(scheme, claimed) if seconds is None else None
+    stages = partial(_stages, scheme, claimed, local, boosts=boost_list(boost), extrapolate=extrapolate, terms=terms)
+    return _concluded(scheme, claimed, progress_within(seconds, stages))
 
 
 @lru_cache(maxsize=64)
 def local_proof(scheme: Scheme, claimed: int | None) -> Proof:
     """Remembered, since every boosted estimate asks for the order again."""
-    last = 2 * max(claimed or 0, DEPTH) + 2
-    try:
-        proof = _judge(scheme, claimed, explore(scheme.domain, lambda region: _leading(scheme, region, last)))
-        for layer in scheme.layers:
-            proof = _near_boundary(scheme, proof, layer)
-    except Undecided as reason:
-        return Proof(scheme.name, "undecided", claimed, reason=str(reason))
-    return proof
+    return _concluded(scheme, claimed, progress_within(None, partial(_local_stages, scheme, claimed)))
 
 
 def usable_order(proof: Proof) -> int:
@@ -146,93 +72,121 @@ def plan(scheme: Any, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Pl
     return Plan(scheme if isinstance(scheme, int) else usable_order(prove(scheme)), steps, boost, extrapolate)
 
 
-def _near_boundary(scheme: Scheme, proof: Proof, layer: sp.Symbol) -> Proof:
+def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
+    if progress.last is None:
+        return Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
+    if progress.stopped and progress.last.unfinished:
+        return replace(progress.last, unfinished=f"{progress.last.unfinished}: the work {progress.stopped}")
+    return progress.last
+
+
+def _lacking(proof: Proof, missing: Sequence[str]) -> Proof:
+    """The proof as it is reported if the work is stopped now."""
+    return replace(proof, unfinished=f"{' and '.join(missing)} could not be finished")
+
+
+def _stages(
+    scheme: Scheme,
+    claimed: int | None,
+    local: Proof | None,
+    *,
+    boosts: Sequence[int],
+    extrapolate: int,
+    terms: int | None,
+) -> Iterator[Proof]:
+    """The local proof, unless it is given, and then whatever was asked for beyond it."""
+    planned = ["the proof of the plans"] if extrapolate != 1 or any(boost != 1 for boost in boosts) else []
+    expanded = ["the further terms"] if terms is not None else []
+    if local is None:
+        for local in _local_stages(scheme, claimed, later=[*planned, *expanded]):
+            if local.unfinished:
+                yield local
+    assert local is not None
+    proof = local
+    if planned:
+        yield _lacking(proof, [*planned, *expanded])
+    proof = _with_plans(proof, boosts, extrapolate)
+    if proof.verdict == "refuted":
+        yield _lacking(proof, ["the search for rounded constants", *expanded])
+        note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
+        proof = replace(proof, reason=f"{proof.reason} {note}".strip())
+    if terms is not None and local.verdict != "undecided":
+        yield _lacking(proof, expanded)
+        proof = replace(proof, expansion=expand(scheme, terms, error=True))
+    yield proof
+
+
+def _with_plans(proof: Proof, boosts: Sequence[int], extrapolate: int) -> Proof:
+    plans = [Plan(proof.order or 1, 2, boost, extrapolate) for boost in boosts]
+    found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
+    if found:
+        proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
+    if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
+        return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
+    return proof
+
+
+def _local_stages(scheme: Scheme, claimed: int | None, later: Sequence[str] = ()) -> Iterator[Proof]:
+    """Ever fuller proofs of the local order. `later` names the work that is to follow them."""
+    try:
+        if is_isolated():  # where the work may be stopped
+            for proof in _shallow_proofs(scheme, claimed):
+                yield _lacking(proof, ["the search for the leading error", *later])
+        judgement = _judged(scheme, claimed, below=first_power_allowed(max(claimed or 0, DEPTH)) + 1)
+        if judgement.proof.power is not None:
+            yield _lacking(judgement.proof, ["the error operator", *later])
+        yield replace(judgement.proof, error=judgement.error(scheme))
+    except Undecided as reason:
+        yield Proof(scheme.name, "undecided", claimed, reason=str(reason))
+    except RecursionError:  # in SymPy, on a value such as sin(sin(...))
+        yield Proof(scheme.name, "undecided", claimed, reason="the expression is nested too deeply")
+
+
+def _shallow_proofs(scheme: Scheme, claimed: int | None) -> Iterator[Proof]:
+    """Verdicts from searches that end early. Each order costs many times the one before, so these add little."""
+    depths = [1, 2] if claimed is None else [claimed]
+    with suppress(Undecided):
+        for depth in (depth for depth in depths if depth < DEPTH):
+            proof = _judged(scheme, claimed, below=first_power_allowed(depth)).proof
+            if proof.verdict == "undecided":
+                return
+            yield proof
+
+
+def _judged(scheme: Scheme, claimed: int | None, *, below: int) -> Judgement:
+    """The verdict from a search of the powers of sqrt(h) below a bound."""
+    outcomes = explore(scheme.domain, partial(find_leading, scheme, below=below))
+    judgement = judge(scheme, claimed, outcomes)
+    for layer in scheme.layers:
+        judgement = _near_boundary(scheme, judgement, layer)
+    return judgement
+
+
+def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judgement:
     """Hold a scheme to its order where a coordinate is of size h too, below and above any threshold there."""
+    proof = inside.proof
     if not proof.order or proof.verdict == "undecided":
-        return proof
-    place, last = f"where {layer} is of size h", 2 * proof.order + 2
-    outcomes = explore(scheme.domain, lambda region: _leading(scheme, region, last, layer))
-    for sample in filter(None, (outcome.gap(layer) for outcome in outcomes)):
-        point = ", ".join(f"{s}{'/h' * (s == layer)} = {number(value)}" for s, value in sample.values.items())
-        raise Undecided(f"{place}, the step has no real value at {point}")
-    near = _judge(scheme, proof.claimed, outcomes)
-    if (near.order or 0) >= proof.order:
+        return inside
+    place = f"where {layer} is of size h"
+    search = partial(find_leading, scheme, below=first_power_allowed(proof.order), layer=layer)
+    outcomes = explore(scheme.domain, search)
+    _check_real(outcomes, layer)
+    near = judge(scheme, proof.claimed, outcomes)
+    if (near.proof.order or 0) >= proof.order:
         covered = (
             f"The order is proved {place} too, in every branch. That the step is real there was sampled, not proved."
         )
-        return replace(proof, assumes=(*proof.assumes[:-1], covered, proof.assumes[-1]))
-    if near.error is None:
-        return replace(near, reason=f"{place}, {near.reason}")
-    return replace(near, singular=(), reason=f"This is the error {place}; {layer} stands for {layer}/h.")
+        return replace(inside, proof=replace(proof, assumes=(*proof.assumes[:-1], covered, proof.assumes[-1])))
+    if near.proof.power is None:
+        reason = f"{place}, {near.proof.reason}"
+    else:
+        reason = f"This is the error {place}; {layer} stands for {layer}/h."
+    return replace(near, proof=replace(near.proof, singular=(), scope=proof.scope, reason=reason))
 
 
-def _leading(scheme: Scheme, region: Region, last: int, layer: sp.Symbol | None = None) -> _Leading:
-    expansion = LocalExpansion(scheme, region, layer)
-    first = expansion.first_power()
-    for power in range(first, last + (layer is None)):
-        try:
-            terms = expansion.error(power)
-        except Undecided as reason:
-            return _Leading(power, {}, [], expansion.branches, str(reason))
-        if terms:
-            singular = singular_sets(terms.values(), region, scheme.sde.state)
-            return _Leading(power, {orders: c.expr() for orders, c in terms.items()}, singular, expansion.branches)
-        if first < 1 and power == 0:
-            raise Undecided("the step seems to move the state at h = 0, yet no moment shows it")
-    return _Leading(last, {}, [], expansion.branches)
-
-
-def _witness(scheme: Scheme, outcome: Outcome, terms: dict[Orders, sp.Expr]) -> Witness | None:
-    """The lowest monomial that the error operator does not annihilate, at a point of the case."""
-    state = scheme.sde.state
-    for orders in sorted(terms, key=sum):
-        f = sp.Mul(*(x**count for x, count in zip(state, orders, strict=True)))
-        value = sp.Add(*(c * f.diff(*zip(state, o, strict=True)) for o, c in terms.items()))
-        if witness := find_witness(outcome, value, f):
-            return witness
-    return None
-
-
-def _judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[_Leading]]) -> Proof:
-    cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result is not None]
-    if not cases:
-        raise Undecided(outcomes[0].undefined if outcomes else "no values satisfy its requirements")
-    inhabited = [(outcome, lead) for outcome, lead in cases if next(outcome.samples(), None)]
-    if not inhabited:
-        raise Undecided("no point was found that meets its requirements and at which the step is real")
-    # Every case bounds the order from below, even one in which no point was found. Only a witness bounds it from above.
-    floor = min(lead.power for _, lead in cases)
-    order = max(floor // 2 - 1, 0)
-    witnessed = [(lead.power, w) for outcome, lead in inhabited if (w := _witness(scheme, outcome, lead.terms))]
-    power, witness = min(witnessed, key=lambda pair: pair[0], default=(None, None))
-    branches = list(dict.fromkeys(branch for _, lead in cases for branch in lead.branches))
-    if has_rare_outcomes(scheme, branches):
-        check_growth(scheme)
-    shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
-    proof = Proof(scheme.name, "proved", claimed, order, assumes=tuple(assumptions(scheme, shown, branches)))
-    needed = 2 * (claimed or 1) + 2
-    doubts = [_doubt(lead) for _, lead in cases if lead.power == floor]
-    if floor < needed and (power is None or power >= needed):
-        return replace(proof, verdict="undecided", order=order or None, at_least=order > 0, reason=doubts[0])
-    proof = replace(proof, verdict="refuted" if floor < needed else "proved")
-    if power is None or (max(power // 2 - 1, 0) > order and proof.verdict == "proved"):
-        return replace(proof, at_least=True, reason=max(doubts))
-    cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."
-    return replace(
-        proof,
-        at_least=max(power // 2 - 1, 0) > order,
-        power=Fraction(power, 2),
-        error=joined(scheme.sde, [(o, lead.terms if lead.power == power else {}) for o, lead in inhabited]),
-        witness=witness,
-        singular=tuple(dict.fromkeys(s for _, lead in inhabited if lead.power == power for s in lead.singular)),
-        reason=cut * (power <= 0),
-    )
-
-
-def _doubt(lead: _Leading) -> str:
-    for coefficient in lead.terms.values():
-        return (
-            f"the coefficient {text(coefficient)} of h^{Fraction(lead.power, 2)} does not reduce to zero,"
-            " yet no point shows that it is not zero"
-        )
-    return lead.obstacle
+def _check_real(outcomes: Sequence[Outcome[Leading]], layer: sp.Symbol) -> None:
+    for outcome in outcomes:
+        if sample := outcome.gap(layer):
+            names = {s: f"{s}/h" if s == layer else str(s) for s in sample.values}
+            point = ", ".join(f"{names[s]} = {number(value)}" for s, value in sample.values.items())
+            raise Undecided(f"where {layer} is of size h, the step has no real value at {point}")

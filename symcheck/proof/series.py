@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,9 @@ from symcheck.algebra.region import Region
 from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided, suggestion
 from symcheck.options import whole
+from symcheck.proof.deadline import within
 from symcheck.proof.expansion import LocalExpansion
+from symcheck.proof.leading import displayed
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import MAX_ORDER, Scheme
 from symcheck.schemes.sde import SDE, h
@@ -95,20 +98,24 @@ def expand(source: Any, terms: int = 3, *, error: bool = False) -> Expansion:
     """E f(step) for a scheme, or E f(X_h) for an SDE, as operators on f in front of the powers of h up to h**terms.
 
     With `error`, it is the scheme's less its SDE's. Like a proof, it holds inside the domain as h tends to 0.
+    Raises Undecided at the memory limit of proofs.
     """
     exact = isinstance(source, SDE)
     scheme = Scheme(source, [(source.state[0], source.state[0])]) if exact else load(source)
     last = whole("terms", terms, 1, MAX_ORDER + 1)
     if exact and error:
         raise InputError("an SDE has no error. Give a scheme.")
+    return within(None, partial(_expanded, scheme, last, exact=exact, error=error))
 
+
+def _expanded(scheme: Scheme, last: int, *, exact: bool, error: bool) -> Expansion:
     def work(region: Region) -> list[dict[Orders, sp.Expr]]:
         local = LocalExpansion(scheme, region)
         if local.first_power() < 1:
             raise InputError(f"{scheme.name} moves the state even at h = 0, so it has no expansion in derivatives.")
         part = local.error if error else local.scheme
         found = (({} if k % 2 else local.semigroup(k // 2)) if exact else part(k) for k in range(2 * last + 1))
-        return [{orders: c.expr() for orders, c in operator.items()} for operator in found]
+        return [{orders: displayed(c) for orders, c in operator.items()} for operator in found]
 
     outcomes = explore(scheme.domain, work)
     cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result and next(outcome.samples(), None)]

@@ -44,6 +44,7 @@ class StepExpander(Expander):
         super().__init__(region, values, {line.symbol: line.expr for line in scheme.lines})
         self.scheme, self.bounds, self._stated = scheme, bounds, stated
         self.variables: dict[int, Moments] = {}  # in the order of their making
+        self.branch_tests: list[Series] = []
         self._layered = any(x in values for x in scheme.layers)
         self._consumed: list[sp.Symbol] = []
         for z in (z for z in bounds if scheme.noise[z].kind == "uniform"):
@@ -65,6 +66,11 @@ class StepExpander(Expander):
                     if (z := self._resolved(z)) in self.bounds and self._is_certain(threshold):
                         return bool(COMPARISONS[condition.rel_op](side * self._side(z, threshold), 0))
             raise
+
+    def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
+        side = super()._sign(series, source, jump)
+        self.branch_tests.append(series)
+        return side
 
     def ends(self, z: sp.Symbol) -> list[Series | None]:
         own = (self.field.zero, self.field.one) if self.scheme.noise[z].kind == "uniform" else (None, None)

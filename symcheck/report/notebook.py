@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.hybrid import Solution
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Study, Verification
-    from symcheck.proof.prover import Proof
+    from symcheck.proof.result import Proof
     from symcheck.proof.series import Expansion
     from symcheck.proof.solving import OrderConditions
 

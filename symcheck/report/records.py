@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.estimate import Estimate
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Verification
-    from symcheck.proof.prover import Proof
+    from symcheck.proof.result import Proof
     from symcheck.proof.solving import OrderConditions
 
 Record = dict[str, Any]
@@ -44,11 +44,15 @@ def proof(result: Proof) -> Record:
         "order": result.order,
         "at_least": result.at_least,
         "power": None if result.power is None else float(result.power),
+        "rate": None if result.rate is None else float(result.rate),
         "error": operator(result.error),
         "witness": witness(result.witness),
         "singular": list(result.singular),
         "assumes": list(result.assumes),
         "reason": result.reason,
+        "scope": result.scope,
+        "cause": result.cause,
+        "unfinished": result.unfinished,
         **({"terms": terms} if result.expansion else {}),
         "plans": [asdict(plan) for plan in result.plans],
     }
@@ -109,6 +113,12 @@ def convergence(result: Convergence) -> Record:
         "reference": result.reference and reference(result.reference),
         "studies": [asdict(study) for study in result],
     }
+
+
+def failed_verification(found: Proof, reason: str) -> Record:
+    """A proof whose simulation ended in an error. Only a refutation is a verdict without it."""
+    verdict = "refuted" if found.verdict == "refuted" else "undecided"
+    return {"reference": None, "studies": [], "verdict": verdict, "proof": proof(found), "skipped": reason}
 
 
 def verification(result: Verification) -> Record:

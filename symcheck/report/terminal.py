@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.estimate import Estimate
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Verification
-    from symcheck.proof.prover import Proof
+    from symcheck.proof.result import Proof
     from symcheck.proof.solving import OrderConditions
 
 Report = Iterator[RenderableType]
@@ -36,7 +36,7 @@ _COLOURS = {
 
 
 def badge(verdict: str) -> Text:
-    return Text(verdict.upper(), f"bold {_COLOURS.get(verdict, 'yellow')}")
+    return Text(verdict.upper(), f"bold {_COLOURS.get(verdict.rstrip(), 'yellow')}")
 
 
 def hanging(rows: Iterable[Sequence[str | Text]], indent: int = 2) -> RenderableType:
@@ -131,13 +131,24 @@ def convergence(result: Convergence) -> Report:
     yield from _convergence_details(result)
 
 
+def _aligned_verdicts(lines: Iterable[wording.Line]) -> RenderableType:
+    """Verdicts that line up with others printed at another time."""
+    return verdicts((verdict.ljust(len("confirmed")), sentence) for verdict, sentence in lines)
+
+
+def proof_verdict(result: Proof) -> Report:
+    """The start of a verification's report, which need not wait for the simulation."""
+    yield _aligned_verdicts(wording.proof_lines(result))
+
+
 def verification(result: Verification) -> Report:
+    """What follows `proof_verdict`."""
     tests = (
         wording.study_lines(result.convergence)
         if result.convergence
         else [wording.line("not simulated", result.skipped)]
     )
-    yield verdicts([*wording.proof_lines(result.proof), *tests])
+    yield _aligned_verdicts(tests)
     yield from _proof_details(result.proof)
     if result.convergence:
         yield from _convergence_details(result.convergence)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from symcheck.numerics.estimate import Estimate
     from symcheck.numerics.reference import Reference
     from symcheck.numerics.results import Convergence, Study
-    from symcheck.proof.prover import Proof
+    from symcheck.proof.result import Proof
 
 Line = tuple[str, str]  # a verdict or a label, and its sentence
 Table = tuple[list[str], list[Sequence[str]]]
@@ -53,16 +53,23 @@ def proof_lines(result: Proof) -> list[Line]:
                 f" {', '.join(map(str, plan.identity_steps))}"
             )
         lines.append(line(plan.verdict, sentence))
+    if result.unfinished:
+        lines.append(line("stopped", result.unfinished))
     return lines
 
 
 def proof_notes(result: Proof) -> list[Line]:
-    if result.error is None:
+    if result.witness is None:
+        if result.verdict != "proved":
+            return []
         beyond = f" Beyond that, {result.reason}." if result.reason else ""
-        return [("No error", f"shows below h^{(result.order or 0) + 1}.{beyond}")] * (result.verdict == "proved")
-    singular = f"a coefficient blows up at {', '.join(result.singular)}" * bool(result.singular)
-    notes = [("Not zero:", str(result.witness)), ("Singular:", singular), ("Note:", result.reason)]
-    return [note for note in notes if note[1]]
+        return [("No error", f"shows below h^{(result.order or 0) + 1}.{beyond}")]
+    notes = [("Not zero:", str(result.witness))]
+    if result.singular:
+        notes.append(("Singular:", f"a coefficient blows up at {', '.join(result.singular)}"))
+    if result.reason:
+        notes.append(("Note:", result.reason))
+    return notes
 
 
 def study_line(study: Study, alone: bool = False) -> Line:

@@ -1,10 +1,10 @@
 """The flows of an SDE's vector fields, with h as their time. Solving only guesses; the check decides."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy as sp
 
@@ -14,13 +14,17 @@ from symcheck.algebra.region import Case
 from symcheck.algebra.samples import Domain, candidates
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided
+from symcheck.isolation import Progress, is_isolated, run_isolated
 from symcheck.schemes.parser import located
 from symcheck.schemes.sde import SDE, h, listed
 
-V = TypeVar("V")
 Vector = tuple[sp.Expr, ...]
 
-MAX_CALLS = 3_000_000  # of Python functions, in the search for one flow
+# For one flow. The first limit does not depend on the machine's load, and the second holds whatever the load.
+MAX_PROCESSOR_SECONDS = 10
+MAX_SECONDS = 45
+SIMPLE_TERMS = 6
+SIMPLE_DEGREE = 4
 MAX_GUESSES = 8
 
 
@@ -52,19 +56,40 @@ def _accepted(sde: SDE, k: int, field: Vector, source: Any, domain: Domain) -> V
 
 
 def _found(sde: SDE, k: int, field: Vector, domain: Domain) -> Vector:
-    flaws = []
-    for guess in _limited(partial(_guesses, sde.state, field)):
+    """Simple equations are solved here. SymPy may never return from others, so those get a process of their own."""
+    search = partial(_search, sde, field, domain)
+    try:
+        progress = Progress(list(search())[-1])
+    except _NotSimple:
+        progress = run_isolated(search, seconds=MAX_SECONDS, processor_seconds=MAX_PROCESSOR_SECONDS)
+    if isinstance(progress.last, tuple):
+        return progress.last
+    message = (
+        f"no flow was found for V{k} = {_shown(field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
+        " the SDE into simpler parts and join their steps with strang."
+    )
+    if progress.last:
+        message += f" SymPy's answer was rejected: {progress.last}"
+    if progress.stopped:
+        message += f" The search {progress.stopped}."
+    raise InputError(message)
+
+
+def _search(sde: SDE, field: Vector, domain: Domain) -> Iterator[Vector | str]:
+    """What is known so far: no flaw, then that of the first guess that was rejected, and last the flow if found."""
+    first_flaw = ""
+    yield first_flaw
+    for guess in islice(_guesses(sde.state, field), MAX_GUESSES):
         try:
             flow = tuple(map(sde.scope.extended({"h": h}).expression, guess))
         except InputError:  # complex, or with functions that a step cannot hold
             continue
-        if not (flaw := _flaw(sde.state, field, flow, domain)):
-            return flow
-        flaws.append(f" SymPy's answer was rejected: {flaw}")
-    raise InputError(
-        f"no flow was found for V{k} = {_shown(field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
-        f" the SDE into simpler parts and join their steps with strang.{''.join(flaws[:1])}"
-    )
+        flaw = _flaw(sde.state, field, flow, domain)
+        if not flaw:
+            yield flow
+            return
+        first_flaw = first_flaw or flaw
+        yield first_flaw
 
 
 def _flaw(state: Vector, field: Vector, flow: Vector, domain: Domain) -> str:
@@ -99,30 +124,26 @@ def _flaw(state: Vector, field: Vector, flow: Vector, domain: Domain) -> str:
     return ""
 
 
-class _Exhausted(BaseException):
-    """Not an Exception, which SymPy would catch."""
+class _NotSimple(BaseException):
+    """The search must start again under a time limit. Not an Exception, which would count as SymPy giving up."""
 
 
-def _limited(search: Callable[[], Iterator[V]]) -> list[V]:
-    """What a search yields within a number of calls. Unlike an alarm, this works in any thread and under any load."""
-    found: list[V] = []
-    left, previous = MAX_CALLS, sys.gettrace()
+def _require_time_limit() -> None:
+    if not is_isolated():
+        raise _NotSimple
 
-    def count(*_: Any) -> None:
-        nonlocal left
-        left -= 1
-        if left < 0:
-            raise _Exhausted
 
-    sys.settrace(count)
-    try:
-        for item in islice(search(), MAX_GUESSES):
-            found.append(item)
-    except (_Exhausted, Exception):  # SymPy's solvers give up with errors of many kinds
-        pass
-    finally:
-        sys.settrace(previous)
-    return found
+def _is_simple_force(force: sp.Expr, t: sp.Symbol) -> bool:
+    """Whether it is a short sum of terms t**n * exp(c*t) with small n, which SymPy integrates at once."""
+
+    def is_simple_factor(factor: sp.Expr) -> bool:
+        if isinstance(factor, sp.exp):
+            return not factor.args[0].diff(t).has(t)
+        base, exponent = factor.as_base_exp()
+        return base == t and exponent in range(1, SIMPLE_DEGREE + 1)
+
+    shapes = {term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(sp.expand(force))} - {0, 1}
+    return len(shapes) <= SIMPLE_TERMS and all(is_simple_factor(f) for shape in shapes for f in sp.Mul.make_args(shape))
 
 
 def _guesses(state: Vector, field: Vector) -> Iterator[Vector]:
@@ -130,8 +151,9 @@ def _guesses(state: Vector, field: Vector) -> Iterator[Vector]:
     symbols = {h, *state, *sp.Tuple(*field).free_symbols}
     positive = {s: sp.Symbol(s.name, positive=True) for s in symbols}
     rates = {positive[x]: v.xreplace(positive) for x, v in zip(state, field, strict=True)}
-    for paths in _paths(rates, {}, positive[h]):
-        yield tuple(by_name(paths[x], symbols) for x in rates)
+    with suppress(Exception):  # SymPy's solvers give up with errors of many kinds
+        for paths in _paths(rates, {}, positive[h]):
+            yield tuple(by_name(paths[x], symbols) for x in rates)
 
 
 def _paths(rates: dict[Any, sp.Expr], known: dict[Any, sp.Expr], t: sp.Symbol) -> Iterator[dict[Any, sp.Expr]]:
@@ -190,6 +212,7 @@ def _scalar(rate: sp.Expr, u: sp.Expr, x: sp.Symbol, t: sp.Symbol) -> Iterator[s
         growth = m * powers[y]
         yield x * (sp.exp(growth * t) + _response(m * powers[other], growth, s, t) / x**m) ** (1 / m)
     else:
+        _require_time_limit()
         equation = sp.Eq(u.diff(t), rate)
         if slope.has(y) and not side.has(t):
             implicit = sp.dsolve(equation, u, hint="separable", simplify=False)
@@ -202,6 +225,8 @@ def _scalar(rate: sp.Expr, u: sp.Expr, x: sp.Symbol, t: sp.Symbol) -> Iterator[s
 
 def _response(force: sp.Expr, slope: sp.Expr, s: sp.Symbol, t: sp.Symbol) -> sp.Expr:
     """The solution of u' = slope*u + force from 0, where the force is written in the time s."""
+    if not _is_simple_force(force, s):
+        _require_time_limit()
     shapes: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(force)):
         factor, shape = term.as_independent(s, as_Add=False)
@@ -216,6 +241,8 @@ def _response(force: sp.Expr, slope: sp.Expr, s: sp.Symbol, t: sp.Symbol) -> sp.
 def _linear_system(sides: Sequence[sp.Expr], us: Sequence[sp.Expr], xs: Sequence[Any], t: Any) -> Iterator[Any]:
     if sp.Matrix(sides).jacobian(us).has(*us):
         return
+    if len(sides) > 2 or sp.Tuple(*sides).xreplace({u: sp.Dummy() for u in us}).has(t):
+        _require_time_limit()
     equations = [sp.Eq(u.diff(t), side) for u, side in zip(us, sides, strict=True)]
     solved = {
         e.lhs: e.rhs for e in sp.dsolve(equations, us, ics={u.subs(t, 0): x for u, x in zip(us, xs, strict=True)})

@@ -47,7 +47,7 @@ def test_a_keyword_as_a_name_is_printed_so_that_sympy_reads_it(run, edited):
 
 def test_a_file_name_is_not_markup(run, examples, tmp_path):
     (tmp_path / "[red]a.toml").write_text((examples / "cir_strang.toml").read_text())
-    assert "[red]a.toml has weak order 2" in run("prove", tmp_path / "[red]a.toml").out
+    assert "[red]a.toml has local weak order 2" in run("prove", tmp_path / "[red]a.toml").out
 
 
 def test_an_unwritable_plot_is_refused_before_the_work(run, tmp_path):

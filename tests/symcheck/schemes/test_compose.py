@@ -1,7 +1,6 @@
 """Composed schemes, against commutators, schemes written out in full, and moments in closed form."""
 
 import math
-import sys
 
 import pytest
 import sympy as sp
@@ -134,10 +133,23 @@ def test_bad_flows_are_refused(given, message):
         sc.ninomiya_victoir(line("1"), given)
 
 
-def test_the_search_is_bounded_and_a_given_flow_needs_none(monkeypatch):
-    monkeypatch.setattr(flows, "MAX_CALLS", 10)
-    tracer = sys.gettrace()
-    with pytest.raises(sc.InputError, match=r"no flow was found for V0 .* flows=\{0: "):
-        sc.ninomiya_victoir(model("cubic"))
-    assert sys.gettrace() is tracer
-    assert sc.prove(sc.ninomiya_victoir(model("cubic"), [["x/sqrt(1 + 2*h*x**2)"], ["x + h"]])).order == 2
+@pytest.mark.parametrize(
+    ("limit", "words"), [("MAX_PROCESSOR_SECONDS", "processor time"), ("MAX_SECONDS", "time limit")]
+)
+def test_the_search_is_bounded(monkeypatch, limit, words):
+    monkeypatch.setattr(flows, limit, 1)
+    with pytest.raises(sc.InputError, match=rf"no flow was found for V0 .* flows=\{{0: .* was stopped .*{words}"):
+        sc.ninomiya_victoir(line("a - b*x - c*x**3", parameters=["a", "b", "c"]))
+
+
+def test_simple_and_given_flows_need_no_process(monkeypatch):
+    monkeypatch.delattr(flows, "run_isolated")
+    for name in sorted(MODELS.keys() - {"cubic"}):
+        sc.ninomiya_victoir(model(name))
+    assert sc.prove(sc.ninomiya_victoir(line("exp(-x)"), [["log(exp(x) + h)"]])).at_least
+
+
+def test_a_flow_from_sympys_general_solver():
+    """It is log(exp(x) + h), which makes no error."""
+    proof = sc.prove(sc.ninomiya_victoir(line("exp(-x)")))
+    assert (proof.verdict, proof.error) == ("proved", None)

@@ -1,0 +1,160 @@
+"""From the leading errors of all cases to a verdict.
+
+Every case bounds the order from below, even one in which no point was found. Only a witness bounds it from above.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import sympy as sp
+
+from symcheck.algebra.cases import Outcome
+from symcheck.algebra.operator import Operator
+from symcheck.algebra.printing import text
+from symcheck.algebra.zero import Witness, find_witness
+from symcheck.errors import Undecided
+from symcheck.proof.conditions import assumptions
+from symcheck.proof.leading import Leading
+from symcheck.proof.rare import check_growth, has_rare_outcomes
+from symcheck.proof.result import Proof
+from symcheck.proof.scope import scope_in_words
+from symcheck.proof.series import joined
+from symcheck.schemes.scheme import Scheme
+
+Case = tuple[Outcome[Leading], Leading]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A proof without its error operator, which can cost more than the verdict, and the cases that make it up."""
+
+    proof: Proof
+    inhabited: Sequence[Case]
+
+    def error(self, scheme: Scheme) -> Operator | None:
+        if self.proof.power is None:
+            return None
+        parts = []
+        for outcome, lead in self.inhabited:
+            terms = lead.terms if lead.power == 2 * self.proof.power else {}
+            parts.append((outcome, {orders: lead.coefficient(orders) for orders in terms}))
+        return joined(scheme.sde, parts)
+
+
+def first_power_allowed(order: int) -> int:
+    """The lowest power of sqrt(h) that the error of a scheme of this order may have."""
+    return 2 * order + 2
+
+
+def _order_at(power: int) -> int:
+    return max(power // 2 - 1, 0)
+
+
+def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[Leading]]) -> Judgement:
+    cases, inhabited = _cases(outcomes)
+    lowest = min(lead.power for _, lead in cases)
+    witnessed, witness = _lowest_witness(scheme, inhabited)
+    verdict = _verdict(lowest, witnessed, needed=first_power_allowed(claimed or 1))
+    order = _order_at(lowest)
+    proof = Proof(scheme.name, verdict, claimed, order, assumes=_assumptions(scheme, outcomes, inhabited))
+    if verdict == "undecided":
+        proof = replace(proof, order=order or None, at_least=order > 0, reason=_doubt(cases, lowest))
+    elif witnessed is None or (verdict == "proved" and _order_at(witnessed) > order):
+        proof = replace(proof, at_least=True, reason=_doubt(cases, lowest))
+    else:
+        proof = replace(proof, at_least=_order_at(witnessed) > order, witness=witness)
+        proof = _with_leading_term(proof, inhabited, witnessed)
+    if proof.order or (proof.rate or 0) > 0:
+        proof = _with_scope(scheme, proof, outcomes, inhabited)
+    return Judgement(proof, inhabited)
+
+
+def _cases(outcomes: Sequence[Outcome[Leading]]) -> tuple[list[Case], list[Case]]:
+    """The cases in which the step is defined, and those of them in which a point was found."""
+    cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result is not None]
+    if not cases:
+        raise Undecided(outcomes[0].undefined if outcomes else "no values satisfy its requirements")
+    inhabited = [(outcome, lead) for outcome, lead in cases if next(outcome.samples(), None)]
+    if not inhabited:
+        raise Undecided("no point was found that meets its requirements and at which the step is real")
+    return cases, inhabited
+
+
+def _lowest_witness(scheme: Scheme, inhabited: Sequence[Case]) -> tuple[int | None, Witness | None]:
+    """The lowest power at which some case's error is shown not to be zero, and what shows it."""
+    for outcome, lead in sorted(inhabited, key=lambda case: case[1].power):
+        if witness := _witness(scheme, outcome, lead):
+            return lead.power, witness
+    return None, None
+
+
+def _witness(scheme: Scheme, outcome: Outcome[Leading], lead: Leading) -> Witness | None:
+    """The lowest monomial that the error operator does not annihilate, at a point of the case."""
+    state = scheme.sde.state
+    for orders in sorted(lead.terms, key=sum):
+        f = sp.Mul(*(x**count for x, count in zip(state, orders, strict=True)))
+        derivatives = {taken: f.diff(*zip(state, taken, strict=True)) for taken in lead.terms}
+        value = sp.Add(*(lead.coefficient(taken) * d for taken, d in derivatives.items() if d != 0))
+        if witness := find_witness(outcome, value, f):
+            return witness
+    return None
+
+
+def _verdict(lowest: int, witnessed: int | None, *, needed: int) -> str:
+    if lowest >= needed:
+        return "proved"
+    if witnessed is not None and witnessed < needed:
+        return "refuted"
+    return "undecided"
+
+
+def _assumptions(scheme: Scheme, outcomes: Sequence[Outcome[Leading]], inhabited: Sequence[Case]) -> tuple[str, ...]:
+    """What the verdict rests on. Raises Undecided if the outcomes that it ignores as rare may matter."""
+    branches = list(dict.fromkeys(branch for o in outcomes if o.result is not None for branch in o.result.branches))
+    if has_rare_outcomes(scheme, branches):
+        check_growth(scheme)
+    shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
+    return tuple(assumptions(scheme, shown, branches))
+
+
+def _doubt(cases: Sequence[Case], power: int) -> str:
+    """What keeps the order from being settled at this power, if it is more than the end of the search."""
+    leads = [lead for _, lead in cases if lead.power == power]
+    for lead in leads:
+        if lead.terms:
+            coefficient = lead.coefficient(next(iter(lead.terms)))
+            return (
+                f"the coefficient {text(coefficient)} of h^{Fraction(power, 2)} does not reduce to zero,"
+                " yet no point shows that it is not zero"
+            )
+        if lead.obstacle:
+            return lead.obstacle
+    return ""
+
+
+def _with_leading_term(proof: Proof, inhabited: Sequence[Case], power: int) -> Proof:
+    leads = [lead for _, lead in inhabited if lead.power == power]
+    causes = {lead.cause for lead in leads}
+    cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."
+    return replace(
+        proof,
+        power=Fraction(power, 2),
+        singular=tuple(dict.fromkeys(place for lead in leads for place in lead.singular)),
+        cause=causes.pop() if len(causes) == 1 else "",
+        reason=cut if power <= 0 else "",
+    )
+
+
+def _with_scope(scheme: Scheme, proof: Proof, outcomes: Sequence[Outcome[Leading]], inhabited: Sequence[Case]) -> Proof:
+    """Name the states that were left out. Special values of the parameters would only repeat them."""
+    general = [lead for outcome, lead in inhabited if not outcome.region.case.optional]
+    layers = {f"{text(x)} = 0" for x in scheme.layers}  # each has a proof of its own
+    sets = [*(place for lead in general for place in lead.left_out.sets), *proof.singular]
+    limits = [limit for lead in general for limit in lead.left_out.limits]
+    undefined = [o for o in outcomes if o.result is None and not o.region.case.fixed]
+    splits_states = any(sp.Tuple(*o.conditions).has(*scheme.sde.state) for o in undefined)
+    if splits_states or (limits and len({lead.left_out.limits for lead in general}) > 1):
+        limits = ["the step is real"]
+    scope, sentence = scope_in_words((place for place in sets if place not in layers), limits)
+    return replace(proof, scope=scope, assumes=(sentence, *proof.assumes) if sentence else proof.assumes)
