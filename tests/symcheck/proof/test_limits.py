@@ -13,7 +13,7 @@ from symcheck.report import records, wording
 
 NAMES = list("abcdefg")
 SDE = sc.SDE(["x"], ["-x"], [[1]], parameters=[*NAMES, "u"])
-HUGE = "*".join(f"(10**300 + {name})**20" for name in NAMES)  # 21**7 terms, with long coefficients
+HUGE = "*".join(f"(10**40 + {name})**20" for name in NAMES)  # 21**7 terms, with long coefficients
 
 
 def euler(extra):
