@@ -17,13 +17,15 @@ from symcheck.algebra.logic import SIGNS, is_condition
 from symcheck.algebra.principal import principal_value
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import DIVISION, Case
-from symcheck.algebra.samples import Domain, Sample, candidates, small_points
+from symcheck.algebra.samples import Domain, Sample, along_axes, candidates, small_points
 from symcheck.algebra.zero import Witness, as_declared, first_difference, reduce_in_cases, witness_at
 from symcheck.errors import InputError, Undecided
 
 Pair = tuple[sp.Expr, sp.Expr]
 
-_POINTS = 300
+_POINTS = 200
+_STARTS = 2
+_MOVES = 16
 _POINTS_ON_AN_EDGE = 30  # where an equality pins a symbol down
 
 
@@ -119,15 +121,17 @@ def _left_out(outcomes: Sequence[Outcome]) -> Iterator[str]:
     gaps = []
     for outcome in outcomes:
         region, pins = outcome.region, outcome.conditions[: len(outcome.region.case.fixed)]
-        if outcome.result is None:
+        if outcome.result is None and outcome.conditions:
             gaps.append(outcome.conditions)
+        elif outcome.result is None:
+            yield f"the points at which {outcome.undefined}"
         for condition in region.domain:
             before = region.choices[: region.assumed_after[condition]]
             gaps.append([*pins, *before, sp.Lt(condition.lhs, 0, evaluate=False)])
         if not region.case.optional:
             zeros = [e for e in region.nonzero if e not in region.covered and not e.is_number]
             gaps += [[*pins, sp.Eq(e, 0, evaluate=False)] for e in zeros]
-    return (describe(gap) for gap in gaps if not any(set(other) < set(gap) for other in gaps))
+    yield from (describe(gap) for gap in gaps if not any(set(other) < set(gap) for other in gaps))
 
 
 def _outside(outcomes: Sequence[Outcome], sides: sp.Tuple) -> Iterator[Sample]:
@@ -140,11 +144,15 @@ def _outside(outcomes: Sequence[Outcome], sides: sp.Tuple) -> Iterator[Sample]:
     radicands = [power.base for power in sides.atoms(sp.Pow) if not power.exp.is_Integer]
     edges = [*radicands, *(call.args[0] for call in sides.atoms(sp.log)), *switching_values(sides)]
     edges += [condition.lhs for outcome in outcomes for condition in outcome.region.domain]
-    factors = {factor for edge in edges for factor in sp.Mul.make_args(edge)}
-    landmarks = [sp.Gt(factor, 0, evaluate=False) for factor in sorted(factors, key=sp.default_sort_key)]
+    edges = sorted(set(edges), key=sp.default_sort_key)
     for fixed in dict.fromkeys(outcome.region.case.fixed for outcome in gaps):
-        found = candidates(domain, Case(fixed=fixed), [sides], domain.requires, 0, landmarks)
+        found = candidates(domain, Case(fixed=fixed), [sides], domain.requires, 0)
         yield from islice(found, _POINTS_ON_AN_EDGE if fixed else _POINTS)
+    # Moving twice reaches far corners, such as x > 1000 with y < -1000.
+    for start in islice(candidates(domain, Case(), [sides], domain.requires, 0), _STARTS):
+        for moved in islice(along_axes(start, edges, domain), _MOVES):
+            yield moved
+            yield from along_axes(moved, edges, domain)
 
 
 def _search(pairs: Sequence[Pair], samples: Iterator[Sample]) -> tuple[int, sp.Expr, Witness] | None:

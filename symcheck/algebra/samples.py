@@ -53,23 +53,15 @@ class Sample:
 
 
 def candidates(
-    domain: Domain,
-    case: Case,
-    exprs: Sequence[sp.Expr],
-    conditions: Sequence[sp.Basic],
-    simple: int,
-    landmarks: Sequence[sp.Basic] = (),
+    domain: Domain, case: Case, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int
 ) -> Iterator[Sample]:
-    """Seeded points that meet the conditions and give the expressions values. The first few are simple.
-
-    Others fall on each side of the `landmarks`, which are conditions that need not hold.
-    """
+    """Seeded points that meet the conditions and give the expressions values. The first few are simple."""
     fixed = dict(case.fixed)
     everything = sp.Tuple(*exprs, *conditions, *fixed.values(), *domain.positive)
     symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
     calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
     conditions = [*(sp.Gt(s, 0, evaluate=False) for s in domain.positive), *conditions]
-    centres = {s: _centres(s, [*conditions, *landmarks], domain.hints) for s in symbols}
+    centres = {s: _centres(s, conditions, domain.hints) for s in symbols}
     draw = random.Random(0)
     for attempt in range(600):
         values = {s: _value(draw, attempt if attempt < simple else None, centres[s]) for s in symbols}
@@ -100,6 +92,19 @@ def small_points(domain: Domain, expr: sp.Basic) -> Iterator[Sample]:
         sample = Sample(dict(zip(symbols, point[: len(symbols)], strict=True)), functions)
         if all(map(sample.holds, domain.requires)):
             yield sample
+
+
+def along_axes(sample: Sample, edges: Sequence[sp.Expr], domain: Domain) -> Iterator[Sample]:
+    """Move one coordinate at a time, into each interval between the zeros of those edges that are polynomials in it."""
+    for symbol in sample.values:
+        others = {s: value for s, value in sample.values.items() if s != symbol}
+        parts = [part.xreplace(others) for edge in edges if edge.has(symbol) for part in edge.as_numer_denom()]
+        lines = [sp.Poly(part, symbol) for part in parts if part.has(symbol) and part.is_polynomial(symbol)]
+        lines = [line for line in lines if line.domain in (sp.ZZ, sp.QQ) and not line.is_zero]
+        for value in cell_points(lines) if lines else []:
+            moved = Sample({**sample.values, symbol: value}, sample.functions)
+            if (value > 0 or symbol not in domain.positive) and all(map(moved.holds, domain.requires)):
+                yield moved
 
 
 def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:

@@ -93,7 +93,7 @@ def reduce_in_cases(residuals: Sequence[sp.Expr], domain: Domain) -> list[Outcom
 def first_difference(outcomes: Sequence[Outcome]) -> tuple[int, sp.Expr, Witness] | None:
     """A residual that is left, with a witness. None if none is left and some case holds a point; else Undecided."""
     outcomes = [outcome for outcome in outcomes if outcome.result is not None]
-    left = [(outcome, *pair) for outcome in outcomes for pair in outcome.result or []]
+    left = [(outcome, index, residual) for outcome in outcomes for index, residual in outcome.result or []]
     for outcome, index, residual in left:
         if witness := find_witness(outcome, residual):
             return index, residual, witness

@@ -79,8 +79,10 @@ def _uncovered_power(residuals: sp.Basic, domain: Domain) -> str:
 def _decide(equations: Sequence[tuple[str, sp.Expr, sp.Expr]], domain: Domain, pointwise: bool = True) -> Finding:
     """The finding on scalar equations, each with its place."""
     pairs = [(left, right) for _, left, right in equations]
-    for side in (side for pair in pairs for side in pair if not isinstance(side, sp.Expr)):
-        raise InputError(f"{text(side)} is not a number. For a condition, write Piecewise((1, condition), (0, True)).")
+    for side in (side for pair in pairs for side in pair if not isinstance(side, sp.Expr) or side.is_Matrix):
+        raise InputError(
+            f"{text(side)} is not a number. Write a condition as a Piecewise, and a matrix by its entries."
+        )
     residuals = sp.Tuple(*(left - right for left, right in pairs))
     check_names(sp.Tuple(residuals, *domain.requires, *domain.positive))
     try:

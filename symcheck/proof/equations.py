@@ -5,24 +5,47 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.cases import explore
 from symcheck.algebra.field import Element, Field, used
 from symcheck.algebra.operator import Orders
 from symcheck.algebra.region import Region
+from symcheck.algebra.samples import Domain
 from symcheck.errors import Undecided
 from symcheck.proof.expansion import LocalExpansion
 from symcheck.proof.pieces import Piece
 from symcheck.schemes.scheme import Scheme
 
+Guard = tuple[sp.Basic, ...]
+
+
+@dataclass(frozen=True)
+class CaseEquations:
+    """Expressions that must vanish in one case of the states, the parameters and the unknowns."""
+
+    guard: Guard  # the conditions of the case that are about the unknowns alone
+    place: tuple[sp.Basic, ...]  # the conditions that limit the parameters for which the case exists
+    pins: int  # how many parameters an equality pins down
+    for_numbers: list[sp.Expr]  # if the unknowns are numbers
+    for_parameters: list[sp.Expr]  # if they may depend on the parameters
+
 
 @dataclass(frozen=True)
 class Systems:
-    """Expressions that must vanish, for each set of conditions on the unknowns under which the step differs."""
-
-    cases: dict[tuple[sp.Basic, ...], list[sp.Expr]]
+    cases: list[CaseEquations]
     limits: tuple[sp.Basic, ...]  # what the scheme asks of the unknowns alone
+    domain: Domain  # of the states and parameters
     doubt: str  # why constants that fail the equations might still give the order
+    fragile: bool  # whether a function of the parameters could make a divisor or a leading term vanish
+
+
+def by_guard(cases: Sequence[CaseEquations]) -> dict[Guard, list[CaseEquations]]:
+    """The cases for each set of conditions on the unknowns under which the step differs."""
+    groups: dict[Guard, list[CaseEquations]] = {}
+    for case in cases:
+        groups.setdefault(case.guard, []).append(case)
+    return groups
 
 
 class _Moments(LocalExpansion):
@@ -40,36 +63,55 @@ def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -
     def pure(expr: sp.Basic) -> bool:
         return bool(expr.free_symbols) and expr.free_symbols <= set(unknowns)
 
-    def work(region: Region) -> tuple[list[sp.Expr], bool]:
+    def work(region: Region) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
         local = _Moments(scheme, region)
         local.degree = 2 * order + 1
         errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
         coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
         atoms = {index for c in coefficients for index in used(c.top)}
         independent = all(_independent(region.field, index, unknowns) for index in atoms)
-        return [e for c in coefficients for e in _split(c, unknowns)], independent
+        exprs = {index: region.field.generators[index].expr for index in atoms}
+        not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
+        of_states = {i for i, e in exprs.items() if e.free_symbols & states}
+        for_numbers = [e for c in coefficients for e in _split(c, not_numbers)]
+        for_parameters = [_primitive(e, unknowns) for c in coefficients for e in _split(c, of_states)]
+        return for_numbers, for_parameters, independent
 
     # Limits on the unknowns are applied to the solutions, so that the expansion holds on their boundary too.
-    whole = scheme.domain
+    whole, states = scheme.domain, set(scheme.sde.state)
     limits = (*filter(pure, whole.requires), *(c > 0 for c in whole.positive if c in unknowns))
     requires = tuple(c for c in whole.requires if not pure(c))
     domain = replace(whole, requires=requires, positive=tuple(s for s in whole.positive if s not in unknowns))
-    cases: dict[tuple[sp.Basic, ...], list[sp.Expr]] = {}
-    doubt = "a requirement ties the unknowns to the parameters" * sp.Tuple(*requires).has(*unknowns)
+    cases: list[CaseEquations] = []
+    doubt = "a requirement ties the unknowns to the parameters" if sp.Tuple(*requires).has(*unknowns) else ""
+    divisors: list[sp.Expr] = []
     for outcome in explore(domain, work):
         region = outcome.region
         if any(c.has(*unknowns) and not pure(c) for c in outcome.conditions if isinstance(c, sp.Eq)):
             continue  # a parameter at a value that moves with the unknowns: left to the proof of each solution
+        divisors += region.nonzero
         fragile = [e for e in region.nonzero if not _survives(e, unknowns)]
         if sp.Tuple(*outcome.conditions, *region.domain, *region.switches, *fragile).has(*unknowns):
             doubt = "the step branches on the unknowns, divides by them or takes their roots"
         if outcome.result is not None and next(outcome.samples(), None):
-            equations, independent = outcome.result
-            cases.setdefault(tuple(filter(pure, outcome.conditions)), []).extend(equations)
-            doubt = doubt or "the functions in the error are not known to be independent" * (not independent)
+            for_numbers, for_parameters, independent = outcome.result
+            conditions = [*outcome.conditions, *region.domain]
+            place = [c for c in conditions if c.free_symbols - states - set(unknowns)]
+            cases.append(
+                CaseEquations(
+                    guard=tuple(filter(pure, outcome.conditions)),
+                    place=tuple(conditions if sp.Tuple(*place).has(*states) else place),
+                    pins=sum(symbol not in unknowns for symbol, _ in region.case.fixed),
+                    for_numbers=for_numbers,
+                    for_parameters=for_parameters,
+                )
+            )
+            if not independent and not doubt:
+                doubt = "the functions in the error are not known to be independent"
     if not cases:
         raise Undecided("no point was found that meets its requirements and at which the step is real")
-    return Systems(cases, limits, doubt)
+    can_vanish = any(e.has(*unknowns) and not _survives(e, e.free_symbols - states) for e in divisors)
+    return Systems(cases, limits, domain, doubt, can_vanish)
 
 
 def _survives(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
@@ -78,11 +120,15 @@ def _survives(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
     return bool(others and expr.is_polynomial()) and any(c.is_Rational for c in sp.Poly(expr, *others).coeffs())
 
 
-def _split(coefficient: Element, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """What stands in front of each monomial in the state, the parameters and their functions."""
+def _primitive(equation: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
+    """The equation without its factors that hold no unknown."""
+    factors = sp.Mul.make_args(sp.factor(equation))
+    return sp.expand(sp.Mul(*(factor for factor in factors if factor.has(*unknowns))))
+
+
+def _split(coefficient: Element, varying: set[int]) -> list[sp.Expr]:
+    """What stands in front of each monomial in the varying generators."""
     field, top = coefficient.field, coefficient.top
-    varying = {i for i in used(top) if not field.generators[i].expr.free_symbols <= set(unknowns)}
-    varying |= {i for i in used(top) if isinstance(field.generators[i].kind, tuple)}  # b(0) is no constant of ours
     groups: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
     for powers, number in top.terms():
         own = tuple(0 if i in varying else power for i, power in enumerate(powers))

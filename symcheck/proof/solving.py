@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.printing import text
 from symcheck.display import Displayed
@@ -14,9 +15,10 @@ from symcheck.errors import InputError, Undecided
 from symcheck.memory import check_growth
 from symcheck.proof.conditions import GLOBAL
 from symcheck.proof.deadline import read_timeout, within
-from symcheck.proof.equations import order_equations
+from symcheck.proof.equations import CaseEquations, Systems, by_guard, order_equations
+from symcheck.proof.parametric import Solved, solve, solve_in_parameters
 from symcheck.proof.prover import Proof, local_proof
-from symcheck.proof.systems import Branch, essential, real_solutions
+from symcheck.proof.systems import Branch
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.schemes.unknowns import filled, with_unknowns
 
@@ -25,7 +27,10 @@ FEW_UNKNOWNS = 6  # with more, SymPy's elimination, whose memory cannot be watch
 
 @dataclass(frozen=True)
 class Constants:
-    """One solution. If some unknowns are `free`, it is a family, over their values that meet the `conditions`."""
+    """One solution. If some unknowns are `free`, it is a family, over their values that meet the `conditions`.
+
+    The values may depend on the SDE's parameters, and the conditions may then limit those too.
+    """
 
     values: Mapping[str, sp.Expr]
     free: tuple[str, ...]
@@ -62,10 +67,17 @@ class OrderConditions(Displayed):
     def headline(self) -> str:
         names, goal = ", ".join(self.unknowns), f"{self.name} local weak order {self.order}"
         if self.verdict == "proved":
+            limits = [self._on_parameters(s) for s in self.solutions if s.confirmed]
+            if all(limits):
+                return f"a choice of {names} gives {goal} where {' and '.join(map(text, limits[0]))}"
             return f"a choice of {names} gives {goal}"
         if self.verdict == "refuted":
             return f"no admissible real choice of {names} gives {goal}"
         return f"no choice of {names} was confirmed to give {goal}"
+
+    def _on_parameters(self, solution: Constants) -> list[sp.Basic]:
+        """The conditions of a solution that hold a parameter."""
+        return [c for c in solution.conditions if {s.name for s in c.free_symbols} - set(self.unknowns)]
 
     @property
     def provisos(self) -> list[str]:
@@ -100,24 +112,38 @@ def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Ex
     if len(symbols) > FEW_UNKNOWNS:
         check_growth(math.inf)
     systems = order_equations(scheme, symbols, order)
-    cases = {guard: essential([*totals, *own], symbols) for guard, own in systems.cases.items()}
-    found = {
-        guard: real_solutions(
-            [*(c.lhs - c.rhs for c in guard if isinstance(c, sp.Eq)), *equations],
-            symbols,
-            Branch({}, (*systems.limits, *guard)),
-        )
-        for guard, equations in cases.items()
-    }
-    branches = [branch for some in found.values() for branch in some]
-    solutions = tuple(_checked(scheme, symbols, order, branch) for branch in branches if not branch.stuck)
-    doubt = "the equations could not be solved in full" if any(b.stuck for b in branches) else systems.doubt
+    found = [_under_guard(cases, totals, systems, symbols) for cases in by_guard(systems.cases).values()]
+    solutions = tuple(_checked(scheme, symbols, order, branch) for solved in found for branch in solved.branches)
+    doubt = next((solved.doubt for solved in found if solved.doubt), systems.doubt)
+    if not solutions and not doubt and systems.fragile:
+        doubt = "a function of the parameters could make one of the step's divisors vanish"
     verdict = "proved" if any(s.confirmed for s in solutions) else "undecided" if solutions or doubt else "refuted"
-    guard = max(cases, key=lambda guard: bool(found[guard]))  # the first case that has a solution
-    if guard:
-        doubt += f"; the equations are those for {' and '.join(map(text, guard))}"
-    shown = tuple(_equation(e, symbols) for e in cases[guard])
+    first = next((solved for solved in found if solved.branches), found[0])
+    if first.guard:
+        doubt += f"; the equations are those for {' and '.join(map(text, first.guard))}"
+    shown = tuple(_equation(e, symbols) for e in first.equations)
     return OrderConditions(scheme.name, verdict, order, tuple(map(str, symbols)), shown, solutions, not doubt, doubt)
+
+
+def _under_guard(
+    cases: Sequence[CaseEquations], totals: Sequence[sp.Expr], systems: Systems, unknowns: Sequence[sp.Symbol]
+) -> Solved:
+    """The solutions in numbers, and then those that depend on parameters."""
+    numbers = solve([*totals, *(e for case in cases for e in case.for_numbers)], cases[0].guard, systems, unknowns)
+    equations = sp.Tuple(*(e for case in cases for e in case.for_parameters))
+    if not _has_parameters(equations, unknowns) and (numbers.branches or len(cases) == 1):
+        return numbers
+    general = solve_in_parameters(cases, totals, systems, unknowns)
+    further = [b for b in general.branches if _has_parameters(sp.Tuple(*b.values.values()), unknowns)]
+    if not numbers.branches:
+        return replace(general, doubt=numbers.doubt or general.doubt)
+    if not further:
+        return replace(numbers, doubt=numbers.doubt or general.doubt)
+    return replace(general, branches=[*numbers.branches, *further], doubt=numbers.doubt or general.doubt)
+
+
+def _has_parameters(expr: sp.Basic, unknowns: Sequence[sp.Symbol]) -> bool:
+    return bool(expr.free_symbols - set(unknowns) or expr.has(AppliedUndef))
 
 
 def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:

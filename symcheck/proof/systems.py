@@ -1,4 +1,8 @@
-"""The real solutions of polynomial equations and inequalities, by elimination and splitting into cases."""
+"""The real solutions of polynomial equations and inequalities, by elimination and splitting into cases.
+
+Symbols that are not unknowns are parameters. They are generic: a value at which a polynomial in them vanishes
+gets no case of its own.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +44,7 @@ def essential(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> li
 def real_solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], start: Branch) -> list[Branch]:
     """Branches that cover every real solution. Those that are not stuck hold nothing else."""
     powers = sp.Tuple(*equations).atoms(sp.Pow)
-    roots = sorted((p for p in powers if p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer), key=str)
+    roots = sorted((p for p in powers if p.has(*unknowns) and p.exp.is_Rational and not p.exp.is_Integer), key=str)
     names = {root: sp.Dummy("root") for root in roots}
     system = [e.xreplace(names) for e in equations]
     system += [name**root.exp.q - root.base.xreplace(names) ** root.exp.p for root, name in names.items()]
@@ -72,12 +76,12 @@ def _real(condition: sp.Basic, branch: Branch) -> bool:
 def _solve(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], branch: Branch) -> Iterator[Branch]:
     equations = [e for e in (sp.expand(sp.numer(sp.together(e))) for e in equations) if e != 0]
     if not equations:
-        yield from _admissible(branch)
+        yield from _admissible(branch, unknowns)
         return
     try:
         basis = list(sp.groebner(equations, *unknowns, order="lex", extension=True).exprs) if unknowns else equations
-        if any(e.is_number for e in basis):
-            if not any(e.is_number and balls.sign(e, {}) for e in basis):
+        if constants := [e for e in basis if not e.has(*unknowns)]:
+            if not any(balls.sign(e, {}) if e.is_number else e.is_polynomial() for e in constants):
                 yield replace(branch, stuck=True)
             return
         for equation in reversed(basis):
@@ -95,13 +99,13 @@ def _eliminate(basis: list[sp.Expr], unknowns: Sequence[sp.Symbol], branch: Bran
     """Solve the easiest equation for one unknown, and go on with the others."""
 
     def difficulty(line: sp.Poly) -> Any:
-        alone = not line.free_symbols_in_domain
-        return not (line.degree() == 1 and line.LC().is_number), not alone, line.degree(), not line.LC().is_number
+        coupled, may_drop = bool(line.free_symbols_in_domain & set(unknowns)), line.LC().has(*unknowns)
+        return line.degree() > 1 or may_drop, coupled, line.degree(), may_drop
 
     line = min((sp.Poly(e, c) for c in unknowns for e in basis if e.has(c)), key=difficulty)
     unknown, lead = line.gen, line.LC()
     others = [e for e in basis if sp.expand(e - line.as_expr()) != 0]
-    if not lead.is_number:
+    if lead.has(*unknowns):
         yield from _solve([*basis, lead], unknowns, branch)
         branch = branch.given(sp.Ne(lead.as_content_primitive()[1], 0))
     if line.degree() == 1:
@@ -111,13 +115,21 @@ def _eliminate(basis: list[sp.Expr], unknowns: Sequence[sp.Symbol], branch: Bran
     elif line.degree() == 2:
         discriminant = sp.factor(line.discriminant())
         branch = branch.given(discriminant >= 0)
-        values = [(side * sp.sqrt(discriminant) - line.nth(1)) / (2 * lead) for side in (1, -1)]
+        root = _either_root(discriminant, unknowns)
+        values = [(side * root - line.nth(1)) / (2 * lead) for side in (1, -1)]
     else:
         raise NotImplementedError
     for value in values:
         if pinned := _pinned(branch, unknown, value):
             rest = [e.xreplace({unknown: value}) for e in others]
             yield from _solve(rest, [c for c in unknowns if c != unknown], pinned)
+
+
+def _either_root(square: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
+    """A square root of either sign, with squares of parameters taken out of it."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(square) if not factor.has(*unknowns)]
+    outside = sp.Mul(*(base ** (count // 2) for base, count in powers if count.is_Integer))
+    return outside * sp.sqrt(square / outside**2)
 
 
 def _real_roots(line: sp.Poly) -> list[sp.Expr]:
@@ -145,18 +157,18 @@ def _tidy(value: sp.Expr) -> sp.Expr:
     )
 
 
-def _admissible(branch: Branch) -> Iterator[Branch]:
+def _admissible(branch: Branch, free: Sequence[sp.Symbol]) -> Iterator[Branch]:
     """Settle the conditions that are rational in a single free unknown."""
     conditions = [c for c in dict.fromkeys(map(_factored, branch.conditions)) if c != sp.true]
     if sp.false in conditions:
         return
-    for unknown in sorted(sp.Tuple(*conditions).free_symbols, key=str):
+    for unknown in sorted(sp.Tuple(*conditions).free_symbols & set(free), key=str):
         own = [c for c in conditions if c.free_symbols == {unknown} and c.is_Relational and _rational(c, unknown)]
         allowed = sp.Intersection(sp.S.Reals, *(sp.solveset(c, unknown, sp.S.Reals) for c in own))
         if allowed.is_empty or isinstance(allowed, sp.FiniteSet):
             for value in allowed:
                 if pinned := _pinned(branch, unknown, value):
-                    yield from _admissible(pinned)
+                    yield from _admissible(pinned, free)
             return
         if isinstance(allowed, sp.Interval):
             ends = [c for c in sp.And.make_args(allowed.as_relational(unknown)) if not c.has(sp.oo, -sp.oo)]

@@ -13,7 +13,7 @@ from symcheck.report import page, terminal
 
 FEW = 6  # up to this many claims are shown in full
 _MEANINGS = {
-    "proved": "for all parameters, an unspecified test function and every index",
+    "proved": "for all parameters in the scope shown, an unspecified test function and every index",
     "checked": "exact, within the scope shown",
     "numerical": "high precision or a seeded search; not a proof",
     "refuted": "false, with a witness; for a misprint, that is the printed form",

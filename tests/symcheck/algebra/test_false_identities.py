@@ -35,6 +35,7 @@ FALSE = [
     (ind(flag), 0),
     (sqrt(x) * sqrt(y), sqrt(x * y)),
     (sqrt(x - 1000) * sqrt(y + 500), sqrt((x - 1000) * (y + 500))),
+    (sqrt(x + y + 10**6) * sqrt(x - y + 10**6), sqrt((x + 10**6) ** 2 - y**2)),
     (sqrt(x) * sqrt(1 / x), 1),
     (sqrt(x) * sqrt(x - 1), sqrt(x**2 - x)),
     (sp.cbrt(x) * sp.cbrt(y) * sp.cbrt(z), sp.cbrt(Abs(x * y * z))),

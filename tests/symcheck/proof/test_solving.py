@@ -95,7 +95,7 @@ def test_a_probability_may_be_zero(written):
 @pytest.mark.parametrize(
     ("step", "verdict", "found"),
     [
-        ("x = x + c*h", "refuted", []),  # c would have to be the parameter a
+        ("x = x + c*x*h", "refuted", []),  # c would have to depend on the state
         ("x = x - c**2*a*h", "refuted", []),
         ("x = c*x + a*h", "proved", [1]),
         ("x = x + sqrt(c)*a*h/2", "proved", [4]),
@@ -161,3 +161,68 @@ def test_the_equations_shown_are_those_of_a_case_with_a_solution(written):
     result = sc.order_conditions(written("x = x + where(c > 0, 2, -c)*h*b(x)"), "c", 1)
     assert values(result) == [{"c": -1}]
     assert [e.lhs.subs("c", -1) == e.rhs for e in result.equations] == [True]
+
+
+a, k, s = sp.symbols("a k s")
+NORMAL = '{ N = "normal" }'
+
+
+def test_the_ito_correction_depends_on_a_parameter(run, examples):
+    result = run("prove", examples.parent / "tests/data/cases/ito_correction.toml", "--solve", "c", "--order", 1)
+    assert result.status == 0 and "c = s**2/2" in result.out
+    assert "local weak order 1." in " ".join(result.out.split())
+
+
+@pytest.mark.parametrize(
+    ("step", "drift", "diffusion", "order", "found", "limit"),
+    [
+        ("x = x + c*h", "a", "0", 1, [{"c": a}], None),
+        ("x = x + c*h", "b(a)", "0", 1, [{"c": sp.Function("b")(a)}], None),
+        ("x = x + c*h", "exp(a) + sqrt(k**2 + 1)", "0", 1, [{"c": sp.exp(a) + sp.sqrt(k**2 + 1)}], None),
+        ("x = x + c*h*(1 + k**2)", "a", "0", 1, [{"c": a / (1 + k**2)}], None),
+        ("x = x + c*h*k", "a", "0", 1, [{"c": a / k}], "k != 0"),
+        ("x = x + h/c", "a", "0", 1, [{"c": 1 / a}], "a != 0"),
+        ("x = x + c**2*h", "a", "0", 1, [{"c": sp.sqrt(a)}, {"c": -sp.sqrt(a)}], "a >= 0"),
+        ("x = x + c*sqrt(h)*N", "0", "s", 1, [{"c": s}, {"c": -s}], None),
+        ("x = x + h*(c**2 - c*(1 + a) + 2*a)", "a", "0", 1, [{"c": 1}, {"c": a}], None),
+        ("x = x*exp(k*h*(1 - c) + s*sqrt(h)*N)", "k*x", "s*x", 1, [{"c": s**2 / (2 * k)}], "k != 0"),
+        # The Taylor coefficients of the flow of a - k*x.
+        ("x = x + h*(a - k*x) + h**2*(c + d*x)", "a - k*x", "0", 2, [{"c": -a * k / 2, "d": k**2 / 2}], None),
+    ],
+    ids=range(11),
+)
+def test_constants_that_depend_on_parameters(written, step, drift, diffusion, order, found, limit):
+    result = sc.order_conditions(written(step, NORMAL, drift, diffusion, ["a", "k", "s"]), list(found[0]), order)
+    assert sorted(values(result), key=str) == sorted(found, key=str)
+    assert result.headline.endswith(f"order {order} where {limit}" if limit else f"order {order}")
+
+
+def test_probabilities_that_depend_on_parameters_limit_them(written):
+    law = '{ Z = { values = [-1, 0, 1], probabilities = ["p", "1 - 2*p", "p"] } }'
+    result = sc.order_conditions(written("x = x + sqrt(h)*Z", law, "0", "s", ["s"]), "p", 1)
+    assert values(result) == [{"p": s**2 / 2}]
+    (condition,) = result.solutions[0].conditions
+    assert condition.subs(s, 1) and not condition.subs(s, R(11, 10))
+
+
+@pytest.mark.parametrize(
+    ("step", "drift", "verdict"),
+    [
+        ("x = x + c*h", "a*x", "refuted"),
+        ("x = x + c*h", "a*b(x)", "refuted"),
+        ("x = x + c*h", "a*sign(x)", "refuted"),
+        ("x = x - c**2*h", "1 + a**2", "refuted"),
+        ("x = x + c*h", "abs(a)", "undecided"),  # c = abs(a)
+        ("x = x + c*h", "sign(a)", "undecided"),
+        ("x = x + c**3*h", "a", "undecided"),
+        ("x = x + h*c*cos(a) + h*x*(c**2 + sin(a)**2 - 1)", "cos(a)**2", "undecided"),  # c = cos(a)
+        ("x = x + h*c*sqrt(a)", "a + 1", "proved"),
+        ("x = x + h*c*sqrt(a) + h*x*(c**2 - a)", "a", "proved"),
+        ("x = x + h*c*sqrt(1 + a**2)", "a", "proved"),
+        ("x = x + h*(c - exp(a/2)) + h*x*(c**2 - exp(a))", "0", "undecided"),  # c = exp(a/2)
+        ("x = x + h*(c - sin(a)) + h*x*(c**2 - sin(a)**2)", "0", "proved"),
+        ("x = x + h**2/(a - c + h)", "1", "undecided"),  # c = a
+    ],
+)
+def test_no_refutation_while_a_function_of_the_parameters_may_do(written, step, drift, verdict):
+    assert sc.order_conditions(written(step, drift=drift, parameters=["a"]), "c", 1).verdict == verdict
