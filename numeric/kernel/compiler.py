@@ -1,12 +1,14 @@
 """The use of Numba's compiler: one thread at a time, never across a fork, and under our own settings."""
 
 import os
+import platform
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
 
 # Kernels call each other by address, so they cannot run as Python. Their machine code must lie beside their
@@ -39,6 +41,16 @@ def jit(**options: Any) -> Callable[[Any], Any]:
             return numba.njit(**options)(function)
 
     return decorate
+
+
+def has_fused_multiply_add() -> bool:
+    """Whether the processor that Numba compiles for is known to round a*b + c only once."""
+    if platform.machine().lower() in ("arm64", "aarch64"):
+        return True
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return bool(numba.config.ENABLE_AVX) and "+fma" in features.split(",")
 
 
 def _wait_for_compiler() -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from numeric.kernel.compiler import has_fused_multiply_add
 from numeric.kernel.intrinsics import bits, compiled, fma, from_bits, inlined, pick, polynomial
 
 U = np.uint64
@@ -18,6 +19,7 @@ _LN2_LOW = -4.2009150726810846e-11  # log(2) - _LN2_HIGH
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ROOT_HALF = U(np.float64(math.sqrt(0.5)).view(np.uint64))
 _ONE = U(1023 << 52)
+_FUSED = has_fused_multiply_add()
 _HIGH_26_BITS = U(2**64 - 2**27)  # of the significand, with the sign and the exponent
 
 
@@ -81,13 +83,19 @@ _mills_ratio = fitted(_mills, -1, 7 / 9, 22)
 
 
 @inlined
+def _rounding_of_square(z: float, square: float) -> float:
+    """z**2 less its rounded value. Without a fused multiply-add, z is split so that its head has an exact square."""
+    if _FUSED:
+        return fma(z, z, -square)
+    head = from_bits(bits(z) & _HIGH_26_BITS)
+    return (head * head - square) + (z - head) * (z + head)
+
+
+@inlined
 def normal_cdf(x: float) -> float:
     z = pick(abs(x) > 40.0, 40.0, abs(x))
     square, both = z * z, 1.0 / ((z + 5.0) * (z + 1.0))
-    # The rounding error of the square. The head's own square is exact, so this needs no fused multiply-add.
-    head = from_bits(bits(z) & _HIGH_26_BITS)
-    lost = fma(z - head, z + head, fma(head, head, -square))
-    density = exp(-0.5 * square) * fma(lost, -0.5, 1.0)
+    density = exp(-0.5 * square) * fma(_rounding_of_square(z, square), -0.5, 1.0)
     tail = density * (_mills_ratio((z - 5.0) * (z + 1.0) * both) * (z + 5.0) * both)
     return pick(x > 0.0, 1.0 - tail, tail)
 
