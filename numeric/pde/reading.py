@@ -13,6 +13,18 @@ _PROBES = 64  # points across a cell
 _STRIDE = 27  # pairs the points in x with those in y as a lattice
 
 
+class Watched:
+    """A payoff that keeps the least and the greatest value that it has returned."""
+
+    def __init__(self, payoff: Formula) -> None:
+        self.payoff, self.least, self.greatest = payoff, math.inf, -math.inf
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        values = self.payoff(x, y)
+        self.least, self.greatest = min(self.least, values.min()), max(self.greatest, values.max())
+        return values
+
+
 def averaged(payoff: Formula, dx: float, spacing: float) -> Formula:
     """The payoff's mean over a cell: dx in x, and `spacing` in the root of y. Either may be 0.
 

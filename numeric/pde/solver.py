@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from numeric.reference.legs import NoValue
 
 ESCAPE = 1e-9  # the probability that x ever reaches an end of its grid
 MAX_CELLS = 10**8  # in one time level
-_SLOPES = 2.0 ** np.arange(-1, 14, 0.5)
+_SLOPES = 2.0 ** np.arange(-4, 14, 0.5)
 _THREAD_CELLS = 200_000  # fewer than this are not worth a thread
 
 
@@ -36,26 +37,55 @@ class Equation:
     linear: float
 
 
-def reach(equation: Equation, growth: float) -> tuple[float, float]:
-    """How far the grid must go down and up, for values that grow upwards like exp(growth*x).
+class Reach(NamedTuple):
+    down: float
+    up: float
+    moment: float
 
-    For each slope s, the recursion below makes exp(s x) V a supermartingale of the scheme's own Markov chain that
-    lies above exp(s x). So the chain passes w with probability V exp(-s w) at most.
+
+def reach(equation: Equation, u: float = 0, v: float = 0) -> Reach:
+    """How far the grid must go for data like exp(u*position + v*variance), and the scheme's mean of those data.
+
+    An exponential of the position is an eigenfunction of each step, so its mean needs the tree alone. For each slope
+    s, the recursion below makes exp((u + s) x) V a supermartingale of the scheme's own Markov chain that lies above
+    exp(s x) times the solution. So the paths that pass w carry V exp(-s w) of the mean at most.
     """
-    slopes = np.concatenate([-_SLOPES, growth + _SLOPES])
-    bound = np.ones((len(equation.tree.last), len(slopes)))
+    # Growing data leave less of the strip of finite moments to choose a slope from.
+    tried = _SLOPES if u or v else _SLOPES[_SLOPES >= 0.5]
+    slopes = u + np.concatenate([[0], -tried, tried])
     with np.errstate(all="ignore"):
+        bound = np.outer(np.exp(v * equation.tree.last), np.ones(len(slopes)))
         below, above = np.expm1(-slopes * equation.dx), np.expm1(slopes * equation.dx)
         for level in reversed(equation.tree.levels):
             lower, _, upper = equation.diagonals(level.variances)[:, :, None]
             symbol, p = 1 + lower * below + upper * above, level.chance[:, None]
             mixed = np.where(p < 1, (1 - p) * bound[level.down], 0) + np.where(p > 0, p * bound[level.up], 0)
-            bound = np.maximum(np.where(symbol > 0, mixed / symbol, np.inf), 1)
-        widths = np.log(2 * bound[0] / ESCAPE).reshape(2, -1) / _SLOPES
+            bound = np.where(symbol > 0, mixed / symbol, np.inf)
+            bound = np.maximum(bound, bound[:, :1])
+        moment = bound[0, 0]
+        widths = np.log(2 * bound[0, 1:] / (ESCAPE * moment)).reshape(2, -1) / tried
     down, up = np.where(np.isnan(widths), np.inf, widths).min(axis=1)
     if not math.isfinite(down + up):
         raise LongSteps("the steps are too long for the tails of x to be bounded. Take more steps.")
-    return float(down), float(up)
+    return Reach(float(down), float(up), float(moment))
+
+
+def require_room(equation: Equation, down: float, up: float) -> None:
+    if (down + up) / equation.dx * _groups(equation.tree) * GROUP > MAX_CELLS:
+        raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
+
+
+def _groups(tree: Tree) -> int:
+    return math.ceil(max(len(tree.last), *(len(level.variances) for level in tree.levels)) / GROUP)
+
+
+def _finite(data: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    if not np.isfinite(data).all():
+        raise NoValue(
+            f"the payoff or the source is not finite somewhere within {positions[0]:.3g} to {positions[-1]:.3g} of the"
+            " start."
+        )
+    return data
 
 
 def _weights(equation: Equation, level: Level) -> np.ndarray:
@@ -75,13 +105,13 @@ def solve(
     equation: Equation, down: float, up: float, threads: int, progress: Callable[[float, float], None] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The positions from -down to up, one of which is 0, and the solution there at time 0."""
-    tree, sweep = equation.tree, load(SOURCE)
-    groups = math.ceil(max(len(tree.last), *(len(level.variances) for level in tree.levels)) / GROUP)
-    if (down + up) / equation.dx * groups * GROUP > MAX_CELLS:
-        raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
+    require_room(equation, down, up)
+    tree, groups = equation.tree, _groups(equation.tree)
     positions = equation.dx * np.arange(-math.ceil(down / equation.dx), math.ceil(up / equation.dx) + 1)
     later, now = np.zeros((2, groups, len(positions), GROUP))
-    later[: math.ceil(len(tree.last) / GROUP)] = _grouped(equation.terminal(positions[:, None], tree.last)[0])
+    terminal = _finite(equation.terminal(positions[:, None], tree.last)[0], positions)
+    later[: math.ceil(len(tree.last) / GROUP)] = _grouped(terminal)
+    sweep = load(SOURCE)
     with ThreadPoolExecutor(threads) as pool:
         for n, level in reversed(list(enumerate(tree.levels))):
             count = len(level.variances)
@@ -95,10 +125,9 @@ def solve(
                 future.result()
             if equation.source:
                 source = equation.source(n * equation.h, positions[:, None], level.variances)[0]
-                now[: len(moves)] -= equation.h * _grouped(source)
+                now[: len(moves)] -= equation.h * _grouped(_finite(source, positions))
             later, now = now, later
             if progress:
                 progress(len(tree.levels) - n, len(tree.levels))
-    if not np.isfinite(later[0, :, 0]).all():
-        raise NoValue(f"the payoff or the source is not finite somewhere within {-down:.3g} to {up:.3g} of the start.")
-    return positions, np.where(abs(later[0, :, 0]) < 1e10 * FLOOR, 0, later[0, :, 0])
+    curve = _finite(later[0, :, 0], positions)
+    return positions, np.where(abs(curve) < 1e10 * FLOOR, 0, curve)

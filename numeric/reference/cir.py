@@ -4,13 +4,13 @@ from fractions import Fraction
 
 from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
-from numeric.reference.legs import NoValue, Value
+from numeric.reference.legs import Infinite, NoValue, Value
 
 
 def exponential_moment(
     u: Fraction, *, x: Fraction, a: Fraction, k: Fraction, sigma2: Fraction, T: Fraction, digits: int
 ) -> Value:
-    """E exp(u X_T) given X_0 = x, with a rigorous error bound. Raises `NoValue` when it is infinite.
+    """E exp(u X_T) given X_0 = x, with a rigorous error bound. Raises `Infinite` when it is infinite.
 
     With psi = (1 - exp(-k T))/k and D = 1 - u sigma2 psi/2, the moment is the transform of a non-central
     chi-squared law, D**(-2 a/sigma2) exp(u x exp(-k T)/D), and it is finite when D > 0.
@@ -32,7 +32,7 @@ def exponential_moment(
                 D = ball(1 - share) + ball(share) * decay
             if D <= 0:
                 limit = float(2 / (ball(sigma2) * psi))
-                raise NoValue(f"E exp(u*X) is infinite for u >= {limit:.6g}, and u = {float(u):.6g}.")
+                raise Infinite(f"E exp(u*X) is infinite for u >= {limit:.6g}, and u = {float(u):.6g}.")
             inflow = ball(u * a) * psi if sigma2 == 0 else -2 * ball(a) * D.log() / ball(sigma2)
             exponent = inflow + ball(u * x) * decay / D
             if exponent.is_finite() and (exponent.rad() * 2**bits < 1 or abs(exponent) > 2**32):

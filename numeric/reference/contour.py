@@ -3,20 +3,23 @@
 The contour crosses the real axis at the saddle point (Lord and Kahl 2007), so a tiny value is not the
 difference of large ones. It then leans to the side where the integrand decays instead of oscillating,
 with nodes spaced by sinh (Boyarchenko and Levendorskii 2019), so a slow decay costs only its logarithm.
+
+Where a payoff gains exp(u x) as x rises past k, the integrand is M(z) exp((u - z) k)/(z - u)/(2 pi i), with M the
+transform. A contour right of the pole u gives E[exp(u X); X > k], and one left of it gives -E[exp(u X); X <= k].
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from typing import Protocol
 
 from flint import acb, arb
 
 from numeric.precision import working_precision
 from numeric.reference.balls import ball
-from numeric.reference.fourier import Jump
 from numeric.reference.legs import NoValue
 
 # Halfway between the vertical and the diagonal, beyond which a Gaussian transform grows.
@@ -38,6 +41,14 @@ class Law(Protocol):
 
 
 @dataclass(frozen=True)
+class PowerJump:
+    """The payoff gains `amount*exp(power*x)`, for each power and amount in `gains`, as x rises past `at`."""
+
+    at: Fraction
+    gains: Mapping[Fraction, Fraction]
+
+
+@dataclass(frozen=True)
 class Crossing:
     """Where the contour meets the real axis, and how far from there the integrand keeps its size."""
 
@@ -46,29 +57,41 @@ class Crossing:
     negligible: bool
 
 
-def find_crossing(law: Law, k: Fraction, bits: int) -> Crossing:
-    """The lowest saddle point: there is one below the pole at 0, one above the pole at 1 and one between."""
+def find_crossing(law: Law, jump: PowerJump, bits: int) -> Crossing:
+    """The lowest saddle point: there is one in each gap that the poles leave in the strip where the law has moments."""
+    poles = sorted(map(float, jump.gains))
+    # The law has the moments 0 and 1. With them as ends too, each gap that meets the strip has an end inside it.
+    ends = sorted({0.0, 1.0, *poles})
 
     @cache
     def height(c: float) -> float:
-        if c in (0, 1) or not law.has_moment(c):
+        if c in ends or not law.has_moment(c):
             return math.inf
-        return float(law.cumulant(acb(c), k, 12).real) - math.log(abs(c)) - math.log(abs(c - 1))
+        nearest = sorted(abs(c - end) for end in ends)[:2]
+        return float(law.cumulant(acb(c), jump.at, 12).real) - sum(map(math.log, nearest))
 
     # Past the end of the law's support the saddle is at infinity, so the descent needs a floor.
     floor = -2_000 - bits
-    c = min(
-        _descend(height, lambda v: 1 / (1 + math.exp(-v)), floor),
-        _descend(height, lambda v: -math.exp(v), floor),
-        _descend(height, lambda v: 1 + math.exp(v), floor),
-        key=height,
-    )
-    if height(c) < floor and not 0 < c < 1:
+    c = min((_descend(height, place, floor) for place in _gaps(law, ends)), key=height)
+    if height(c) == math.inf:
+        raise NoValue("the law's tails are too heavy for a Fourier contour.")
+    if height(c) < floor:
         return Crossing(c, 0.0, negligible=True)
-    width = 0.9 * min(abs(c), abs(c - 1))
+    width = 0.9 * min(abs(c - end) for end in ends)
     while max(height(c - width), height(c + width)) > height(c) + 4:
         width /= 2
     return Crossing(c, width, negligible=False)
+
+
+def _gaps(law: Law, ends: Sequence[float]) -> list[Callable[[float], float]]:
+    """A logarithmic scale for each gap, which at minus infinity tends to an end where the law has a moment."""
+
+    def between(start: float, stop: float) -> Callable[[float], float]:
+        return lambda v: start + (stop - start) / (1 + math.exp(-v))
+
+    scales = [between(low, high) if low >= 0 else between(high, low) for low, high in pairwise(ends)]
+    scales += [lambda v: ends[0] - math.exp(v), lambda v: ends[-1] + math.exp(v)]
+    return [scale for scale in scales if law.has_moment(scale(-300))]
 
 
 def _descend(height: Callable[[float], float], place: Callable[[float], float], floor: float) -> float:
@@ -84,13 +107,14 @@ def _descend(height: Callable[[float], float], place: Callable[[float], float], 
     return place(v)
 
 
-def integrate(law: Law, jump: Jump, crossing: Crossing, bits: int) -> arb:
+def integrate(law: Law, jump: PowerJump, crossing: Crossing, bits: int) -> arb:
     """The jump's integral through the crossing, to about 2**-bits of the integral of its modulus."""
     with working_precision(bits + 64):
-        c, cash, asset = arb(crossing.at), ball(jump.cash), ball(jump.asset) * ball(jump.at).exp()
+        c = arb(crossing.at)
+        residues = [(ball(u), ball(amount) * ball(u * jump.at).exp()) for u, amount in jump.gains.items()]
         if crossing.negligible:
-            # Outside the poles the integral is an expectation over one tail, so Chernoff's bound holds.
-            return arb(0, law.cumulant(acb(c), jump.at, 12).real.exp() * (abs(cash) + abs(asset)))
+            # Each pole's share is an expectation over one tail, so Chernoff's bound holds.
+            return arb(0, law.cumulant(acb(c), jump.at, 12).real.exp() * sum(abs(residue) for _, residue in residues))
         lean = arb(_LEAN if jump.at > law.pivot else -_LEAN)
         scale, vertex = 2 * arb(crossing.width), lean.sin()
 
@@ -99,7 +123,7 @@ def integrate(law: Law, jump: Jump, crossing: Crossing, bits: int) -> arb:
             # The cumulant may raise its precision, which helps only if the node is exact.
             z = (c + scale * (sine - vertex)).mid() if t else acb(c)
             moment = law.cumulant(z, jump.at, bits + 16).exp()
-            return moment * (cash / z + asset / (z - 1)) * scale * cosine / arb.pi()
+            return moment * sum(residue / (z - pole) for pole, residue in residues) * scale * cosine / arb.pi()
 
         return _trapezoid(term, arb((1, -bits)))
 

@@ -1,6 +1,7 @@
 """European expectations in the Heston (1993) model, to any number of digits."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -8,9 +9,8 @@ from flint import acb, arb
 
 from numeric.precision import working_precision
 from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
-from numeric.reference.contour import find_crossing, integrate
-from numeric.reference.fourier import decompose, payoff_size
-from numeric.reference.legs import Leg, NoValue, Value
+from numeric.reference.contour import PowerJump, find_crossing, integrate
+from numeric.reference.legs import Infinite, Leg, NoValue, PowerLeg, Value
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,25 @@ class Heston:
             return self.log_forward
         return self.log_forward - self.covariance * (self.y + self.a * self.T) / self.sigma2
 
-    def has_moment(self, c: float) -> bool:
-        """Whether E exp(c X_T) is finite: the explosion time is Andersen and Piterbarg's (2007)."""
-        z = Fraction(c)
+    def has_moment(self, c: float | Fraction) -> bool:
+        """Whether E exp(c X_T) is finite."""
+        explosion = self.explosion_time(Fraction(c))
+        with working_precision(128):
+            return explosion is None or bool(ball(self.T) < explosion)
+
+    def explosion_time(self, z: Fraction) -> arb | None:
+        """When E exp(z X_t) becomes infinite (Andersen and Piterbarg 2007), or None if it never does."""
         beta, source = self.b - self.covariance * z, self.sigma2 * z * (z - 1)
         square = beta**2 - source
         if source <= 0 or (square >= 0 and beta > 0):
-            return True
+            return None
         with working_precision(128):
             d = ball(abs(square)).sqrt()
             if square < 0:
-                explosion = 2 * arb.atan2(d, ball(-beta)) / d
-            elif square > 0:
-                explosion = (2 * d * (d - ball(beta)) / ball(source)).log1p() / d
-            else:
-                explosion = 2 / ball(-beta)
-            return bool(ball(self.T) < explosion)
+                return 2 * arb.atan2(d, ball(-beta)) / d
+            if square > 0:
+                return (2 * d * (d - ball(beta)) / ball(source)).log1p() / d
+            return 2 / ball(-beta)
 
     def cumulant(self, z: acb, origin: Fraction, bits: int) -> acb:
         """log E exp(z (X_T - origin)) to within 2**-bits, at an exact z off the real axis or with a moment.
@@ -112,37 +115,74 @@ def _unwound_log(w: acb, beta: acb, d: acb, T: arb) -> acb:
 
 
 def expectation(model: Heston, legs: Sequence[Leg], digits: int) -> Value:
-    """The expected payoff of the legs at X_T, to `digits` significant digits.
+    """The expected payoff of puts, calls and digitals: see `power_expectation`."""
+    return power_expectation(model, [power for leg in legs for power in leg.powers()], digits)
+
+
+def power_expectation(model: Heston, legs: Sequence[PowerLeg], digits: int) -> Value:
+    """The expected payoff of the legs at X_T, to `digits` significant digits. Raises `Infinite` when it has none.
 
     A value below 10**-(2 digits) of the payoff's size may have fewer, and its `error` then says so.
     """
     model = _checked(model, digits)
     bits = bits_for(digits)
     if model.T == 0 or model.y == model.a == 0:
-        paying = [leg for leg in legs if leg.covers(model.log_forward)]
-        cash, asset, _ = decompose([replace(leg, low=None, high=None) for leg in paying])
+        paying, _ = _decompose([replace(leg, low=None, high=None) for leg in legs if leg.covers(model.log_forward)])
         # No more precision than this, or the rounding of log K would give a put at the money a sign.
         with working_precision(bits + 32):
-            return to_value(ball(cash) + ball(asset) * ball(model.log_forward).exp())
+            return to_value(sum((ball(c) * ball(u * model.log_forward).exp() for u, c in paying.items()), arb(0)))
 
-    cash, asset, jumps = decompose(legs)
-    crossings = [find_crossing(model, jump.at, bits) for jump in jumps]
+    outright, jumps = _decompose(legs)
+    crossings = [find_crossing(model, jump, bits) for jump in jumps]
     # Residues are added exactly, so that they leave no rounding in a far option's tiny value.
     for jump, crossing in zip(jumps, crossings, strict=True):
-        cash += jump.cash if crossing.at < 0 else 0
-        asset -= jump.asset if crossing.at > 1 else 0
+        for power, amount in jump.gains.items():
+            if crossing.at < power:
+                outright[power] += amount
     # The later rounds are for legs that cancel each other, as in a narrow spread.
     for accuracy in bits + 8, 2 * bits + 16, 3 * bits + 32:
         with working_precision(accuracy + 64):
-            forward = ball(model.log_forward).exp()
-            total = ball(cash) + ball(asset) * forward
+            total = _moments(model, outright, accuracy + 16)
             for jump, crossing in zip(jumps, crossings, strict=True):
                 total += integrate(model, jump, crossing, accuracy)
             if total.rad() * 10**digits <= abs(total):
                 return to_value(total)
-    if total.rad() * 10**digits <= payoff_size(legs, forward):
+    size = sum(abs(ball(leg.amount)) * ball(leg.power * model.log_forward).exp() for leg in legs)
+    if total.rad() * 10**digits <= size:
         return to_value(total)
     raise NoValue(f"cancellation in the Fourier integral leaves fewer than {digits} digits.")
+
+
+def _decompose(legs: Sequence[PowerLeg]) -> tuple[dict[Fraction, Fraction], list[PowerJump]]:
+    """The amount of each power that is paid far to the left, and the jumps from there on."""
+    leftmost: dict[Fraction, Fraction] = defaultdict(Fraction)
+    changes: dict[Fraction, dict[Fraction, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
+    for leg in legs:
+        if leg.low is not None and leg.high is not None and leg.low >= leg.high:
+            continue
+        (leftmost if leg.low is None else changes[leg.low])[leg.power] += leg.amount
+        if leg.high is not None:
+            changes[leg.high][leg.power] -= leg.amount
+    jumps = [PowerJump(at, {u: amount for u, amount in gains.items() if amount}) for at, gains in changes.items()]
+    return leftmost, [jump for jump in jumps if jump.gains]
+
+
+def _moments(model: Heston, amounts: Mapping[Fraction, Fraction], bits: int) -> arb:
+    """The sum of amount * E exp(power X_T)."""
+    total = arb(0)
+    for power, amount in amounts.items():
+        if not amount:
+            continue
+        if not model.has_moment(power):
+            raise Infinite(
+                f"the payoff grows like exp({float(power):.6g}*x), whose mean is infinite from"
+                f" T = {float(model.explosion_time(power) or 0):.4g} on."
+            )
+        with working_precision(2 * bits + 64):
+            # A rounded power moves the moment by far less than 2**-bits.
+            node = acb(ball(power).mid())
+        total += ball(amount) * model.cumulant(node, Fraction(0), bits).real.exp()
+    return total
 
 
 def _checked(model: Heston, digits: int) -> Heston:

@@ -16,6 +16,22 @@ class Leg:
     cash: Fraction
     asset: Fraction
 
+    def powers(self) -> list["PowerLeg"]:
+        return [
+            PowerLeg(self.low, self.high, Fraction(power), amount)
+            for power, amount in enumerate((self.cash, self.asset))
+        ]
+
+
+@dataclass(frozen=True)
+class PowerLeg:
+    """Pays `amount*exp(power*x)` when `low < x <= high`, where None is unbounded."""
+
+    low: Fraction | None
+    high: Fraction | None
+    power: Fraction
+    amount: Fraction
+
     def covers(self, x: Fraction) -> bool:
         return (self.low is None or self.low < x) and (self.high is None or x <= self.high)
 
@@ -30,3 +46,7 @@ class Value:
 
 class NoValue(Exception):
     """The expectation does not exist or could not be computed. The message says why, in one line."""
+
+
+class Infinite(NoValue):
+    """The payoff is not integrable."""

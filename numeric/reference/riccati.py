@@ -5,24 +5,25 @@ The system is stiff, by fast factors and at high frequencies, so it is solved by
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import Chebyshev, chebyshev, legendre
 
 from numeric.reference.fourier import DOUBLE_DIGITS, decompose, invert
-from numeric.reference.legs import Leg, NoValue, Value
+from numeric.reference.legs import Infinite, Leg, NoValue, Value
 
 _STAGES = 7  # order 13
 _TOLERANCE = 1e-12
 _ROUNDING = 16 * float(np.finfo(float).eps)
 _MAX_STEPS = 2_000
 _MAX_NODES = 6_000
+_DEGREE = 19  # of the interpolant on one octave
 
 
-class Explosion(NoValue):
+class Explosion(Infinite):
     def __init__(self, time: float) -> None:
         super().__init__(f"the exponential moment is infinite from T = {time:.4g} on.")
         self.time = time
@@ -130,16 +131,56 @@ def exponential_moment(model: Affine, u: Sequence[float]) -> Value:
     return Value(Fraction(value), max(float(error) * value, 1e-300))
 
 
+class _Cumulant:
+    """log E exp(z X) up the line Re z = 1/2, for X = direction . state, by Chebyshev interpolation on each octave.
+
+    It is smooth even where the transform oscillates, so thousands of Fourier nodes cost a few hundred solutions.
+    """
+
+    def __init__(self, model: Affine, direction: np.ndarray) -> None:
+        self.model, self.direction, self.start = model, direction, direction @ model.start
+        self.octaves: dict[int, tuple[Chebyshev, float]] = {}
+
+    def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values at z = 1/2 + i*heights, and their errors."""
+        octaves = np.ceil(np.log2(np.maximum(heights, 0.5))).astype(int)
+        self._fit(sorted(set(octaves) - self.octaves.keys()))
+        values, errors = (0.5 + 1j * heights) * self.start, np.zeros(len(heights))
+        for octave in set(octaves):
+            (interpolant, error), inside = self.octaves[octave], octaves == octave
+            values[inside] += interpolant(heights[inside])
+            errors[inside] = error
+        return values, errors
+
+    def _fit(self, octaves: list[int]) -> None:
+        if not octaves:
+            return
+        spans = [(0 if octave < 0 else 2.0 ** (octave - 1), 2.0**octave) for octave in octaves]
+        shares = (1 + chebyshev.chebpts1(_DEGREE + 1)) / 2
+        heights = np.array([low + (high - low) * shares for low, high in spans])
+        centred = replace(self.model, start=np.zeros_like(self.model.start))
+        solved = exponents(centred, np.outer(0.5 + 1j * heights, self.direction))
+        values, errors = (part.reshape(heights.shape) for part in solved)
+        for row, octave in enumerate(octaves):
+            interpolant = Chebyshev.fit(heights[row], values[row], _DEGREE, domain=spans[row])
+            # Interpolation magnifies the errors at the nodes by less than 3, and the last terms stand for the rest.
+            self.octaves[octave] = interpolant, 3 * errors[row].max() + np.abs(interpolant.coef[-2:]).sum()
+
+
 def expectation(model: Affine, price: int, legs: Sequence[Leg]) -> Value:
     """The expected payoff of the legs in this coordinate, to about 11 digits of the payoff's size."""
     direction = np.eye(len(model.start))[price]
+    cumulant = _Cumulant(model, direction)
     known: dict[complex, tuple[complex, float]] = {}
 
     def transform(nodes: np.ndarray) -> np.ndarray:
         if new := [z for z in nodes if z not in known]:
             if len(known) + len(new) > _MAX_NODES:
                 raise Unsolved("the transform decays too slowly.")
-            exponent, error = exponents(model, np.outer(new, direction))
+            if new == [1]:
+                exponent, error = exponents(model, direction[None])
+            else:
+                exponent, error = cumulant(np.imag(new))
             moments = np.exp(exponent)
             known.update(zip(new, zip(moments, np.abs(moments) * error, strict=True), strict=True))
         return np.array([known[z][0] for z in nodes])

@@ -14,8 +14,7 @@ _SLACK = 1e-13  # the rounding of coefficients, relative to the terms that are c
 
 
 def affine_model(d: Dynamics) -> Affine | None:
-    entries = sp.Tuple(*(entry for x in d.state for entry in d.rows.get(x, [])))
-    radicands = {root.base for root in entries.atoms(sp.Pow) if not root.exp.is_Integer and root.base.free_symbols}
+    radicands = d.radicands()
     size, start = len(d.state), np.array([float(d.number(x)) for x in d.state])
     forms: dict[sp.Expr, list[float]] = {}
     drifts, covariances = [d.drift[x] for x in d.state], [d.covariance(x, y) for x, y in product(d.state, repeat=2)]

@@ -33,6 +33,11 @@ class Dynamics:
     def number(self, expr: sp.Expr) -> Fraction:
         return Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
 
+    def radicands(self) -> set[sp.Expr]:
+        """What must not be negative for the diffusion to be real."""
+        entries = sp.Tuple(*(entry for x in self.state for entry in self.rows.get(x, [])))
+        return {root.base for root in entries.atoms(sp.Pow) if not root.exp.is_Integer and root.base.free_symbols}
+
     def escapes(self) -> bool:
         """Whether the drift pushes a coordinate out of the interval on which its variance is not negative."""
         for x in self.state:

@@ -14,7 +14,7 @@ import sympy as sp
 from numeric.precision import working_precision
 from numeric.reference import cir, heston, riccati
 from numeric.reference.balls import bits_for, precisions, to_value
-from numeric.reference.legs import Leg, NoValue, Value
+from numeric.reference.legs import Infinite, Leg, NoValue, PowerLeg, Value
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.display import Displayed
@@ -24,6 +24,8 @@ from symcheck.numerics.affine import affine_model
 from symcheck.numerics.dynamics import Dynamics
 from symcheck.numerics.exact import matrices
 from symcheck.numerics.integrability import InfiniteValue as InfiniteValue
+from symcheck.numerics.integrability import require_finite
+from symcheck.numerics.invariance import stays_real
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
 from symcheck.options import choice
@@ -61,19 +63,18 @@ def shortfall(value: Value, digits: int | None) -> list[str]:
     return [f"fewer than {digits} digits are known: the error is about {value.error:.1g}."]
 
 
-def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[Leg]:
+def _exact(
+    piece: structure.Leg, problem: Problem, digits: int
+) -> tuple[Fraction | None, Fraction | None, Fraction, Fraction]:
     def number(expr: sp.Expr) -> Fraction:
         return problem.number(expr, 2 * digits + 20)
 
-    return [
-        Leg(
-            None if low is None else number(low),
-            None if high is None else number(high),
-            number(cash),
-            number(asset),
-        )
-        for low, high, cash, asset in pieces
-    ]
+    low, high, first, second = piece
+    return None if low is None else number(low), None if high is None else number(high), number(first), number(second)
+
+
+def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[Leg]:
+    return [Leg(*_exact(piece, problem, digits)) for piece in pieces]
 
 
 def _combined(parts: list[tuple[Fraction, Value]]) -> Value:
@@ -99,9 +100,10 @@ def _fourier(d: Dynamics) -> Value | None:
         model, mu = d.square_root_process(y), sp.expand(d.drift[x] + y / 2)
         covariance = sp.expand(d.covariance(x, y) / y)
         fits = mu.is_number and covariance.is_number and sp.expand(d.covariance(x, x) - y) == 0
-        if model and fits and (pieces := structure.legs(d.payoff, x)) is not None:
+        if model and fits and (pieces := structure.power_legs(d.payoff, x)) is not None:
             fields = (*map(d.number, (x, y, mu)), *model, d.number(covariance), d.number(T))
-            return heston.expectation(heston.Heston(*fields), exact_legs(pieces, d.problem, d.digits), d.digits)
+            legs = [PowerLeg(*_exact(piece, d.problem, d.digits)) for piece in pieces]
+            return heston.power_expectation(heston.Heston(*fields), legs, d.digits)
     return None
 
 
@@ -119,8 +121,10 @@ def _semigroup(d: Dynamics) -> Value | None:
     payoff, generator = matrices.monomials(d.payoff, d.state), Operator(d.state, terms)
     if payoff is None:
         return None
-    if d.escapes():
-        raise NoValue("the drift pushes the state to where the diffusion is not real.")
+    if not stays_real(d):
+        if d.escapes():
+            raise NoValue("the drift pushes the state to where the diffusion is not real.")
+        return None
 
     def image(orders: Orders) -> Mapping[Orders, sp.Expr]:
         return matrices.monomials(generator(sp.Mul(*map(pow, d.state, orders))), d.state) or {}
@@ -168,6 +172,8 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
     for source, formula in _FORMULAS.items() if finite else ():
         try:
             found = formula(dynamics)
+        except Infinite as reason:
+            raise InfiniteValue.of(problem, reason) from None
         except NoValue as reason:
             raise InputError(f"{problem.describe()} has no reference value: {reason}") from None
         if found:
@@ -180,6 +186,8 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
             return Reference(
                 float(found.value), found.error, source, found.value, decimal(found, digits), tuple(warnings)
             )
+    if finite:
+        require_finite(dynamics)
     if stated:
         return Reference(
             float(stated.value), stated.error, "the file's reference", stated.value, decimal(stated, digits)
@@ -227,6 +235,8 @@ def reference(
 
         try:
             found = hybrid_reference(problem, settings)
+        except InfiniteValue:
+            raise
         except InputError as reason:
             advice = " To choose the steps, add --method hybrid." if isinstance(reason, TooCoarse) else ""
             raise InputError(
