@@ -20,6 +20,7 @@ _TOLERANCE = 1e-12
 _ROUNDING = 16 * float(np.finfo(float).eps)
 _MAX_STEPS = 2_000
 _MAX_NODES = 6_000
+_OCTAVE_STEPS = 200  # with a correlation near 1 or -1, the steps double with each octave
 _DEGREE = 19  # of the interpolant on one octave
 
 
@@ -52,7 +53,8 @@ class Affine:
         return np.concatenate([np.zeros_like(by_psi[..., :1]), by_psi], axis=-1)
 
     def _bend(self, psi: np.ndarray) -> np.ndarray:
-        return np.tensordot(psi, self.covariance, axes=(-1, -1))
+        flat = self.covariance.reshape(-1, len(self.start))
+        return (psi @ flat.T).reshape(*psi.shape[:-1], *self.drift.shape)
 
 
 @cache
@@ -73,6 +75,11 @@ def _scale(w: np.ndarray) -> np.ndarray:
     return size
 
 
+def _mixed(matrix: np.ndarray, stages: np.ndarray) -> np.ndarray:
+    """A matrix applied along the stages, row by row: for one large product BLAS starts threads, which cost more."""
+    return (matrix @ stages.swapaxes(0, 1)).swapaxes(0, 1)
+
+
 def _step(model: Affine, w: np.ndarray, h: np.ndarray, tolerance: float) -> np.ndarray:
     """One step for each row, and NaN where Newton's iteration does not settle."""
     matrix, values, vectors, back = _tableau()
@@ -80,8 +87,8 @@ def _step(model: Affine, w: np.ndarray, h: np.ndarray, tolerance: float) -> np.n
     inverse = np.linalg.inv(np.eye(w.shape[1]) - shifts * model.jacobian(w))
     stages = np.zeros((_STAGES, *w.shape), complex)
     for _ in range(14):
-        residual = h[:, None] * np.tensordot(matrix, model.slope(w + stages), 1) - stages
-        change = np.tensordot(vectors, np.einsum("snij,snj->sni", inverse, np.tensordot(back, residual, 1)), 1)
+        residual = h[:, None] * _mixed(matrix, model.slope(w + stages)) - stages
+        change = _mixed(vectors, np.einsum("snij,snj->sni", inverse, _mixed(back, residual)))
         stages += change
         left = (np.abs(change).max(axis=0) / _scale(w + stages[-1])).max(axis=1)
         if not (left > tolerance / 10).any():
@@ -89,7 +96,9 @@ def _step(model: Affine, w: np.ndarray, h: np.ndarray, tolerance: float) -> np.n
     return np.where((left <= tolerance / 10)[:, None], w + stages[-1], np.nan)
 
 
-def exponents(model: Affine, u: np.ndarray, tolerance: float = _TOLERANCE) -> tuple[np.ndarray, np.ndarray]:
+def exponents(
+    model: Affine, u: np.ndarray, tolerance: float = _TOLERANCE, max_steps: int = _MAX_STEPS
+) -> tuple[np.ndarray, np.ndarray]:
     """log E exp(u . X_T) for each row of u, and its error.
 
     Each row takes its own steps. The error is the distance to a second solution with steps twice as long.
@@ -97,7 +106,7 @@ def exponents(model: Affine, u: np.ndarray, tolerance: float = _TOLERANCE) -> tu
     fine = np.concatenate([np.zeros((len(u), 1)), u], axis=1).astype(complex)
     coarse, left = fine.copy(), np.full(len(u), model.T)
     h = 1 / (1 / model.T + np.abs(np.linalg.eigvals(model.jacobian(fine))).max(axis=1) + np.abs(u).max(axis=1))
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         rows = np.flatnonzero(left > 0)
         if not rows.size:
             phi = fine[:, 0]
@@ -118,7 +127,7 @@ def exponents(model: Affine, u: np.ndarray, tolerance: float = _TOLERANCE) -> tu
             growth = np.abs(model.slope(fine[row])[1:]).max() / np.abs(fine[row, 1:]).max()
             if not u[row].imag.any() and growth * (model.T - left[row]) > 1e5 and growth * left[row] > 2:
                 raise Explosion(float(model.T - left[row]))
-    raise Unsolved(f"the Riccati system was not solved in {_MAX_STEPS} steps.")
+    raise Unsolved(f"the Riccati system was not solved in {max_steps} steps.")
 
 
 def exponential_moment(model: Affine, u: Sequence[float]) -> Value:
@@ -152,6 +161,11 @@ class _Cumulant:
             errors[inside] = error
         return values, errors
 
+    def _faded(self) -> float:
+        """A height at which the transform is so small that a few digits of it are enough, or infinity."""
+        ends = {2.0**octave: fit(2.0**octave).real for octave, (fit, _) in self.octaves.items()}
+        return min((height for height, size in ends.items() if size < max(ends.values()) - 25), default=math.inf)
+
     def _fit(self, octaves: list[int]) -> None:
         if not octaves:
             return
@@ -159,7 +173,8 @@ class _Cumulant:
         shares = (1 + chebyshev.chebpts1(_DEGREE + 1)) / 2
         heights = np.array([low + (high - low) * shares for low, high in spans])
         centred = replace(self.model, start=np.zeros_like(self.model.start))
-        solved = exponents(centred, np.outer(0.5 + 1j * heights, self.direction))
+        tolerance = _TOLERANCE if heights.min() < self._faded() else 1e-4
+        solved = exponents(centred, np.outer(0.5 + 1j * heights, self.direction), tolerance, _OCTAVE_STEPS)
         values, errors = (part.reshape(heights.shape) for part in solved)
         for row, octave in enumerate(octaves):
             interpolant = Chebyshev.fit(heights[row], values[row], _DEGREE, domain=spans[row])

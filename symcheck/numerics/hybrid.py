@@ -52,7 +52,7 @@ class TooCoarse(InputError):
 
 @dataclass(frozen=True)
 class Solution(Displayed):
-    """u(0, x, y) at the starting y. `value` is at the starting x, and `error` its distance from a run half as fine."""
+    """u(0, x, y) at the starting y. `value` is at the starting x, and `error` comes from coarser runs."""
 
     description: str
     value: float
@@ -251,10 +251,11 @@ class HestonPDE:
         error = abs(value - rough) * coarse / (steps - coarse)
         if self.is_unbounded or not self.erratic:
             # Two runs can agree by chance. A third shows how far the error is from falling like 1/steps.
+            third = max(steps // 4, 2)
             try:
-                third = max(steps // 4, 2)
                 roughest = self.solve(third, dx * steps / third)[2]
-                error += abs(rough - roughest - (value - rough) * (1 / third - 1 / coarse) / (1 / coarse - 1 / steps))
+                expected = (value - rough) * (1 / third - 1 / coarse) / (1 / coarse - 1 / steps)
+                error += abs(rough - roughest - expected) / 2
             except TooCoarse:
                 error *= 2
         if self.is_unbounded:
