@@ -108,6 +108,6 @@ def poles(payoff: sp.Expr, starts: Sequence[Point], variance: sp.Symbol | None) 
             near, nearer = (root + side * distance for distance in (_CLOSE, _CLOSE**2))
             if x != variance or balls.sign(near, {}) == 1:
                 gain = _log_size(payoff, {**start, x: nearer}) - _log_size(payoff, {**start, x: near})
-                if 1e-6 < (order := gain / -math.log(_CLOSE)):
+                if (order := gain / -math.log(_CLOSE)) > 1e-6:
                     found.append(Pole(x, root, round(order, 6)))
     return list(dict.fromkeys(found))

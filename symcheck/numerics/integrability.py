@@ -42,7 +42,7 @@ class Growth:
     load: float
 
 
-def _start(d: Dynamics) -> dict[sp.Symbol, sp.Expr]:
+def _start(d: Dynamics) -> Point:
     """A point near the initial state, at which no ordinary payoff happens to vanish."""
     return {x: d.problem.values[x] + sp.Rational(1, 97) for x in d.problem.state}
 
@@ -154,7 +154,8 @@ def _in_one_dimension(d: Dynamics, x: sp.Symbol) -> Iterator[str]:
         for pole in growth.poles(d.payoff, [start], None) or ():
             yield from _heavy_pole(pole, None, 1)
     elif sp.expand(variance / x**2).is_number and balls.sign(drift[0], {}) != -1 and d.number(x) > 0:
-        if growth.rate(d.payoff, start, {x: 1}) > 0:
+        rate = growth.rate(d.payoff, start, {x: 1})
+        if rate > 0:
             yield "the payoff grows exponentially, and a lognormal tail has no exponential moment."
 
 

@@ -58,7 +58,7 @@ def _holds(d: Dynamics, wall: sp.Expr, non_negative: list[sp.Expr]) -> bool:
         noise = sp.expand(sum(slope * d.covariance(x, y) for x, slope in slopes.items()))
         if sp.reduced(noise, [wall], *d.state)[1] != 0:
             return False
-    push = sum(slope * d.drift[x] for x, slope in slopes.items())
+    push = sp.Add(*(slope * d.drift[x] for x, slope in slopes.items()))
     push += sum(slope.diff(y) * d.covariance(x, y) for x, slope in slopes.items() for y in d.state) / 2
     rest = sp.reduced(sp.expand(push), [wall], *d.state)[1]
     if structure.linear(wall, d.state) is None:
