@@ -255,7 +255,7 @@ class HestonPDE:
             try:
                 roughest = self.solve(third, dx * steps / third)[2]
                 expected = (value - rough) * (1 / third - 1 / coarse) / (1 / coarse - 1 / steps)
-                error += abs(rough - roughest - expected) / 2
+                error = max(error, abs(rough - roughest - expected) / 2)
             except TooCoarse:
                 error *= 2
         if self.is_unbounded:
