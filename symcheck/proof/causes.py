@@ -40,7 +40,9 @@ def jump_cause(sde: SDE, local: LocalExpansion, last: int) -> str:
     memory = [x for x in jumping if _is_idle(sde, x)]
     if len(memory) == len(sde.state):
         memory = []
-    at_fault = [x for x in jumping if x not in memory and not _jumps_through_memory(sde, local, x, memory)]
+    at_fault = [x for x in jumping if x not in memory]
+    if memory:
+        at_fault = [x for x in at_fault if not _jumps_through_memory(sde, local, x, memory)]
     if at_fault:
         return f"{_subject(at_fault, 'jump')} even at h = 0"
     raise Undecided(

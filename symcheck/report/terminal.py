@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 Report = Iterator[RenderableType]
 
 LONGEST = 4000  # characters of an operator that anyone would read on a screen
+SHOWN_TERMS, SHOWN_LENGTH = 8, 180  # of one that is longer
 _COLOURS = {
     "proved": "green",
     "confirmed": "green",
@@ -64,14 +65,18 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableTy
 
 
 def operator(terms: Operator) -> RenderableType:
-    rows = [(Text(terms.derivative_name(orders) + " ", "cyan"), text(c)) for orders, c in terms.terms.items()]
-    if sum(len(coefficient) for _, coefficient in rows) > LONGEST:
-        ending = (
-            Text("..."),
-            f"{len(rows)} terms in all, cut short here. --json and 'symcheck table remainder' give them whole.",
-        )
-        rows = [*((name, c[:180] + " ..." * (len(c) > 180)) for name, c in rows[:8]), ending]
-    return hanging(rows)
+    """A long operator is cut short, and the coefficients that are not shown are never turned into text."""
+    rows, length = [], 0
+    for orders, coefficient in terms.terms.items():
+        if length > LONGEST and len(rows) >= SHOWN_TERMS:
+            break
+        rows.append((Text(terms.derivative_name(orders) + " ", "cyan"), text(coefficient)))
+        length += len(rows[-1][1])
+    if length <= LONGEST:
+        return hanging(rows)
+    starts = [(name, f"{c[:SHOWN_LENGTH]} ..." if len(c) > SHOWN_LENGTH else c) for name, c in rows[:SHOWN_TERMS]]
+    ending = f"{len(terms.terms)} terms in all, cut short here. --json and 'symcheck table remainder' give them whole."
+    return hanging([*starts, (Text("..."), ending)])
 
 
 def verdicts(lines: Iterable[wording.Line]) -> RenderableType:

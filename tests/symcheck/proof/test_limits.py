@@ -67,7 +67,7 @@ def test_every_stage_of_a_refutation_is_a_refutation(examples, monkeypatch):
 def test_ordinary_proofs_start_no_process(monkeypatch):
     monkeypatch.delattr(subprocess, "Popen")
     prover.local_proof.cache_clear()
-    assert sc.prove("heston-b", boost=2, terms=3).order == 2
+    assert sc.prove("heston-nv", boost=2, terms=3).order == 2
 
 
 def test_moving_to_another_process_changes_nothing(monkeypatch, examples):
