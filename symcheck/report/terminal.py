@@ -66,7 +66,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableTy
 
 def operator(terms: Operator) -> RenderableType:
     """A long operator is cut short, and the coefficients that are not shown are never turned into text."""
-    rows, length = [], 0
+    rows: list[tuple[Text, str]] = []
+    length = 0
     for orders, coefficient in terms.terms.items():
         if length > LONGEST and len(rows) >= SHOWN_TERMS:
             break
