@@ -125,10 +125,13 @@ OPERATIONS = {
 
 def evaluate(expr, point):
     """Raises ArithmeticError where there is no value."""
+    expr = point.get(expr, expr)
+    if expr.is_Rational:
+        return mp.mpf(expr.p) / expr.q
     if expr.is_Atom:
         if expr in (sp.nan, sp.zoo):
             raise ArithmeticError
-        return mp.mpc(*(str(part) for part in point.get(expr, expr).evalf(70).as_real_imag()))
+        return mp.mpc(*(str(part) for part in expr.evalf(70).as_real_imag()))
     if isinstance(expr, sp.Piecewise):
         return next(evaluate(branch, point) for branch, when in expr.args if holds(when, point))
     number = OPERATIONS[expr.func](*(evaluate(arg, point) for arg in expr.args))
