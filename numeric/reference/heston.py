@@ -170,7 +170,7 @@ def _decompose(legs: Sequence[PowerLeg]) -> tuple[dict[Fraction, Fraction], list
 def _moments(model: Heston, amounts: Mapping[Fraction, Fraction], bits: int) -> arb:
     """The sum of amount * E exp(power X_T)."""
     total = arb(0)
-    for power, amount in amounts.items():
+    for power, amount in sorted(amounts.items(), key=lambda term: -abs(term[0])):
         if not amount:
             continue
         if not model.has_moment(power):

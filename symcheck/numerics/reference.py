@@ -78,7 +78,10 @@ def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> li
 
 
 def _combined(parts: list[tuple[Fraction, Value]]) -> Value:
-    return Value(sum((c * part.value for c, part in parts), Fraction(0)), sum(abs(c) * part.error for c, part in parts))
+    """A sum that is within its error of zero gives zero, so that noise never has a sign."""
+    total = sum((c * part.value for c, part in parts), Fraction(0))
+    error = float(sum(abs(c) * part.error for c, part in parts))
+    return Value(Fraction(0), error + float(abs(total))) if abs(total) <= error else Value(total, error)
 
 
 def _laplace(d: Dynamics) -> Value | None:
