@@ -15,6 +15,12 @@ PILOT = 2**14
 FEW = 20  # a variance that rests on fewer samples than this is not trusted
 NORMAL_95 = 1.959964
 STUDENT_95 = 2.039513  # with 31 degrees of freedom, for the mean of 32 scrambles
+UNSEEN_JUMPS = 2  # paths that are taken to have fallen on the other side of a jump
+UNSEEN_EVENTS = 3  # the rule of three: an event that M samples all miss has a probability below 3/M, at 95%
+SKEWED = 1.0  # the skewness of 32 normal values stays below this 49 times in 50
+# Edgeworth's expansion of Student's statistic adds 0.066 times the squared skewness to the quantile. That is doubled,
+# since a sample of 32 shows only about half of the squared skewness of a heavy tail.
+SKEW_ALLOWANCE = 0.13
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,20 @@ class TermEstimate:
     samples: int
 
 
+@dataclass(frozen=True)
+class Integrand:
+    """What is known beforehand about a sample as a function of the noise, and bears on its error bar."""
+
+    size: float  # the order of magnitude of its values; 0 if it does not depend on the noise
+    jumps: bool  # it may be discontinuous
+
+
 class Estimator:
     """If dependent, the second term's coarse grid must be the first term's, and its paths serve both."""
 
-    def __init__(self, streams: Sequence[Stream], dependent: bool, runner: Runner) -> None:
+    def __init__(self, streams: Sequence[Stream], dependent: bool, runner: Runner, integrand: Integrand) -> None:
         self.tallies = [Tally(stream) for stream in streams]
+        self.integrand = integrand
         self.dependent, self.runner = dependent and len(streams) > 1, runner
         self.quasi = streams[0].quasi
 
@@ -43,7 +58,7 @@ class Estimator:
         """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
         self.runner.fill((tally, max(PILOT, tally.samples)) for tally in self.tallies)
         while math.inf > self.stderr > stderr:
-            targets = self._doubled() if self.quasi else self._allocated(stderr, budget)
+            targets = self._doubled() if self.quasi or not self.carriers else self._allocated(stderr, budget)
             cost = sum(max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True))
             if cost > budget or cost <= self.cost:
                 return False
@@ -104,7 +119,24 @@ class Estimator:
         return mixes
 
     def _shares(self) -> list[float]:
-        return [max(float(mix @ t.uncertainty @ mix), 0.0) for mix, t in zip(self._mixes(), self.tallies, strict=True)]
+        """What each term adds to the variance of the estimate."""
+        if not any(tally.covariance.any() for tally in self.tallies):
+            unseen = UNSEEN_EVENTS * self.integrand.size / NORMAL_95
+            return [(unseen / tally.samples) ** 2 if tally.samples else 0.0 for tally in self.tallies]
+        return [
+            max(float(mix @ tally.uncertainty @ mix), 0.0) + float(mix[0]) ** 2 * self._jump_allowance(tally)
+            for mix, tally in zip(self._mixes(), self.tallies, strict=True)
+        ]
+
+    def _jump_allowance(self, tally: Tally) -> float:
+        """Variance that the spread of the scrambles may not show.
+
+        In few dimensions, the scrambles differ only in which side of a jump one point falls on, and often all
+        agree. As in Agresti and Coull's interval for a proportion, two more such points are counted in.
+        """
+        if not self.quasi or not tally.samples or not (self.integrand.jumps or tally.scrambles_agree):
+            return 0.0
+        return UNSEEN_JUMPS * tally.squared_jump / tally.samples**2
 
     @property
     def value(self) -> float:
@@ -131,7 +163,23 @@ class Estimator:
     @property
     def quantile(self) -> float:
         """Standard errors in the half-width of a 95% interval."""
-        return STUDENT_95 if self.quasi else NORMAL_95
+        if not self.quasi:
+            return NORMAL_95
+        if any(map(self._jump_allowance, self.tallies)):
+            return STUDENT_95
+        skewness = self._skewness()
+        return STUDENT_95 + SKEW_ALLOWANCE * skewness**2 if abs(skewness) > SKEWED else STUDENT_95
+
+    def _skewness(self) -> float:
+        """Of the scrambles' estimates. It is large when their one point in a far tail decides their error."""
+        estimates = np.sum([t.replicate_means @ mix for mix, t in zip(self._mixes(), self.tallies, strict=True)], 0)
+        spread = estimates.std()
+        return float(np.mean(((estimates - estimates.mean()) / spread) ** 3)) if 0 < spread < math.inf else 0.0
+
+    @property
+    def half_width(self) -> float:
+        """Of the 95% interval."""
+        return self.stderr * self.quantile
 
     @property
     def cost(self) -> float:

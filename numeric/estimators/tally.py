@@ -112,6 +112,23 @@ class Tally:
         return self.moments[:, 1:3].mean(axis=0)
 
     @property
+    def replicate_means(self) -> np.ndarray:
+        return self.moments[:, 1:3]
+
+    @property
+    def scrambles_agree(self) -> bool:
+        """Whether most scrambles gave the same mean up to rounding, as they do when the term has few values."""
+        means = self.replicate_means[:, 0]
+        rounding = 1e-13 * (abs(self.mean[0]) + np.sqrt(self.covariance[0, 0]))
+        return bool(np.median(abs(means - np.median(means))) <= rounding)
+
+    @property
+    def squared_jump(self) -> float:
+        """The squared distance between the values of a two-valued variable with the term's variance and kurtosis."""
+        squares, fourth_powers = self.moments[:, 3].sum(), self.moments[:, 6].sum()
+        return float(fourth_powers / squares + 3 * squares / self.samples) if squares > 0 else 0.0
+
+    @property
     def covariance(self) -> np.ndarray:
         """Of one sample."""
         counts, gaps = self.moments[:, :1], self.moments[:, 1:3] - self.mean

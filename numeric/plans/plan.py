@@ -51,13 +51,18 @@ class GridPlan:
     def extrapolated(alpha: int, levels: int, steps: int) -> GridPlan:
         return GridPlan((ExtrapolationTerm(steps, richardson_weights(alpha, levels)),))
 
+    def doubling(self) -> GridPlan:
+        """What doubling its steps would add to a plain or extrapolated plan, with all grids on one Brownian path."""
+        (term,) = self.terms
+        weights = term.coefficients if isinstance(term, ExtrapolationTerm) else (Fraction(1),)
+        gains = [Fraction(0)] * (2 * len(weights))
+        for multiple, weight in enumerate(weights, 1):
+            gains[multiple - 1] -= weight
+            gains[2 * multiple - 1] += weight
+        return GridPlan((ExtrapolationTerm(term.steps, tuple(gains)),))
+
     def beyond(self, smaller: GridPlan) -> GridPlan:
-        """What this plan adds to the one of the next lower order."""
-        ours, theirs = self.terms[0], smaller.terms[0]
-        if isinstance(ours, ExtrapolationTerm):
-            before = theirs.coefficients if isinstance(theirs, ExtrapolationTerm) else (Fraction(1),)
-            gains = tuple(new - old for new, old in zip(ours.coefficients, (*before, Fraction(0)), strict=True))
-            return GridPlan((ExtrapolationTerm(ours.steps, gains),))
+        """What this boost adds to a lower one."""
         known = set(smaller.terms)
         return GridPlan(tuple(term for term in self.terms if term not in known))
 

@@ -145,13 +145,18 @@ def estimate(
     as_json: o.Json = False,
 ) -> None:
     """Estimate one expectation under the scheme."""
-    from symcheck.numerics.estimate import Interrupted
+    from symcheck.numerics.estimate import Interrupted, OutOfReach
 
     try:
-        show("estimate", _call(sc.estimate, context.params), as_json)
+        result = _call(sc.estimate, context.params)
+    except OutOfReach as refusal:
+        result = refusal.estimate
     except Interrupted as stop:
         show("interrupted", stop.estimate, as_json)
         leave(reported=True)
+    show("estimate", result, as_json)
+    if result.met is False:
+        finish("not met")
 
 
 _study_command("converge", "Fit the order of the error against the number of steps.")

@@ -12,7 +12,7 @@ import typer
 
 from symcheck.errors import SymcheckError
 
-EXIT_CODES = {"refuted": 1, "contradicted": 1, "undecided": 3, "inconclusive": 3}
+EXIT_CODES = {"refuted": 1, "contradicted": 1, "undecided": 3, "inconclusive": 3, "not met": 3}
 PATIENCE = 1.0  # seconds before a progress bar appears
 
 

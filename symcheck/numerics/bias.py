@@ -1,142 +1,202 @@
-"""A plan's bias, and the plan that meets a tolerance at least cost."""
+"""The bias of a plan: its expectation less the SDE's.
+
+There are three ways to it, and the first that applies is taken.
+
+1. Scheme and SDE both have formulas, and the bias is their difference.
+2. The SDE has a reference value, and the plan's own estimate is compared with it.
+3. Neither. Successive refinements of the plan are compared with each other, and what lies beyond the last is summed
+   as a geometric series. Its ratio is measured: near a boundary it can be far from what the local order suggests.
+"""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from numeric.plans.plan import GridPlan
+from numeric.plans.terms import ExtrapolationTerm
 from numeric.reference.legs import NoValue
-from symcheck.errors import InputError
-from symcheck.numerics.compiled import BrokenPath, Compiled
+from symcheck.numerics.compiled import Compiled
 from symcheck.numerics.exact.represented import Represented, noise_free
-from symcheck.numerics.exact.values import NoiseFree
-from symcheck.numerics.reference import Reference, find_reference
-from symcheck.numerics.settings import MAX_SOBOL_STEPS, Settings
-from symcheck.numerics.simulation import BUDGET, Simulation
-from symcheck.proof.plans import MAX_BOOST, Plan
+from symcheck.numerics.exact.values import SIDE_EFFORT, NoiseFree
+from symcheck.numerics.limit import CERTAIN, FINE_STEPS
+from symcheck.numerics.reference import Reference
+from symcheck.numerics.settings import Settings
+from symcheck.numerics.simulation import Simulation
+from symcheck.proof.plans import Plan
 
-SIDE_EFFORT = 3e5  # for a noise-free value that only accompanies a simulation
-FIRST_STEPS = 4
-FINE_STEPS = 509
-CHEAP = 1e7  # path-steps that cost less than the search for a better plan
-AFFORDABLE = 3e9  # path-steps that are worth spending on a plan whose bias was measured, over one whose was not
+SLOWEST_RATE = 0.05  # stands in for the rate of differences that do not fall, or that change sign
+UNMEASURED_RATE = 0.5  # stands in for the rate of differences that are all lost in their noise
+SAFE_RATE = 1.0  # a bound counts on no higher rate, in case a slower term hides below a fast one
+COARSEST_STEPS = 4
+MAIN_STREAM, CORRECTION_STREAM, FINE_STREAM, DOUBLING_STREAM = 0, 2, 5, 6
 
 
 @dataclass(frozen=True)
 class Bias:
-    """The plan's expectation less the SDE's."""
+    """`value` is the best estimate. `bound` is what a tolerance must leave for it, beside the run's own half-width."""
 
     value: float
     stderr: float
-    measured: bool = True  # or else carried over from a coarser grid, by the order
-
-    @property
-    def bound(self) -> float:
-        return abs(self.value) + 2 * self.stderr
+    bound: float
 
 
-class Planner:
-    def __init__(self, compiled: Compiled, settings: Settings, tolerance: float) -> None:
-        self.compiled, self.settings, self.tolerance = compiled, replace(settings, estimator="independent"), tolerance
-        self._trials: dict[Plan, Simulation] = {}
+class BiasGauge:
+    """Measures biases as finely as a tolerance needs, and keeps its simulations for the next plan."""
+
+    def __init__(self, compiled: Compiled, settings: Settings, tolerance: float, reference: Reference | None) -> None:
+        self.compiled, self.settings, self.tolerance, self.reference = compiled, settings, tolerance, reference
+        self._runs: dict[Plan, Simulation] = {}
+        self._differences: dict[GridPlan, Simulation] = {}
+
+    def run(self, plan: Plan) -> Simulation:
+        """The plan's own simulation, with at least its pilot drawn."""
+        if plan not in self._runs:
+            run = Simulation(self.compiled, plan, self.settings, stream=MAIN_STREAM)
+            run.pilot()
+            self._runs[plan] = run
+        return self._runs[plan]
+
+    def keep(self, plan: Plan, run: Simulation) -> None:
+        """Take this as the plan's own simulation."""
+        self._runs[plan] = run
+
+    def measure(self, plan: Plan, budget: float) -> Bias:
+        """Each simulation that this needs may take so many path-steps."""
+        if self.reference is None:
+            return self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
+        return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
+
+    def cross_checked(self, plan: Plan, bias: Bias, budget: float) -> Bias:
+        """Neighbouring grids can agree and all be wrong, when a problem is stiff or a period fits their steps."""
+        if self.reference is not None or 2 * plan.steps > FINE_STEPS:
+            return bias
+        fine_plan = replace(plan, steps=FINE_STEPS)
+        if plan.order == plan.base:
+            fine = Simulation(self.compiled, fine_plan, self.settings, stream=FINE_STREAM)
+            fine.refine(self.tolerance / 8, budget)
+        else:  # Sobol points would visit every placement of a refined step, or every cell of all the grids
+            fine = Simulation(self.compiled, fine_plan, replace(self.settings, method="mc"), stream=FINE_STREAM)
+            fine.sample(2**14 // len(plan.grids.terms) ** 2 + 64)
+        own = self.run(plan)
+        gap, noise = own.value - fine.value, math.hypot(own.stderr, fine.stderr)
+        return Bias(gap, noise, abs(gap) + 2 * noise) if abs(gap) - 3 * noise > bias.bound else bias
 
     @cached_property
-    def _formulas(self) -> tuple[NoiseFree | Represented, Reference] | None:
-        with suppress(NoValue, InputError):
-            if known := find_reference(self.compiled.problem.original):
-                return noise_free(self.compiled.problem, effort=SIDE_EFFORT), known
+    def _formula(self) -> NoiseFree | Represented | None:
+        with suppress(NoValue):
+            return noise_free(self.compiled.problem, effort=SIDE_EFFORT)
         return None
 
-    def bias(self, plan: Plan, stderr: float, budget: float) -> Bias:
-        """Exactly where scheme and SDE have formulas. Otherwise from what the next higher order would add."""
-        if self._formulas:
-            exact, known = self._formulas
+    def _by_formula(self, plan: Plan, reference: Reference) -> Bias | None:
+        if self._formula is not None:
             with suppress(NoValue):
-                value = exact.value(plan.grids)
-                return Bias(float(value.value - known.exact), value.error + known.error)
-        if plan.boost == 1:
-            higher, scale = GridPlan.extrapolated(plan.base, plan.extrapolate + 1, plan.steps), 1.0
-        else:  # each boost leaves about n**-base of the bias before it
-            higher, scale = GridPlan.boosted(plan.base, plan.boost + 1, plan.steps), 1 / (1 - plan.steps**-plan.base)
-        run = Simulation(self.compiled, plan, self.settings, copy=2, grids=higher.beyond(plan.grids))
-        run.refine(math.inf, 0)
-        while run.stderr > max(stderr / scale, abs(run.value) / 10):
-            if not run.refine(max(stderr / scale, run.stderr / 3), budget):
-                break
-        found = Bias(-scale * run.value, scale * run.stderr)
-        if 8 * plan.steps > FINE_STEPS:
-            return found
-        # Neighbouring grids can agree and both be wrong, when a problem is stiff or a period fits their steps.
-        own, fine = self._rough(plan), self._rough(replace(plan, steps=FINE_STEPS))
-        gap = Bias(own.value - fine.value, math.hypot(own.stderr, fine.stderr))
-        return gap if abs(gap.value) > 5 * gap.stderr + 2 * found.bound else found
-
-    def _rough(self, plan: Plan) -> Simulation:
-        if plan not in self._trials:
-            self._trials[plan] = Simulation(self.compiled, plan, replace(self.settings, method="mc"), copy=4)
-            self._trials[plan].sample(2**14 // len(plan.grids.terms) ** 2 + 64)
-        return self._trials[plan]
-
-    def _cost(self, plan: Plan, half_width: float) -> float:
-        pilot = Simulation(self.compiled, plan, self.settings, copy=3)
-        pilot.refine(math.inf, 0)
-        return max(pilot.forecast(half_width / pilot.quantile), pilot.cost)
-
-    def _fewest_steps(self, plan: Plan, limit: float) -> tuple[Plan, Bias] | None:
-        """The steps at which the bias, measured there, leaves most of the tolerance to sampling.
-
-        None if that would cost more than the limit. Measuring a bias may add half to the cost of the run.
-        """
-        allowed = self.tolerance / 3
-        most = MAX_SOBOL_STEPS // (plan.extrapolate + 1) ** 2 if self.settings.method == "qmc" else 10**6
-        trend = None
-        while (cost := self._cost(plan, self.tolerance)) < limit:
-            bias = self.bias(plan, allowed / 2, min(cost / 2 + 1e8, limit / 8))
-            if trend and bias.bound > 2 * allowed and trend.stderr < bias.stderr > abs(bias.value - trend.value) / 3:
-                bias = trend  # too small to measure here, and in line with the coarser grid's
-            steps = max(math.ceil(plan.steps * (bias.bound / allowed) ** (1 / plan.order)), 2)
-            if bias.bound <= 2 * allowed:
-                if steps < plan.steps == FIRST_STEPS:
-                    fewer = replace(plan, steps=steps)
-                    if (other := self.bias(fewer, allowed / 2, cost)).bound <= 2 * allowed:
-                        return fewer, other
-                return plan, bias
-            if plan.steps >= most or (trend and steps > 16 * most):  # the first grid may simply have blown up
-                break
-            steps = min(max(steps, plan.steps + 1), 8 * plan.steps, most)
-            shrink = (plan.steps / steps) ** plan.order
-            plan, trend = (
-                replace(plan, steps=steps),
-                Bias(bias.value * shrink, (bias.stderr + abs(bias.value) / 4) * shrink, measured=False),
-            )
+                exact = self._formula.value(plan.grids)
+                value, error = float(exact.value - reference.exact), exact.error + reference.error
+                return Bias(value, error, abs(value) + error)
         return None
 
-    def _surviving(self, plan: Plan, limit: float) -> tuple[Plan, Bias] | None:
-        """A path that breaks on one of our own coarse trials only calls for a finer one."""
-        try:
-            return self._fewest_steps(plan, limit)
-        except BrokenPath:
-            if plan.steps > FINE_STEPS:
-                raise
-        return self._surviving(replace(plan, steps=4 * plan.steps), limit)
+    def _by_reference(self, plan: Plan, reference: Reference, budget: float) -> Bias:
+        """Sample until the estimate has met the tolerance, or its error is plainly too large."""
+        run = self.run(plan)
+        while True:
+            error = run.value - reference.value
+            bias = Bias(error, math.hypot(run.stderr, reference.error), abs(error) + reference.error)
+            is_met = bias.bound + run.half_width <= self.tolerance
+            is_plain = run.stderr <= max(self.tolerance, abs(error)) / 8
+            if is_met or is_plain or not run.refine(run.stderr / 1.5, budget):
+                return bias
 
-    def cheapest(self, base: int, boost: int | None, extrapolate: int) -> tuple[Plan, Bias]:
-        """Boosts are tried in turn until pilots show that the cost has stopped falling."""
-        best: tuple[Plan, Bias] | None = None
-        limit = 10 * BUDGET
-        for nu in [boost] if boost else range(1, MAX_BOOST + 1 if extrapolate == 1 else 2):
-            found = self._surviving(Plan(base, FIRST_STEPS, nu, extrapolate), limit)
-            if found and not found[1].measured and best and best[1].measured and limit < AFFORDABLE:
-                break
-            if found and (cost := self._cost(found[0], self.tolerance - found[1].bound)) < limit:
-                best, limit = found, cost
-                if found[0].steps <= FIRST_STEPS or cost < CHEAP:
-                    break
-            elif best:
-                break
-        if best is None:
-            raise InputError(
-                f"no plan within reach meets a tolerance of {self.tolerance:g}. Loosen it, or give the steps."
-            )
-        return best
+    def _difference(self, plan: Plan, grids: GridPlan, budget: float) -> Simulation:
+        """The value of what a refinement of the plan adds: to a few percent, or until it is negligible."""
+        is_doubling = isinstance(grids.terms[0], ExtrapolationTerm)
+        if grids not in self._differences:
+            settings = replace(self.settings, estimator="independent")
+            stream = DOUBLING_STREAM if is_doubling else CORRECTION_STREAM
+            difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids)
+            difference.pilot()
+            self._differences[grids] = difference
+        difference = self._differences[grids]
+        while True:
+            size = abs(difference.value)
+            if is_doubling:  # a rate is read from these, and a slow one multiplies them
+                wanted = size / 20 if size > self.tolerance / 15 else self.tolerance / 30
+            else:
+                wanted = max(size / 10, self.tolerance / 8)
+            if difference.stderr <= wanted or not difference.refine(max(wanted, difference.stderr / 3), budget):
+                return difference
+
+    def _by_doubling(self, plan: Plan, budget: float) -> Bias:
+        """From three differences between grids of m and 2m steps. They end at the plan's steps, if those allow."""
+        first = plan.steps
+        while first % 2 == 0 and first >= 2 * COARSEST_STEPS and 8 * first > plan.steps:
+            first //= 2
+        levels = [replace(plan, steps=first * 2**level) for level in range(3)]
+        *_, last = differences = [self._difference(level, level.grids.doubling(), budget) for level in levels]
+        ahead = [d for level, d in zip(levels, differences, strict=True) if level.steps >= plan.steps]
+
+        rate, least_rate = _measured_rate(self._ladder(levels[-1]))
+        beyond = _series_sum(min(rate, plan.order))
+        value = sum(d.value for d in ahead) + beyond * last.value
+        ahead_noise = math.hypot(*(d.stderr for d in ahead))
+        stderr = math.hypot(ahead_noise, beyond * last.stderr)
+        bound = abs(sum(d.value for d in ahead)) + 2 * ahead_noise
+        bound += _series_sum(min(least_rate, SAFE_RATE)) * (abs(last.value) + 2 * last.stderr)
+        return Bias(-value, stderr, bound)
+
+    def _ladder(self, finest: Plan) -> list[tuple[int, Simulation]]:
+        """All the differences by doubling that were measured up to this plan's, with their steps, coarsest first."""
+        halved = (finest.steps >> times for times in reversed(range(finest.steps.bit_length())))
+        rungs = ((steps, replace(finest, steps=steps).grids.doubling()) for steps in halved)
+        return [(steps, self._differences[grids]) for steps, grids in rungs if grids in self._differences]
+
+    def _by_corrections(self, plan: Plan, budget: float) -> Bias:
+        """From what this boost added to the one before, and what the next would add. Each refines steps n-fold."""
+        n = plan.steps
+        lower, own, higher = (GridPlan.boosted(plan.base, plan.boost + change, n) for change in (-1, 0, 1))
+        last = self._difference(replace(plan, boost=plan.boost - 1), own.beyond(lower), budget)
+        following = self._difference(plan, higher.beyond(own), budget)
+        size, ratio = abs(following.value) + 2 * following.stderr, float(n) ** -plan.base
+        if _is_clear(following):
+            measured = abs(following.value) / max(abs(last.value) - 2 * last.stderr, 1e-300)
+            ratio = min(max(ratio, measured), n**-SLOWEST_RATE)
+        bound = size / (1 - max(ratio, n**-UNMEASURED_RATE))
+        return Bias(-following.value / (1 - ratio), following.stderr / (1 - ratio), bound)
+
+
+def _is_clear(difference: Simulation) -> bool:
+    return abs(difference.value) > CERTAIN * difference.stderr + difference.rounding_error
+
+
+def _series_sum(rate: float) -> float:
+    """The sum of all later differences, in units of the last one measured."""
+    return 1 / (2 ** max(rate, SLOWEST_RATE) - 1)
+
+
+def _measured_rate(ladder: Sequence[tuple[int, Simulation]]) -> tuple[float, float]:
+    """The rate at which the finest clear differences fall, and the least rate that is plausible beyond them."""
+    rates = []
+    for (steps, coarse), (finer_steps, fine) in pairwise([rung for rung in ladder if _is_clear(rung[1])]):
+        span = math.log(finer_steps / steps)
+        noise = math.hypot(coarse.stderr / coarse.value, fine.stderr / fine.value) / span
+        has_one_sign = coarse.value * fine.value > 0
+        rates.append((math.log(coarse.value / fine.value) / span, noise) if has_one_sign else (0.0, 0.0))
+    finest = ladder[-1][1]
+    if not rates:
+        # A difference that appears on the finest grids alone is growing, not falling.
+        unknown = SLOWEST_RATE if _is_clear(finest) else UNMEASURED_RATE
+        return unknown, unknown
+    rate, noise = rates[-1]
+    if not _is_clear(finest) and rate <= 0:  # they grew or changed sign on coarser grids, and have died down since
+        return UNMEASURED_RATE, UNMEASURED_RATE
+    if len(rates) == 1 or not _is_clear(finest):
+        return rate, rate - noise
+    # A rate that has fallen may fall as much again. One that has risen may be an accident, before a change of sign.
+    earlier_rate = rates[-2][0]
+    is_steady = abs(rate - earlier_rate) < 2 * noise
+    best = (rate + earlier_rate) / 2 if is_steady else rate
+    return best, min(earlier_rate, 2 * rate - earlier_rate, best - noise)

@@ -1,11 +1,13 @@
 """A problem as the plain data that the engine runs, and the engine's failures in the user's terms."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
 import sympy as sp
 
+from numeric.estimators.estimator import Integrand
 from numeric.kernel.trace import origin
 from numeric.program import DRAWS, Model, Noise, PathFailure, Program
 from symcheck.algebra import balls
@@ -17,6 +19,7 @@ from symcheck.numerics.problem import Problem
 from symcheck.numerics.recipe import Recipe, conditioned
 from symcheck.numerics.twins import find_twins
 from symcheck.proof.transitions import exact_draws
+from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
@@ -56,6 +59,22 @@ class Compiled:
         """The form that suits Sobol points best."""
         recipe = conditioned(self.recipe, self.problem.parameters)
         return Compiled(self.problem, recipe) if recipe else self
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        """Whether the payoff is random, and whether it may jump as the noise moves."""
+        recipe = self.recipe
+        reached = recipe.sources(self.problem.parameters)
+        steps = sp.Tuple(*(line.expr for line in recipe.lines if line.symbol in reached))
+        laws = [law for z, law in recipe.noise.items() if z in reached]
+        if not laws and not steps.has(Draw):
+            return Integrand(size=0.0, jumps=False)
+        is_smoothed = recipe.payoff != self.problem.payoff
+        branching = steps if is_smoothed else sp.Tuple(*steps, recipe.payoff)
+        constants = {h, *self.problem.parameters}
+        jumps = any(branch.args[0].free_symbols - constants for branch in branching.atoms(where))
+        size = max([1.0, *(abs(c) for c in self.constants(None) if math.isfinite(c))])
+        return Integrand(size, jumps or any(law.kind == "discrete" for law in laws))
 
     def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
         """The step; or, given that, the follower, whose constants continue the step's."""

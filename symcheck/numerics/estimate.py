@@ -10,8 +10,8 @@ from typing import Any
 from numeric.estimators.estimator import TermEstimate
 from symcheck.display import Displayed
 from symcheck.errors import InputError
-from symcheck.numerics.bias import Bias, Planner
 from symcheck.numerics.compiled import Compiled
+from symcheck.numerics.planner import FIRST_STEPS, Choice, Planner, bias_beside
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.reference import decimal, shortfall
 from symcheck.numerics.representation import prepared, warnings_about
@@ -26,7 +26,10 @@ DEFAULT_SAMPLES = 2**20
 
 @dataclass(frozen=True)
 class Estimate(Displayed):
-    """`stderr` and `half_width` (95%) measure the sampling error alone. With a tolerance, `bias` estimates the rest."""
+    """`stderr` and `half_width` (95%) measure the sampling error alone. With a tolerance, `bias` estimates the rest.
+
+    `met` says whether the tolerance was met, and is None without one. If it was not, `reason` says why.
+    """
 
     name: str
     description: str
@@ -42,6 +45,8 @@ class Estimate(Displayed):
     bias_stderr: float | None = None
     digits: str | None = None
     warnings: tuple[str, ...] = ()
+    met: bool | None = None
+    reason: str = ""
 
     @property
     def steps(self) -> int:
@@ -64,6 +69,14 @@ class Interrupted(KeyboardInterrupt):
         self.estimate = estimate
 
 
+class OutOfReach(InputError):
+    """On the given steps, sampling cannot meet the tolerance. Holds the estimate from the samples drawn."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        super().__init__(estimate.reason)
+        self.estimate = estimate
+
+
 def estimate(
     scheme: Any,
     payoff: Any = None,
@@ -77,7 +90,8 @@ def estimate(
     """E payoff(X_T) under the scheme, on `steps` steps, boosted or extrapolated if asked.
 
     With a `tolerance` and no `steps`, the steps and the boost are chosen so that bias and half-width together
-    meet it. The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
+    meet it; if no plan does, the result is the best estimate and its `met` is False.
+    The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
     `coupling`, `representation`, `digits`, `progress`, `executor` and `checkpoint`.
     """
     settings = read_settings(options)
@@ -86,62 +100,97 @@ def estimate(
         raise InputError("method hybrid solves the PDE and not the scheme. Use it with reference or converge.")
     if steps is None and not settings.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
-    base, warnings = 1, warnings_about(problem)
-    raised = steps is None or boost not in (None, 1) or extrapolate != 1
-    if raised or settings.tolerance:
-        proof = prove(problem.original.scheme)
-        if raised or proof.order:
-            base = problem.capped(usable_order(proof))
-        if raised and proof.verdict == "undecided":
-            warnings.append(f"the claimed order {proof.claimed} is taken on trust: {proof.reason}.")
-    plan = Plan(base, 2 if steps is None else steps, 1 if boost is None else boost, extrapolate)
+    warnings = warnings_about(problem)
+    is_raised = steps is None or boost not in (None, 1) or extrapolate != 1
+    base = _base_order(problem, settings, is_raised, warnings)
+    plan = Plan(base, FIRST_STEPS if steps is None else steps, 1 if boost is None else boost, extrapolate)
     if settings.method == "exact":
         return _without_sampling(problem, plan, settings, warnings)
     settings.claim_checkpoint(problem, [steps and plan.steps, plan.boost if steps or boost else None, plan.extrapolate])
-    compiled, bias = Compiled(problem), None
-    if tolerance := settings.tolerance:
-        planner = Planner(compiled, settings, tolerance)
-        if steps is None:
-            plan, bias = planner.cheapest(base, boost, extrapolate)
-            settings = replace(settings, tolerance=tolerance - bias.bound)
-            if not bias.measured:
-                warnings.append(
-                    "the bias is too costly to measure on these steps, so it is scaled from a coarser grid's. If the"
-                    " order has not set in there, the tolerance may be missed; converge shows whether it has."
-                )
+    if steps is None:
+        return _to_tolerance(problem, plan, settings, warnings, may_boost=boost is None and extrapolate == 1)
+    return _on_given_steps(problem, plan, settings, warnings)
+
+
+def _base_order(problem: Problem, settings: Settings, is_raised: bool, warnings: list[str]) -> int:
+    """The order on which a plan builds. A plain run with no tolerance needs none, and is spared the proof."""
+    if not is_raised and not settings.tolerance:
+        return 1
+    proof = prove(problem.original.scheme)
+    if not is_raised and not proof.order:
+        return 1
+    order = usable_order(proof)
+    if is_raised and proof.verdict == "undecided":
+        warnings.append(f"the claimed order {proof.claimed} is taken on trust: {proof.reason}.")
+    return problem.capped(order)
+
+
+def _to_tolerance(problem: Problem, first: Plan, settings: Settings, warnings: list[str], may_boost: bool) -> Estimate:
+    assert settings.tolerance is not None
+    planner = Planner(Compiled(problem), settings, first, may_boost)
+    try:
+        choice = planner.meet(settings.tolerance)
+    except KeyboardInterrupt:
+        if planner.sampling and _can_report(planner.sampling.run):
+            raise Interrupted(_sampled(planner.sampling, settings, warnings)) from None
+        raise
+    return _judged(choice, settings, warnings)
+
+
+def _on_given_steps(problem: Problem, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
+    """Here a tolerance is for the half-width alone, and the bias is reported beside it."""
+    compiled, tolerance = Compiled(problem), settings.tolerance
     run = Simulation(compiled, plan, settings)
     try:
-        run.fulfil(settings.samples or DEFAULT_SAMPLES)
-        if tolerance and not bias and proof.order != 0:
-            bias = planner.bias(plan, tolerance / 4, run.cost + 1e7)
-            if abs(bias.value) - 2 * bias.stderr > tolerance:
-                warnings.append(
-                    f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
-                )
+        if not tolerance:
+            run.sample(settings.samples or DEFAULT_SAMPLES)
+            return _sampled(Choice(plan, run, None), settings, warnings)
+        if not run.reach(tolerance):
+            raise OutOfReach(_judged(Choice(plan, run, None, run.out_of_reach(tolerance)), settings, warnings))
+        bias = bias_beside(plan, run, compiled, settings)
     except KeyboardInterrupt:
-        if run.salvage() and math.isfinite(run.value + run.stderr):
-            raise Interrupted(_sampled(problem, plan, settings, run, bias, warnings)) from None
+        if _can_report(run):
+            raise Interrupted(_sampled(Choice(plan, run, None), settings, warnings)) from None
         raise
-    return _sampled(problem, plan, settings, run, bias, warnings)
+    result = _judged(Choice(plan, run, bias, run.doubt if run.is_unreliable else ""), settings, warnings)
+    if result.met and bias and abs(bias.value) - 2 * bias.stderr > tolerance:
+        reason = f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
+        return replace(result, reason=reason, warnings=(*result.warnings, reason))
+    return result
 
 
-def _sampled(
-    problem: Problem, plan: Plan, settings: Settings, run: Simulation, bias: Bias | None, warnings: list[str]
-) -> Estimate:
+def _can_report(run: Simulation) -> bool:
+    """Whether an interrupted run has an estimate to show."""
+    return run.salvage() and math.isfinite(run.value + run.stderr)
+
+
+def _judged(choice: Choice, settings: Settings, warnings: list[str]) -> Estimate:
+    """The estimate with its verdict on the tolerance."""
+    result = _sampled(choice, settings, warnings)
+    if not choice.shortfall:
+        return replace(result, met=True)
+    others = tuple(warning for warning in result.warnings if warning != choice.shortfall)
+    missed = "the tolerance is not met, so this is only the best estimate."
+    return replace(result, met=False, reason=choice.shortfall, warnings=(missed, *others))
+
+
+def _sampled(choice: Choice, settings: Settings, warnings: list[str]) -> Estimate:
+    run, bias, problem = choice.run, choice.bias, choice.run.compiled.problem
+    doubts = [run.doubt] if run.doubt else []
     return Estimate(
-        problem.scheme.name,
-        problem.describe(),
-        settings.method,
-        plan,
-        settings.seed,
-        run.value,
-        run.stderr,
-        run.stderr * run.quantile,
-        run.samples,
-        run.terms,
-        bias.value if bias else None,
-        bias.stderr if bias else None,
-        warnings=(*warnings, *filter(None, [run.doubt]), *settings.warnings),
+        name=problem.scheme.name,
+        description=problem.describe(),
+        method=settings.method,
+        plan=choice.plan,
+        seed=settings.seed,
+        value=run.value,
+        stderr=run.stderr,
+        half_width=run.half_width,
+        samples=run.samples,
+        terms=run.terms,
+        bias=bias.value if bias else None,
+        bias_stderr=bias.stderr if bias else None,
+        warnings=(*warnings, *doubts, *settings.warnings),
     )
 
 

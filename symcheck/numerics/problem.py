@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra import balls
+from symcheck.algebra.growth import is_bounded
 from symcheck.algebra.printing import number, text
 from symcheck.errors import InputError
 from symcheck.schemes.files import customised
@@ -18,7 +19,7 @@ from symcheck.schemes.parser import located
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
-from symcheck.schemes.step import Line, sources
+from symcheck.schemes.step import Line
 
 
 class CannotSimulate(InputError):
@@ -68,13 +69,9 @@ class Problem:
         return {symbol: value for symbol, value in self.values.items() if symbol not in self.state}
 
     @cached_property
-    def is_random(self) -> bool:
-        """Whether any noise reaches the payoff, at these values."""
-        scheme = self.scheme
-        lines = [replace(line, expr=line.expr.xreplace(self.parameters)) for line in scheme.lines]
-        lines = [old if new.expr.has(sp.nan, sp.zoo) else new for old, new in zip(scheme.lines, lines, strict=True)]
-        reached = sources(sp.Tuple(self.payoff, *self.integrands.values()), lines, scheme.sde.state, scheme.results)
-        return bool(reached & scheme.random)
+    def is_bounded(self) -> bool:
+        """Whether the payoff is evidently bounded, even if the scheme leaves the SDE's domain."""
+        return is_bounded(self.payoff.xreplace(self.parameters))
 
     @property
     def parts(self) -> tuple[Problem, ...]:

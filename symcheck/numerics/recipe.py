@@ -11,7 +11,7 @@ from symcheck.numerics import structure
 from symcheck.numerics.problem import Problem
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import NAMED, Law
-from symcheck.schemes.step import Line, inputs, unrolled
+from symcheck.schemes.step import Line, inputs, sources, unrolled
 
 _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero by zero
 
@@ -29,6 +29,14 @@ class Recipe:
     def of(problem: Problem) -> Recipe:
         start, scheme = {x: problem.values[x] for x in problem.state}, problem.scheme
         return Recipe(start, scheme.noise, *problem.step(), scheme.weights, problem.payoff)
+
+    def sources(self, parameters: dict[sp.Symbol, sp.Expr]) -> set[sp.Symbol]:
+        """The coordinates, noises and lines that the payoff depends on at these values, over any number of steps."""
+        lines = []
+        for line in self.lines:
+            concrete = line.expr.xreplace(parameters)
+            lines.append(line if concrete.has(sp.nan, sp.zoo) else replace(line, expr=concrete))
+        return sources(self.payoff, lines, list(self.start), self.results)
 
 
 def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe | None:

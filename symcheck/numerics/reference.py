@@ -26,6 +26,7 @@ from symcheck.numerics.exact import matrices
 from symcheck.numerics.integrability import InfiniteValue as InfiniteValue
 from symcheck.numerics.integrability import require_finite
 from symcheck.numerics.invariance import stays_real
+from symcheck.numerics.linear_mean import has_linear_mean
 from symcheck.numerics.problem import Problem, pose
 from symcheck.numerics.settings import Settings
 from symcheck.options import choice
@@ -111,10 +112,14 @@ def _fourier(d: Dynamics) -> Value | None:
 
 
 def _semigroup(d: Dynamics) -> Value | None:
-    """Only for drift of degree 1 and covariance of degree 2, where moments are sure to follow the generator."""
+    """Only where moments are sure to follow the generator.
+
+    That is so for a drift of degree 1 and a covariance of degree 2, and for a mean under any tame diffusion.
+    """
     size = len(d.state)
     terms: dict[Orders, sp.Expr] = {}
-    for degree in (1, 2):
+    drift_suffices = has_linear_mean(d)
+    for degree in (1,) if drift_suffices else (1, 2):
         for group in combinations_with_replacement(d.state, degree):
             coefficient = d.drift[group[0]] if degree == 1 else d.covariance(*group) / (3 - len(set(group)))
             powers = matrices.monomials(coefficient, d.state)
@@ -124,7 +129,7 @@ def _semigroup(d: Dynamics) -> Value | None:
     payoff, generator = matrices.monomials(d.payoff, d.state), Operator(d.state, terms)
     if payoff is None:
         return None
-    if not stays_real(d):
+    if not drift_suffices and not stays_real(d):
         if d.escapes():
             raise NoValue("the drift pushes the state to where the diffusion is not real.")
         return None

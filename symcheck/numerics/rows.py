@@ -32,16 +32,28 @@ class SampledRow:
         self.adaptive = not (settings.samples or settings.tolerance)
         self.runs = [Simulation(compiled, plan, settings)]
         if reference is None:
-            self.runs.append(Simulation(compiled, replace(plan, steps=2 * plan.steps), settings, copy=1))
+            self.runs.append(Simulation(compiled, replace(plan, steps=2 * plan.steps), settings, stream=1))
         for run in self.runs:
             if self.adaptive:
-                run.refine(math.inf, 0)
-            else:
-                run.fulfil(settings.samples or 0)
+                run.pilot()
+            elif settings.samples:
+                run.sample(settings.samples)
+            elif settings.tolerance and not run.reach(settings.tolerance):
+                raise InputError(run.out_of_reach(settings.tolerance))
 
     @property
     def doubt(self) -> str:
-        return max(run.doubt for run in self.runs)
+        return next((run.doubt for run in self.runs if run.doubt), "")
+
+    @property
+    def spread(self) -> float:
+        """The payoff's standard deviation."""
+        return math.sqrt(self.runs[0].terms[0].variance)
+
+    @property
+    def sampling_helps(self) -> bool:
+        """False once the reference's own error, or rounding, is most of the noise."""
+        return math.hypot(*(run.stderr for run in self.runs)) >= 0.8 * self.row.noise
 
     @property
     def row(self) -> Row:
@@ -55,10 +67,8 @@ class SampledRow:
         budget /= len(self.runs)
         if not self.adaptive or not all(run.steady(budget) for run in self.runs):
             return
-        while (row := self.row).noise * ratio > abs(row.error):
+        while (row := self.row).noise * ratio > abs(row.error) and self.sampling_helps:
             sampling = math.hypot(*(run.stderr for run in self.runs))
-            if sampling < 0.8 * row.noise:  # the reference's own error is what is left
-                return
             target = max(abs(row.error) / (1.2 * ratio), sampling / 3) / math.sqrt(len(self.runs))
             reached = [run.refine(target, budget) for run in self.runs]
             if not all(reached):
@@ -96,6 +106,8 @@ class ExactValues:
 
 class ExactRow:
     doubt = ""
+    spread = 0.0
+    sampling_helps = False
 
     def __init__(self, exact: ExactValues, plan: Plan, reference: Reference | None) -> None:
         value = exact.value(plan)

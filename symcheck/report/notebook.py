@@ -113,6 +113,8 @@ def verification(result: Verification) -> Blocks:
 
 
 def estimate(result: Estimate) -> Blocks:
+    if result.met is False:
+        yield _verdicts([wording.shortfall_line(result)])
     value, spread = wording.estimate_value(result)
     yield f"**{value}**{escaped(spread) and ' ' + escaped(spread)}"
     yield from _warnings(result.warnings)

@@ -93,6 +93,8 @@ def estimate(result: Estimate) -> Record:
         "extrapolate": result.plan.extrapolate,
         "bias": result.bias,
         "bias_stderr": result.bias_stderr,
+        "met": result.met,
+        "reason": result.reason,
         "terms": [asdict(term) for term in result.terms],
         **({"digits": result.digits} if result.digits else {}),
     }

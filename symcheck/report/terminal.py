@@ -161,6 +161,8 @@ def verification(result: Verification) -> Report:
 
 
 def estimate(result: Estimate) -> Report:
+    if result.met is False:
+        yield verdicts([wording.shortfall_line(result)])
     value, spread = wording.estimate_value(result)
     yield Text.assemble((value, "bold"), spread)
     yield hanging(wording.estimate_facts(result))

@@ -115,8 +115,14 @@ def footnotes(result: Convergence) -> list[str]:
     return ["* not in the fit"] * any(0 < len(study.fitted) < len(study.rows) for study in result)
 
 
+def shortfall_line(result: Estimate) -> Line:
+    return line("tolerance not met", result.reason)
+
+
 def estimate_value(result: Estimate) -> tuple[str, str]:
     spread = "" if result.method == "exact" else f" +/- {result.half_width:.2g} (95%)"
+    if result.met and result.reason:
+        spread += f", but {result.reason}"
     return result.digits or rounded(result.value, result.half_width), spread
 
 

@@ -27,6 +27,7 @@ from symcheck.numerics.reference import exact_legs
 DIGITS = 30  # by default; an option has DOUBLE_DIGITS
 ROUGH_DIGITS = 5  # for an option whose transform decays slowly, as when the price has no noise of its own
 EFFORT = 3e7  # steps applied to a ball, at a few microseconds each
+SIDE_EFFORT = 3e5  # for a value that only accompanies a simulation
 _NODES = 400  # roughly, in a Fourier integral; double precision is as many times faster than balls
 _SHAPES = (
     "the payoff is not a polynomial, a sum of exponentials, or piecewise linear in the exponential of a coordinate."
