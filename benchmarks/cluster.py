@@ -13,11 +13,11 @@ from benchmarks.timing import Result, seconds
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import Tally
 from numeric.estimators.workers import Remote, pack, run_blocks
-from symcheck.numerics.compiled import Compiled
-from symcheck.numerics.problem import pose
-from symcheck.numerics.settings import Settings
-from symcheck.numerics.simulation import Simulation
-from symcheck.proof.plans import Plan
+from symcheck.grids.plan import Plan
+from symcheck.problems.problem import pose
+from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.sampler import Simulation
+from symcheck.simulation.settings import Settings
 
 SAMPLES, CORES, STEPS, TASKS = 10**11, 100, 10, 200
 

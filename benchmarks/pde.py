@@ -12,9 +12,9 @@ import symcheck as sc
 from benchmarks.peers import USUAL, quantlib_put
 from benchmarks.timing import Result, seconds, side_by_side
 from numeric.pde.solver import Equation, reach, solve
-from symcheck.numerics.hybrid import HestonPDE
-from symcheck.numerics.problem import pose
-from symcheck.numerics.settings import Settings
+from symcheck.problems.problem import pose
+from symcheck.references.heston_pde import HestonPDE
+from symcheck.simulation.settings import Settings
 
 
 def banded(equation: Equation, positions: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import symcheck as sc
-from symcheck.numerics import planner
+from symcheck.studies import planner
 
 FAULTY = Path(__file__).parent.parent / "tests" / "data" / "cases"
 CIR = {

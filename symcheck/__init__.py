@@ -11,21 +11,21 @@ from symcheck.shadowing import guard_imports
 if TYPE_CHECKING:
     from symcheck import free, models, testing
     from symcheck.algebra.operator import Operator
-    from symcheck.catalogue import check_claims
     from symcheck.errors import InputError, SymcheckError, Undecided
-    from symcheck.experiments import reproduce
-    from symcheck.numerics.estimate import estimate
-    from symcheck.numerics.hybrid import solve_pde
-    from symcheck.numerics.reference import reference
-    from symcheck.numerics.study import converge, verify
+    from symcheck.proof.full_expansion import expand
     from symcheck.proof.prover import plan, prove
-    from symcheck.proof.series import expand
-    from symcheck.proof.solving import order_conditions
+    from symcheck.references.heston_pde import solve_pde
+    from symcheck.references.sde_values import reference
     from symcheck.schemes.compose import leapfrog, lie_trotter, ninomiya_victoir, strang
     from symcheck.schemes.files import load
     from symcheck.schemes.scheme import Scheme
     from symcheck.schemes.sde import SDE, h
+    from symcheck.solving.constants import order_conditions
+    from symcheck.studies.convergence import converge, verify
+    from symcheck.studies.estimation import estimate
     from symcheck.tables.build import table
+    from symcheck.thesis.catalogue import check_claims
+    from symcheck.thesis.experiments import reproduce
 
 __all__ = [
     "SDE",
@@ -59,16 +59,16 @@ __all__ = [
 
 _HOMES = {
     "algebra.operator": ["Operator"],
-    "catalogue": ["check_claims"],
+    "thesis.catalogue": ["check_claims"],
     "errors": ["InputError", "SymcheckError", "Undecided"],
-    "experiments": ["reproduce"],
-    "numerics.estimate": ["estimate"],
-    "numerics.hybrid": ["solve_pde"],
-    "numerics.reference": ["reference"],
-    "numerics.study": ["converge", "verify"],
+    "thesis.experiments": ["reproduce"],
+    "studies.estimation": ["estimate"],
+    "references.heston_pde": ["solve_pde"],
+    "references.sde_values": ["reference"],
+    "studies.convergence": ["converge", "verify"],
     "proof.prover": ["plan", "prove"],
-    "proof.series": ["expand"],
-    "proof.solving": ["order_conditions"],
+    "proof.full_expansion": ["expand"],
+    "solving.constants": ["order_conditions"],
     "schemes.compose": ["leapfrog", "lie_trotter", "ninomiya_victoir", "strang"],
     "schemes.files": ["load"],
     "schemes.scheme": ["Scheme"],

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from symcheck.claims.claim import claim, explain
-from symcheck.claims.exact import HasOrder, Identity
+from symcheck.claims.identities import HasOrder, Identity
 from symcheck.claims.statement import UpTo
 from symcheck.proof.prover import Proof, prove
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from numeric.kernel.intrinsics import TILE
 from numeric.sampling.blocks import REPLICATES, Block, Stream
+from numeric.sampling.lanes import MOMENTS
 from numeric.sampling.machine import LANE_UNIT
-from numeric.sampling.rows import MOMENTS
 
 BLOCK_STEPS = 2**22  # about ten milliseconds
 LONG_ROUND = 2**32  # path-steps of a round that is likely to be interrupted

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from numeric.precision import working_precision
-from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
+from numeric.reference.conversion import ball, bits_for, precisions, require_non_negative, to_value
 from numeric.reference.legs import Infinite, NoValue, Value
 
 

@@ -19,7 +19,7 @@ from typing import Protocol
 from flint import acb, arb
 
 from numeric.precision import working_precision
-from numeric.reference.balls import ball
+from numeric.reference.conversion import ball
 from numeric.reference.legs import NoValue
 
 # Halfway between the vertical and the diagonal, beyond which a Gaussian transform grows.

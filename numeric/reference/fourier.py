@@ -12,7 +12,7 @@ import numpy as np
 from flint import acb, arb
 
 from numeric.precision import working_precision
-from numeric.reference.balls import ball, bits_for, precisions, to_value
+from numeric.reference.conversion import ball, bits_for, precisions, to_value
 from numeric.reference.legs import Leg, NoValue, Value
 
 Transform = Callable[[np.ndarray], np.ndarray]

@@ -8,8 +8,8 @@ from fractions import Fraction
 from flint import acb, arb
 
 from numeric.precision import working_precision
-from numeric.reference.balls import ball, bits_for, precisions, require_non_negative, to_value
 from numeric.reference.contour import PowerJump, find_crossing, integrate
+from numeric.reference.conversion import ball, bits_for, precisions, require_non_negative, to_value
 from numeric.reference.legs import Infinite, Leg, NoValue, PowerLeg, Value
 
 

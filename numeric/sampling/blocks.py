@@ -15,8 +15,8 @@ from numeric.plans.tape import Tape
 from numeric.plans.terms import Term
 from numeric.program import Model, PathFailure, Program
 from numeric.sampling import machine
+from numeric.sampling.lanes import MOMENTS
 from numeric.sampling.paths import GROUPS, Paths, build_paths, no_paths
-from numeric.sampling.rows import MOMENTS
 from numeric.sampling.sobol import sobol_table
 
 REPLICATES = 32  # independent scrambles, from whose spread a quasi-random estimate takes its error
@@ -106,7 +106,7 @@ class Block:
         return self.count * len(self.scrambles) * self.stream.term.cost
 
     def run(self) -> np.ndarray:
-        """For each replicate, the moments that `numeric.sampling.rows.record` describes."""
+        """For each replicate, the moments that `numeric.sampling.lanes.record` describes."""
         stream, model, tape = self.stream, self.stream.model, self.stream.tape
         size, noises = len(model.start), max(len(model.noises), 1)
         random = np.random.default_rng(stream.seeds(0, self.number))

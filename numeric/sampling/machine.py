@@ -8,8 +8,8 @@ from numba import types
 from numeric.kernel.intrinsics import TILE, address, ahead, call_kernel, compiled, inlined
 from numeric.kernel.normals import fill_normals, mix
 from numeric.plans.tape import Op
+from numeric.sampling.lanes import MOMENTS, accumulate, fill, normalise, record, rotate, scale, weigh
 from numeric.sampling.paths import Paths
-from numeric.sampling.rows import MOMENTS, accumulate, fill, normalise, record, rotate, scale, weigh
 from numeric.sampling.sobol import COLUMNS, fill_sobol
 
 LANE_UNIT = 16  # tiles are padded to a multiple of this, so that no loop ends in scalar code

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from symcheck.arguments import choice
 from symcheck.claims.statement import VERDICTS, Finding, Statement, as_statement
 from symcheck.display import Displayed
 from symcheck.errors import InputError
-from symcheck.options import choice
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from symcheck.algebra.functions import by_name
 from symcheck.algebra.indices import COUNTERS, points, value_at, vanishes
 from symcheck.algebra.operator import Operator, as_expression
 from symcheck.algebra.printing import text
-from symcheck.claims.exact import LONGEST, Identity, near_misses
+from symcheck.claims.identities import LONGEST, Identity, near_misses
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
 

@@ -8,7 +8,7 @@ import sympy as sp
 from symcheck.algebra.atoms import raised
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
-from symcheck.claims.exact import Identity
+from symcheck.claims.identities import Identity
 from symcheck.errors import InputError
 
 

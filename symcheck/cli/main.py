@@ -145,7 +145,7 @@ def estimate(
     as_json: o.Json = False,
 ) -> None:
     """Estimate one expectation under the scheme."""
-    from symcheck.numerics.estimate import Interrupted, OutOfReach
+    from symcheck.studies.estimation import Interrupted, OutOfReach
 
     try:
         result = _call(sc.estimate, context.params)

@@ -22,8 +22,8 @@ def reproduce(
     as_json: o.Json = False,
 ) -> None:
     """Compute the figures and tables of Lombardo's thesis again, beside the published numbers."""
-    from symcheck.experiments import select
     from symcheck.report import experiments as shown
+    from symcheck.thesis.experiments import select
 
     if output:
         select(name)  # a mistyped name should leave no folder behind

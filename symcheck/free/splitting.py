@@ -10,13 +10,13 @@ from typing import Any
 import sympy as sp
 
 from symcheck.algebra.words import Words, exact, vanishes
+from symcheck.arguments import whole
 from symcheck.errors import InputError, suggestion
-from symcheck.free import series
+from symcheck.free import truncated as series
 from symcheck.free.accuracy import Accuracy
 from symcheck.free.conditions import independent_equations
 from symcheck.free.lyndon import as_commutators, is_lyndon
-from symcheck.free.series import Series
-from symcheck.options import whole
+from symcheck.free.truncated import Series
 
 MAX_WORDS = 10**6
 MAX_POWER = 1000

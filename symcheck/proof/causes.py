@@ -9,7 +9,7 @@ from symcheck.algebra.expander import Expander
 from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
-from symcheck.proof.expansion import LocalExpansion, Terms
+from symcheck.proof.local_expansion import LocalExpansion, Terms
 from symcheck.proof.pieces import Piece
 from symcheck.schemes.sde import SDE
 

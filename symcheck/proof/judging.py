@@ -14,12 +14,12 @@ from symcheck.algebra.operator import Operator
 from symcheck.algebra.printing import text
 from symcheck.algebra.zero import Witness, find_witness
 from symcheck.errors import Undecided
-from symcheck.proof.conditions import assumptions
+from symcheck.proof.assumptions import assumptions
+from symcheck.proof.full_expansion import joined
 from symcheck.proof.leading import Leading
 from symcheck.proof.rare import check_growth, has_rare_outcomes
 from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
-from symcheck.proof.series import joined
 from symcheck.schemes.scheme import Scheme
 
 Case = tuple[Outcome[Leading], Leading]

@@ -8,9 +8,9 @@ from symcheck.algebra.field import Element
 from symcheck.algebra.operator import Orders
 from symcheck.algebra.region import Region
 from symcheck.errors import Undecided
+from symcheck.proof.assumptions import singular_sets
 from symcheck.proof.causes import calculus_cause, jump_cause
-from symcheck.proof.conditions import singular_sets
-from symcheck.proof.expansion import LocalExpansion, Terms
+from symcheck.proof.local_expansion import LocalExpansion, Terms
 from symcheck.proof.scope import LeftOut, left_out
 from symcheck.schemes.scheme import Scheme
 

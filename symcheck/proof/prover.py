@@ -13,15 +13,15 @@ import sympy as sp
 from symcheck.algebra.cases import Outcome, explore
 from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
+from symcheck.grids.plan import Plan, boost_list
+from symcheck.grids.remainders import EXPANSION, STABILITY
 from symcheck.isolation import Progress, is_isolated
 from symcheck.proof.deadline import progress_within, read_timeout
+from symcheck.proof.full_expansion import expand
 from symcheck.proof.judging import Judgement, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
-from symcheck.proof.plans import Plan, boost_list
-from symcheck.proof.remainders import EXPANSION, STABILITY
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
-from symcheck.proof.series import expand
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
 

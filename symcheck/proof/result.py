@@ -8,8 +8,8 @@ from fractions import Fraction
 from symcheck.algebra.operator import Operator
 from symcheck.algebra.zero import Witness
 from symcheck.display import Displayed
-from symcheck.proof.remainders import PlanProof
-from symcheck.proof.series import Expansion
+from symcheck.grids.remainders import PlanProof
+from symcheck.proof.full_expansion import Expansion
 
 
 @dataclass(frozen=True)

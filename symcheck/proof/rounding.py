@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from symcheck.errors import InputError
-from symcheck.schemes.decimals import advice, guesses, rewritten
+from symcheck.language.decimals import advice, guesses, rewritten
 from symcheck.schemes.scheme import Scheme
 
 MOST_DECIMALS = 8  # each may cost two more proofs

@@ -14,8 +14,8 @@ from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
-from symcheck.proof.conditions import singular_sets, zero_set
-from symcheck.proof.expansion import LocalExpansion
+from symcheck.proof.assumptions import singular_sets, zero_set
+from symcheck.proof.local_expansion import LocalExpansion
 from symcheck.schemes.scheme import Scheme
 
 LATER_TERMS = 4  # of a branch's test, which are searched for poles

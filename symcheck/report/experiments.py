@@ -14,11 +14,11 @@ from typing import Any
 from rich.text import Text
 
 from symcheck.errors import InputError
-from symcheck.experiments.results import Experiment, Row
 from symcheck.figures import new_figure, save
 from symcheck.report import page
 from symcheck.report.terminal import Report, hanging, heading, table
 from symcheck.saving import write_atomically
+from symcheck.thesis.experiments.comparison import Experiment, Row
 
 ANCHOR = 2
 KEYS = ("label", "published", "ours", "uncertainty", "verdict")

@@ -15,13 +15,13 @@ from symcheck.report import wording
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
     from symcheck.claims.claim import Result
-    from symcheck.numerics.estimate import Estimate
-    from symcheck.numerics.hybrid import Solution
-    from symcheck.numerics.reference import Reference
-    from symcheck.numerics.results import Convergence, Study, Verification
+    from symcheck.proof.full_expansion import Expansion
     from symcheck.proof.result import Proof
-    from symcheck.proof.series import Expansion
-    from symcheck.proof.solving import OrderConditions
+    from symcheck.references.heston_pde import Solution
+    from symcheck.references.sde_values import Reference
+    from symcheck.solving.constants import OrderConditions
+    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.results import Convergence, Study, Verification
 
 Blocks = Iterator[str]
 

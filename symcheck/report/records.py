@@ -10,11 +10,11 @@ from symcheck.algebra.printing import readable
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
     from symcheck.algebra.zero import Witness
-    from symcheck.numerics.estimate import Estimate
-    from symcheck.numerics.reference import Reference
-    from symcheck.numerics.results import Convergence, Verification
     from symcheck.proof.result import Proof
-    from symcheck.proof.solving import OrderConditions
+    from symcheck.references.sde_values import Reference
+    from symcheck.solving.constants import OrderConditions
+    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.results import Convergence, Verification
 
 Record = dict[str, Any]
 

@@ -12,16 +12,16 @@ from rich.table import Table
 from rich.text import Text
 
 from symcheck.algebra.printing import text
-from symcheck.proof.series import power_name
+from symcheck.proof.full_expansion import power_name
 from symcheck.report import wording
 
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
-    from symcheck.numerics.estimate import Estimate
-    from symcheck.numerics.reference import Reference
-    from symcheck.numerics.results import Convergence, Verification
     from symcheck.proof.result import Proof
-    from symcheck.proof.solving import OrderConditions
+    from symcheck.references.sde_values import Reference
+    from symcheck.solving.constants import OrderConditions
+    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.results import Convergence, Verification
 
 Report = Iterator[RenderableType]
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from symcheck.numerics.estimate import Estimate
-    from symcheck.numerics.reference import Reference
-    from symcheck.numerics.results import Convergence, Study
     from symcheck.proof.result import Proof
+    from symcheck.references.sde_values import Reference
+    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.results import Convergence, Study
 
 Line = tuple[str, str]  # a verdict or a label, and its sentence
 Table = tuple[list[str], list[Sequence[str]]]

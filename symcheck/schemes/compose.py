@@ -9,15 +9,15 @@ import sympy as sp
 
 from symcheck.algebra.functions import where
 from symcheck.errors import InputError
+from symcheck.language.parser import located
+from symcheck.language.tokens import spelled
 from symcheck.schemes.files import load
 from symcheck.schemes.flows import checked_flows
 from symcheck.schemes.noise import NAMED, Law
-from symcheck.schemes.parser import located
 from symcheck.schemes.run import Run
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE, h, listed
 from symcheck.schemes.step import MAX_LINES, Line, inputs
-from symcheck.schemes.tokens import spelled
 
 V = TypeVar("V")
 Values = dict[sp.Symbol, sp.Symbol]

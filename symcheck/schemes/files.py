@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from symcheck.errors import InputError, suggestion
+from symcheck.language.document import decode, parse, with_line
 from symcheck.schemes import multifactor
-from symcheck.schemes.document import decode, parse, with_line
 from symcheck.schemes.scheme import RUN_KEYS, Scheme
 from symcheck.schemes.sde import SDE
 

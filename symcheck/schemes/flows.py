@@ -15,7 +15,7 @@ from symcheck.algebra.samples import Domain, candidates
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided
 from symcheck.isolation import Progress, is_isolated, run_isolated
-from symcheck.schemes.parser import located
+from symcheck.language.parser import located
 from symcheck.schemes.sde import SDE, h, listed
 
 Vector = tuple[sp.Expr, ...]

@@ -11,7 +11,7 @@ from typing import Any
 from symcheck.algebra import balls
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
-from symcheck.schemes.parser import Scope, located
+from symcheck.language.parser import Scope, located
 
 NAME = "multifactor-nv"
 

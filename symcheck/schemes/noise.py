@@ -10,8 +10,8 @@ from symcheck.algebra import balls
 from symcheck.algebra.printing import number, text
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided, suggestion
-from symcheck.schemes.decimals import advice, guesses, rewritten
-from symcheck.schemes.parser import Scope
+from symcheck.language.decimals import advice, guesses, rewritten
+from symcheck.language.parser import Scope
 from symcheck.schemes.sde import listed
 
 

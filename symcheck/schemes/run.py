@@ -13,9 +13,9 @@ import sympy as sp
 
 from symcheck.algebra import balls
 from symcheck.errors import InputError, suggestion
-from symcheck.schemes.parser import Scope, Signature, located
+from symcheck.language.parser import Scope, Signature, located
+from symcheck.language.tokens import meant, plain
 from symcheck.schemes.sde import SDE, name_of
-from symcheck.schemes.tokens import meant, plain
 
 T = sp.Symbol("T")
 

@@ -9,10 +9,10 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.printing import latex, text
 from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, suggestion
-from symcheck.schemes.decimals import rewritten
+from symcheck.language.decimals import rewritten
+from symcheck.language.parser import Scope, located
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, read_law
-from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.run import read_run
 from symcheck.schemes.sde import SDE, h, listed, name_of
 from symcheck.schemes.step import inputs, read_step, sources

@@ -13,8 +13,8 @@ from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import LINE, latex, text
 from symcheck.errors import InputError
-from symcheck.schemes.parser import Scope, located
-from symcheck.schemes.tokens import is_name, plain
+from symcheck.language.parser import Scope, located
+from symcheck.language.tokens import is_name, plain
 
 MAX_DIMENSION = 64
 

@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from symcheck.errors import InputError
+from symcheck.language.parser import Scope, located
+from symcheck.language.tokens import MAX_LENGTH, spelled
 from symcheck.schemes.draws import DRAWS, Draw
-from symcheck.schemes.parser import Scope, located
 from symcheck.schemes.sde import name_of
-from symcheck.schemes.tokens import MAX_LENGTH, spelled
 
 MAX_LINES = 1000
 

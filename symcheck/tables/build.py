@@ -9,10 +9,10 @@ import sympy as sp
 
 from symcheck.algebra import balls
 from symcheck.algebra.printing import text
+from symcheck.arguments import whole
 from symcheck.errors import InputError, suggestion
-from symcheck.options import whole
+from symcheck.language.parser import Scope
 from symcheck.schemes.files import load
-from symcheck.schemes.parser import Scope
 from symcheck.schemes.run import read_values
 from symcheck.schemes.scheme import MAX_ORDER
 from symcheck.tables import families, heston

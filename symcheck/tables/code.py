@@ -9,7 +9,7 @@ import sympy as sp
 
 from symcheck.algebra.functions import REWRITES
 from symcheck.errors import InputError
-from symcheck.schemes.tokens import spelled
+from symcheck.language.tokens import spelled
 from symcheck.tables.content import Content
 from symcheck.tables.notation import GROUP, UNSPECIFIED, Text, unspecified
 

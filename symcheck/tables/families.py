@@ -5,9 +5,9 @@ from functools import cache
 
 import sympy as sp
 
-from numeric.plans.plan import forest, richardson_weights
+from numeric.plans.grid_plan import forest, richardson_weights
 from numeric.plans.terms import Tree, nodes
-from symcheck.formulas import coefficients
+from symcheck.schemes.formulas import coefficients
 
 Entry = tuple[tuple[int | str, ...], sp.Expr]
 Values = Mapping[str, sp.Expr]

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symcheck.schemes.tokens import spelled
+from symcheck.language.tokens import spelled
 from symcheck.tables.content import Content
 from symcheck.tables.notation import Text, unspecified
 

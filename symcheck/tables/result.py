@@ -7,7 +7,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-from symcheck.options import choice
+from symcheck.arguments import choice
 from symcheck.saving import write_atomically
 from symcheck.tables import code, documents, latex
 from symcheck.tables.content import Content

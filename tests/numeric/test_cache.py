@@ -8,7 +8,7 @@ import pytest
 SCRIPT = """
 from numeric.kernel.cache import load
 from numeric.kernel.source import kernel_source
-from numeric.kernel.trace import evaluate
+from numeric.kernel.diagnosis import evaluate
 from numeric.program import Instruction, Program
 
 instructions = (Instruction("state", (0,)), Instruction("mul", (0, 0)))
@@ -49,7 +49,7 @@ def test_numbas_own_cache_folder_and_switch_are_for_the_users_code(tmp_path):
 FORK = """
 import os, signal, threading, time
 from numeric.kernel.cache import cache_folder
-from numeric.kernel.trace import evaluate
+from numeric.kernel.diagnosis import evaluate
 from numeric.program import Instruction, Program
 
 def run(operation, *args):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import symcheck as sc
-from symcheck.experiments import costs, orders, select, variances
-from symcheck.experiments.errors import measure
-from symcheck.experiments.results import compare
+from symcheck.thesis.experiments import costs, select, variances
+from symcheck.thesis.experiments import slopes as orders
+from symcheck.thesis.experiments.comparison import compare
+from symcheck.thesis.experiments.error_curves import measure
 
 OPTIONS = {"seed": 0, "threads": 1}
 

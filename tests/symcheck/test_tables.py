@@ -17,7 +17,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 import symcheck as sc
-from numeric.plans.plan import GridPlan
+from numeric.plans.grid_plan import GridPlan
 from symcheck.tables.build import FAMILIES
 from symcheck.tables.result import FORMATS
 

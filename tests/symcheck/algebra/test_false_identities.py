@@ -8,7 +8,7 @@ import sympy as sp
 import symcheck as sc
 from symcheck.algebra import balls
 from symcheck.algebra.words import Words
-from symcheck.claims.exact import NonNegative
+from symcheck.claims.identities import NonNegative
 from symcheck.testing import HasOrder, Identity, UpTo, assert_identity, claim
 
 x, y, z, flag = sp.symbols("x y z flag")

@@ -9,7 +9,7 @@ from symcheck.algebra.indices import COUNTERS, Normaliser, value_at, vanishes
 from symcheck.algebra.operator import Operator
 from symcheck.claims.induction import Expansion, ForAll, Moments, Triangle
 from symcheck.errors import InputError, Undecided
-from symcheck.formulas.coefficients import c, cir_moment_coefficient, hermite_weight, poisson_delta
+from symcheck.schemes.formulas.coefficients import c, cir_moment_coefficient, hermite_weight, poisson_delta
 
 j, m, v, x, y, t, a, k, sigma = sp.symbols("j m v x y t a k sigma")
 F, C = sp.factorial, sp.binomial

@@ -8,13 +8,13 @@ import pytest
 import sympy as sp
 
 import symcheck as sc
-from symcheck import catalogue
-from symcheck.claims.exact import NonNegative
+from symcheck.claims.identities import NonNegative
 from symcheck.claims.numerical import Bound, Close
 from symcheck.claims.statement import All, Instance, Misprint
 from symcheck.report.claims import html
 from symcheck.saving import write_atomically
 from symcheck.testing import HasOrder, Identity, UpTo, assert_identity, claim
+from symcheck.thesis import catalogue
 
 x, y = sp.symbols("x y")
 TRUE, FALSE = Identity((x + 1) ** 2, x**2 + 2 * x + 1), Identity((x + 1) ** 2, x**2 + 1)

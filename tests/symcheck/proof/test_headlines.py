@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import symcheck as sc
-from symcheck.numerics import study
+from symcheck.studies import convergence as study
 
 CASES = Path(__file__).parents[2] / "data" / "cases"
 OU = sc.SDE(["x"], ["-x"], [[1]])

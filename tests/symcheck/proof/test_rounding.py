@@ -1,7 +1,7 @@
 import pytest
 
 import symcheck as sc
-from symcheck.schemes.decimals import exact_form
+from symcheck.language.decimals import exact_form
 
 
 @pytest.mark.parametrize(

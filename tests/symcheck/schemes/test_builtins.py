@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import symcheck as sc
-from symcheck.proof.transitions import exact_draws
+from symcheck.problems.exact_draws import exact_draws
 from symcheck.schemes.files import builtin_names, builtin_source, read_scheme
 
 HIGH = {"x": 0.2, "a": 0.2, "k": 0.5, "sigma": 1.5}

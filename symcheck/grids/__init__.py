@@ -1,0 +1,1 @@
+"""Plans of signed grids, and the proofs of their orders."""

@@ -1,0 +1,120 @@
+"""A plan: the signed grids on which a scheme runs, and the order that they give it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from numeric.plans.grid_plan import GridPlan, forest_size
+from numeric.plans.terms import ExtrapolationTerm
+from symcheck.arguments import whole
+from symcheck.errors import InputError
+from symcheck.grids import pictures
+from symcheck.grids.remainders import PlanProof, prove_boost, prove_extrapolation
+from symcheck.schemes.scheme import MAX_ORDER
+
+MAX_BOOST = 6
+MAX_LEVELS = 8
+MAX_STEPS = 10**7
+
+
+def _size(order: int, boost: int) -> str:
+    if boost > 16:
+        return "more than a billion signed grids"
+    trees, grids = forest_size(order, order * boost)
+    return f"{trees:,} terms with {grids:,} signed grids"
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """Random grids that take a scheme of order `base` to order `base*boost`, on `steps` coarse steps.
+
+    With `extrapolate=R` it is Richardson-Romberg extrapolation over steps, 2*steps, ..., R*steps instead.
+    """
+
+    base: int
+    steps: int
+    boost: int = 1
+    extrapolate: int = 1
+
+    def __post_init__(self) -> None:
+        for name, most in (
+            ("base", MAX_ORDER),
+            ("steps", MAX_STEPS),
+            ("boost", 10**9),
+            ("extrapolate", MAX_LEVELS),
+        ):
+            object.__setattr__(self, name, whole(name, getattr(self, name), 1, most))
+        if self.boost > MAX_BOOST:
+            raise InputError(
+                f"boost {self.boost} would cost {_size(self.base, self.boost)} for each sample, against"
+                f" {_size(self.base, MAX_BOOST)} at boost {MAX_BOOST}, which is the limit. Take more steps instead."
+            )
+        if self.boost > 1 and self.extrapolate > 1:
+            raise InputError("boost and extrapolate are two ways to raise the order. Give only one of them.")
+        if self.boost > 1 and self.steps == 1:
+            raise InputError("a boost cuts a step into as many parts as there are steps, so it needs 2 steps or more.")
+        if self.boost > 1 and max(term.placements for term in self.grids.terms) >= 2**62:
+            raise InputError(f"boost {self.boost} on {self.steps} steps has over 2**62 grids. Take fewer steps.")
+
+    @cached_property
+    def grids(self) -> GridPlan:
+        if self.extrapolate > 1:
+            return GridPlan.extrapolated(self.base, self.extrapolate, self.steps)
+        return GridPlan.boosted(self.base, self.boost, self.steps)
+
+    @property
+    def order(self) -> int:
+        return self.base * self.boost + self.extrapolate - 1
+
+    @property
+    def cost(self) -> float:
+        """The mean number of steps that one sample of every term executes."""
+        return self.grids.cost
+
+    @property
+    def label(self) -> tuple[int, ...]:
+        return self.steps, self.boost, self.extrapolate
+
+    @property
+    def title(self) -> str:
+        how = f", boost {self.boost}" * (self.boost > 1) + f", extrapolated over {self.extrapolate} grids" * (
+            self.extrapolate > 1
+        )
+        return f"{self.steps} step{'s' * (self.steps > 1)}{how}"
+
+    def prove(self) -> PlanProof:
+        """The proof that plans of this kind, for every number of steps, have this order."""
+        term = self.grids.terms[0]
+        if isinstance(term, ExtrapolationTerm):
+            return prove_extrapolation(term, self.base)
+        return prove_boost(lambda n: replace(self, steps=n).grids, self.base, self.boost)
+
+    def __repr__(self) -> str:
+        terms = self.grids.terms
+        return (
+            f"Order {self.order} from order {self.base}, on {self.title}: {len(terms)} term{'s' * (len(terms) > 1)},"
+            f" {sum(term.grids for term in terms)} signed grids, {self.cost:.1f} steps for one sample of each term"
+        )
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {pictures.formula(self.grids)}$"
+
+    def _repr_svg_(self) -> str:
+        return pictures.picture(replace(self, steps=min(self.steps, pictures.MAX_TICKS)).grids)
+
+    def _repr_html_(self) -> str:
+        drawn = f", drawn for n = {pictures.MAX_TICKS}" * (self.steps > pictures.MAX_TICKS)
+        key = (
+            "$Q_l$ is a step of size $T/n^l$, and a starred run of steps has a random length. Below is one placement"
+            f" of each term{drawn}; a shaded step counts once refined, and once whole with a minus sign."
+        )
+        return f"<p>{self!r}.</p><p>{self._repr_latex_()}</p><p>{key * (self.boost > 1)}</p>{self._repr_svg_()}"
+
+
+def boost_list(boost: Any) -> list[int]:
+    boosts = list(boost) if isinstance(boost, list | tuple | range) else [boost]
+    if not boosts:
+        raise InputError("the list of boosts is empty. Give one such as [1, 2].")
+    return boosts

@@ -1,0 +1,1 @@
+"""From text to expressions: tokens, the grammar, and the tables of a file."""

@@ -1,1 +1,0 @@
-"""Numbers from schemes: estimates, reference values and convergence studies."""

@@ -1,0 +1,1 @@
+"""A scheme with values and a payoff, and the recognition of its model."""

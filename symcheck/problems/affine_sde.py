@@ -1,0 +1,82 @@
+"""Recognises an affine SDE whose variances stay non-negative. Without that, its Riccati system means nothing."""
+
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from numeric.reference.riccati import Affine
+from symcheck.problems import structure
+from symcheck.problems.dynamics import Dynamics
+from symcheck.schemes.run import T
+
+_SLACK = 1e-13  # the rounding of coefficients, relative to the terms that are compared
+
+
+def affine_model(d: Dynamics) -> Affine | None:
+    radicands = d.radicands()
+    size, start = len(d.state), np.array([float(d.number(x)) for x in d.state])
+    forms: dict[sp.Expr, list[float]] = {}
+    drifts, covariances = [d.drift[x] for x in d.state], [d.covariance(x, y) for x, y in product(d.state, repeat=2)]
+    for expr in {*drifts, *covariances, *radicands}:
+        form = structure.linear(expr, d.state)
+        if form is None or sp.Tuple(*form).free_symbols:
+            return None
+        forms[expr] = [float(d.number(c)) for c in (expr, *form[1:])]  # about the start
+    drift, covariance = (np.array([forms[expr] for expr in exprs]).T for exprs in (drifts, covariances))
+    model = Affine(start, drift, covariance.reshape(size + 1, size, size), float(d.number(T)))
+    variances = np.array([forms[expr] for expr in radicands]).reshape(-1, size + 1)
+    return model if all(_stays_non_negative(model, v, variances) for v in variances) else None
+
+
+def _parallel(a: np.ndarray, b: np.ndarray) -> bool:
+    products = np.outer(a, b)
+    return bool(np.abs(products - products.T).max() <= _SLACK * np.abs(products).max())
+
+
+def _stays_non_negative(model: Affine, v: np.ndarray, variances: np.ndarray) -> bool:
+    """Sufficient conditions, for v . (1, X - start). One that is stuck at 0 fails too, as its system may explode."""
+    slope = v[1:]
+    drift = model.drift @ slope
+    if v[0] < 0 or v[0] == drift[0] == 0 or not _parallel(model.covariance @ slope @ slope, v):
+        return False
+    return _pushed_inwards(drift, v, variances) or _is_volterra(model, v)
+
+
+def _pushed_inwards(drift: np.ndarray, v: np.ndarray, variances: np.ndarray) -> bool:
+    """Whether the drift is a multiple of v, plus a constant and other variances with no negative coefficient."""
+    others: list[np.ndarray] = []
+    for other in variances:
+        if not any(_parallel(other, seen) for seen in [v, *others]):
+            others.append(other)
+    basis = np.array([v, np.eye(len(v))[0], *others]).T
+    shares = np.linalg.lstsq(basis, drift)[0]
+    slack = _SLACK * (np.abs(basis) @ np.abs(shares)).max()
+    return bool(np.abs(basis @ shares - drift).max() <= slack and shares[1:].min() >= -slack)
+
+
+def _is_volterra(model: Affine, v: np.ndarray) -> bool:
+    """Whether v = g + K * (b v dt + sigma sqrt(v) dW), with g rising and K a sum of decaying exponentials.
+
+    Abi Jaber and El Euch (2019) show that such a v stays non-negative. Each of its terms then has the drift
+    inflow - node*(term - its start) + feedback*v, and all share one noise, in proportion to the feedback.
+    """
+    factors = np.flatnonzero(v[1:])
+    weights = v[1:][factors]
+    if len(factors) < 2 or np.delete(model.drift[1:], factors, axis=0)[:, factors].any():
+        return False
+    # Entry (j, k) is the slope of term k's drift in term j.
+    slopes = model.drift[1:][np.ix_(factors, factors)] * weights / weights[:, None]
+    feedback = np.diag(np.roll(slopes, 1, axis=0))
+    nodes, inflow = feedback - np.diag(slopes), model.drift[0, factors] * weights - feedback * v[0]
+    covariance = model.covariance[:, factors][:, :, factors] * np.outer(weights, weights)
+    shared = np.tensordot(v, covariance, 1)
+    noise, slack = shared.sum(axis=0), _SLACK * np.abs(feedback).max()
+    return bool(
+        np.allclose(slopes + np.diag(nodes), feedback, rtol=0, atol=_SLACK * np.abs(slopes).max())
+        and nodes.min() >= -slack
+        and inflow.min() >= -slack * v[0]
+        and noise.min() >= 0
+        and feedback.min() * feedback.max() >= 0
+        and all(_parallel(row, noise) for row in (feedback, *shared))
+    )

@@ -1,0 +1,192 @@
+"""A scheme with checked values and a payoff: everything that one expectation depends on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra import balls
+from symcheck.algebra.growth import is_bounded
+from symcheck.algebra.printing import number, text
+from symcheck.errors import InputError
+from symcheck.language.parser import located
+from symcheck.schemes.files import customised
+from symcheck.schemes.run import T, integral
+from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.sde import h
+from symcheck.schemes.step import Line
+
+
+class CannotSimulate(InputError):
+    """The scheme is sound, but a simulation lacks something: functions, values or a payoff."""
+
+    inherent = False  # no value would help
+
+
+class Unspecified(CannotSimulate):
+    inherent = True
+
+
+@dataclass(frozen=True)
+class Representation:
+    """The original's E f(X_T) is the constant f(0) plus, for each part, a weight times its E (f(X_T) - f(0))/X_T."""
+
+    original: Problem
+    constant: sp.Expr
+    scale: float  # the size of the parts' states at T
+    parts: tuple[tuple[sp.Expr, Problem], ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule."""
+
+    scheme: Scheme
+    values: dict[sp.Symbol, sp.Expr]
+    payoff: sp.Expr
+    label: str
+    integrands: dict[sp.Symbol, sp.Expr]
+    stated: tuple[sp.Expr, float] | None  # the file's reference, unless its run was overridden
+    representation: Representation | None = None
+
+    @property
+    def original(self) -> Problem:
+        """The problem as the user posed it, to which the proof and the reference belong."""
+        return self.representation.original if self.representation else self
+
+    @property
+    def state(self) -> tuple[sp.Symbol, ...]:
+        return (*self.scheme.sde.state, *self.integrands)
+
+    @property
+    def parameters(self) -> dict[sp.Symbol, sp.Expr]:
+        """The values of all but the state."""
+        return {symbol: value for symbol, value in self.values.items() if symbol not in self.state}
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether the payoff is evidently bounded, even if the scheme leaves the SDE's domain."""
+        return is_bounded(self.payoff.xreplace(self.parameters))
+
+    @property
+    def parts(self) -> tuple[Problem, ...]:
+        """The user's scheme at each set of values that it runs with."""
+        return tuple(part for _, part in self.representation.parts) if self.representation else (self,)
+
+    def capped(self, order: int) -> int:
+        """The order that is left of the scheme's once the trapezoidal rule is part of it."""
+        return min(order, 2) if self.integrands else order
+
+    def step(self) -> tuple[tuple[Line, ...], tuple[sp.Symbol, ...]]:
+        """The lines of the step, and the symbols of the new state."""
+        scheme = self.scheme
+        after = dict(zip(scheme.sde.state, scheme.results, strict=True))
+        added = [
+            Line(sp.Dummy("integral"), total + h * (g + g.xreplace(after)) / 2, 0)
+            for total, g in self.integrands.items()
+        ]
+        return (*scheme.lines, *added), (*scheme.results, *(line.symbol for line in added))
+
+    def number(self, expr: sp.Expr, digits: int = 20) -> Fraction:
+        value = balls.evaluate(expr, self.values, digits)
+        if value is None:
+            raise InputError(f"{text(expr)} has no finite real value{self.at(expr)}.")
+        return value
+
+    def at(self, expr: sp.Basic) -> str:
+        shown = [f"{s} = {number(self.values[s])}" for s in sorted(expr.free_symbols & self.values.keys(), key=str)]
+        return f" at {', '.join(shown)}" if shown else ""
+
+    def describe(self) -> str:
+        if self.representation:
+            return f"{self.original.describe()}, by the high-volatility representation"
+        names = (*self.scheme.sde.state, *self.scheme.sde.parameters, T)
+        return f"E[{self.label}] with " + ", ".join(
+            f"{s} = {number(self.values[s])}" for s in names if s in self.values
+        )
+
+    def check_scheme(self) -> None:
+        """What the step needs, beyond what the SDE does."""
+        scheme = self.scheme
+        needed = sp.Tuple(*(line.expr for line in scheme.lines), *scheme.conditions)
+        _require_concrete(scheme, needed)
+        laws = sp.Tuple(*(v for law in scheme.noise.values() for v in law.values))
+        _require_values(scheme, self.values, (needed.free_symbols | laws.free_symbols) & set(scheme.sde.parameters))
+        for condition in scheme.conditions:
+            if not balls.holds(condition, self.values):
+                sides = [side for side in condition.args if condition.is_Relational and not side.is_number]
+                values = [(side, balls.evaluate(side, self.values)) for side in sides]
+                found = " and ".join(f"{text(side)} = {float(v):.12g}" for side, v in values if v is not None)
+                found = found or f"it fails{self.at(condition)}"
+                raise InputError(
+                    f"{scheme.name} needs {text(condition)}, but {found}. {scheme.advice or 'Set other values.'}"
+                )
+
+
+def _require_concrete(scheme: Scheme, expr: sp.Basic) -> None:
+    if names := sorted({call.name for call in expr.atoms(AppliedUndef)}):
+        raise Unspecified(
+            f"{scheme.name} leaves {' and '.join(names)} unspecified, and only formulas can be simulated."
+        )
+
+
+def _require_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr], needed: set[sp.Symbol]) -> None:
+    if missing := sorted(map(str, needed - values.keys())):
+        raise CannotSimulate(
+            f"{scheme.name} has no value for {', '.join(missing)}. Give one with --set {missing[0]}=..., or in"
+            " the [run] table."
+        )
+
+
+def pose(scheme: Any, payoff: Any, overrides: Any) -> Problem:
+    """The scheme's default run with some values or the payoff replaced, checked against the SDE's domain."""
+    scheme, overrides = customised(scheme, overrides)
+    run, sde = scheme.run, scheme.sde
+    values = run.values(overrides)
+    with located("payoff"):
+        function = run.payoff if payoff is None else run.scope.expression(payoff).doit()
+    _require_concrete(scheme, sp.Tuple(sde.coefficients, function or 0))
+    if T in (*sde.state, *sde.parameters):
+        raise InputError(f"{scheme.name} declares T, which a simulation needs for the time horizon. Rename it.")
+    if function is None:
+        raise CannotSimulate(f"{scheme.name} has no payoff. Give one with --payoff, or in the [run] table.")
+    _require_values(scheme, values, {T, *sde.state, *sde.coefficients.free_symbols, *function.free_symbols})
+    label = run.label if payoff is None else payoff if isinstance(payoff, str) else text(function)
+    totals = {call: sp.Dummy("integral") for call in sorted(function.atoms(integral), key=str)}
+    if any(call.args[0].has(integral) for call in totals):
+        raise InputError("payoff: an integral cannot hold another. Add the inner one to the SDE's state.")
+    unchanged = function == run.payoff and not overrides
+    problem = Problem(
+        scheme,
+        values | dict.fromkeys(totals.values(), sp.S.Zero),
+        function.xreplace(totals),
+        " ".join(label.split()),
+        {total: call.args[0] for call, total in totals.items()},
+        run.reference if unchanged else None,
+    )
+    _check_domain(problem)
+    return problem
+
+
+def _check_domain(problem: Problem) -> None:
+    """A positive name may sit on its boundary, as a variance that starts at 0 does."""
+    scheme, values = problem.scheme, problem.values
+    if balls.sign(values[T], {}) != 1:
+        raise InputError(f"the time horizon must be positive, but T = {number(values[T])}.")
+    for symbol in scheme.sde.positive:
+        if symbol in values and balls.sign(values[symbol], {}) == -1:
+            raise InputError(f"{scheme.name} needs {symbol} >= 0, but {symbol} = {number(values[symbol])}.")
+    for coefficient in scheme.sde.coefficients:
+        if balls.evaluate(coefficient, values) is None:
+            for root in sorted(coefficient.atoms(sp.Pow), key=str):
+                if not root.exp.is_Integer and balls.sign(root.base, values) == -1:
+                    needs = f"{text(root.base)} >= 0 for {text(root)}"
+                    raise InputError(f"{scheme.name} needs {needs}, but that fails{problem.at(root.base)}.")
+            raise InputError(
+                f"the SDE's coefficient {text(coefficient)} has no finite real value{problem.at(coefficient)}."
+            )

@@ -1,0 +1,1 @@
+"""Values without noise, of the SDE and of the scheme."""

@@ -1,0 +1,1 @@
+"""Sampling: a problem compiled for the engine, and run on a plan."""

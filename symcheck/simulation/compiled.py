@@ -1,0 +1,159 @@
+"""A problem as the plain data that the engine runs, and the engine's failures in the user's terms."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+
+import sympy as sp
+
+from numeric.estimators.estimator import Integrand
+from numeric.kernel.diagnosis import origin
+from numeric.program import DRAWS, Model, Noise, PathFailure, Program
+from symcheck.algebra import balls
+from symcheck.algebra.functions import normal_cdf, where
+from symcheck.algebra.printing import text
+from symcheck.errors import InputError
+from symcheck.problems.exact_draws import exact_draws
+from symcheck.problems.lowering import Lowering
+from symcheck.problems.problem import Problem
+from symcheck.schemes.draws import Draw
+from symcheck.schemes.noise import Law
+from symcheck.schemes.run import T
+from symcheck.schemes.sde import h
+from symcheck.simulation.recipe import Recipe, conditioned
+from symcheck.simulation.twins import find_twins
+
+
+class BrokenPath(InputError):
+    """A path left the finite numbers, which finer steps might avoid."""
+
+
+def _from_normal(law: Law, normal: sp.Symbol) -> sp.Expr:
+    """A variable of this law, as a rising function of a standard normal."""
+    if law.kind != "discrete":
+        return normal if law.kind == "normal" else normal_cdf(normal)
+    outcomes = list(zip(law.values, law.probabilities, strict=True))
+    if all(value.is_number for value in law.values):
+        outcomes.sort(key=lambda outcome: float(balls.evaluate(outcome[0], {}) or 0))
+    result, below = outcomes[-1][0], 1 - outcomes[-1][1]
+    for value, probability in reversed(outcomes[:-1]):
+        result = where(normal < 0 if below == sp.S.Half else normal_cdf(normal) < below, value, result)
+        below -= probability
+    return result
+
+
+class Compiled:
+    def __init__(self, problem: Problem, recipe: Recipe | None = None) -> None:
+        self.problem, self.recipe = problem, recipe or Recipe.of(problem)
+        self._shared = exact_draws(problem.scheme)
+        self._twins = find_twins(self.recipe, problem.parameters)
+        self._step, self.step = self._lowered(None)
+        self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
+        self._payoff = Lowering(list(self.recipe.start), [], twins=self._twins)
+        self.payoff = self._payoff.program([], [self.recipe.payoff], "the payoff")
+        self._constants: dict[Fraction | None, tuple[float, ...]] = {}
+
+    @cached_property
+    def smoothed(self) -> "Compiled":
+        """The form that suits Sobol points best."""
+        recipe = conditioned(self.recipe, self.problem.parameters)
+        return Compiled(self.problem, recipe) if recipe else self
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        """Whether the payoff is random, and whether it may jump as the noise moves."""
+        recipe = self.recipe
+        reached = recipe.sources(self.problem.parameters)
+        steps = sp.Tuple(*(line.expr for line in recipe.lines if line.symbol in reached))
+        laws = [law for z, law in recipe.noise.items() if z in reached]
+        if not laws and not steps.has(Draw):
+            return Integrand(size=0.0, jumps=False)
+        is_smoothed = recipe.payoff != self.problem.payoff
+        branching = steps if is_smoothed else sp.Tuple(*steps, recipe.payoff)
+        constants = {h, *self.problem.parameters}
+        jumps = any(branch.args[0].free_symbols - constants for branch in branching.atoms(where))
+        size = max([1.0, *(abs(c) for c in self.constants(None) if math.isfinite(c))])
+        return Integrand(size, jumps or any(law.kind == "discrete" for law in laws))
+
+    def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
+        """The step; or, given that, the follower, whose constants continue the step's."""
+        recipe = self.recipe
+        normals = [sp.Dummy(z.name) for z in recipe.noise]
+        weights = [recipe.weights.get(z, sp.S.One) for z in recipe.noise] if recipe.weights else []
+        handed = {draw: sp.Dummy() for draw in self._shared if leader}
+        rows = {value: len(weights) + i for i, value in enumerate(handed.values())}
+        lowering = Lowering(list(recipe.start), normals, rows, self._twins)
+        lowering.constants += leader.constants if leader else []
+        for (z, law), normal in zip(recipe.noise.items(), normals, strict=True):
+            lowering.define(z, _from_normal(law, normal), f"noise {z}")
+        for line in recipe.lines:
+            expr = handed[line.symbol] / self._shared[line.symbol] if line.symbol in handed else line.expr
+            lowering.define(line.symbol, expr, line.place)
+        shared = [handed.get(draw, draw * scale) for draw, scale in self._shared.items()]
+        new = dict(zip(recipe.start, recipe.results, strict=True))
+        results = [new[self._twins.get(x, x)] for x in recipe.start]
+        return lowering, lowering.program(results, [*weights, *shared], "the step")
+
+    def constants(self, size: Fraction | None) -> tuple[float, ...]:
+        """For one step size, or for the payoff."""
+        if size not in self._constants:
+            point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
+            self._constants[size] = (self._follower if size else self._payoff).numbers(point)
+        return self._constants[size]
+
+    @property
+    def rounding(self) -> str:
+        """A warning if the step divides by so small a parameter that rounding is blown up with it."""
+        tiny = {p for p, value in self.problem.parameters.items() if value.is_Rational and 0 < abs(value) < 1e-9}
+        for size, values in self._constants.items() if tiny else ():
+            for constant, value in zip(self._follower.constants, values, strict=False) if size else ():
+                if abs(value) > 1e10 and constant.free_symbols & tiny:
+                    culprit = min(constant.free_symbols & tiny, key=str)
+                    return (
+                        f"the step divides by {culprit}, which is so small that rounding may swamp the result."
+                        f" {self.problem.scheme.advice}"
+                    ).strip()
+        return ""
+
+    def model(self, sizes: Iterable[Fraction]) -> Model:
+        return Model(
+            self.step,
+            self.follower,
+            self.payoff,
+            tuple(float(self.problem.number(x)) for x in self.recipe.start.values()),
+            tuple(Noise(law.kind != "discrete", law.fresh) for law in self.recipe.noise.values()),
+            {size: self.constants(size) for size in sizes},
+            self.constants(None),
+        )
+
+    def explain(self, failure: PathFailure) -> InputError:
+        problem, scheme = self.problem, self.problem.scheme
+        lowering, program = (self._step, self.step) if failure.size else (self._payoff, self.payoff)
+        index, operands = origin(program, self.constants(failure.size), failure)
+        instruction, place = program.instructions[index], f"{scheme.name}, {lowering.places[index]}"
+        if instruction.operation == "constant":
+            constant = lowering.constants[instruction.args[0]]
+            advice = scheme.advice if failure.size and scheme.advice else "Set other values."
+            return InputError(f"{place}: {text(constant)} has no finite real value{problem.at(constant)}. {advice}")
+        cause, remedy = "overflows", "Try more steps, or other values."
+        if instruction.operation in ("sqrt", "log", "asin", "pow") and (
+            instruction.operation == "asin" or operands[0] <= 0
+        ):
+            name = {"sqrt": "the root", "log": "the logarithm", "pow": "a power"}.get(
+                instruction.operation, "the arcsine"
+            )
+            cause, remedy = (
+                f"takes {name} of {operands[0]:.3g}",
+                "Guard it, as in max(..., 0), or set other values.",
+            )
+        elif instruction.operation in DRAWS:
+            cause, remedy = (
+                f"draws {instruction.operation} with the parameter {min(operands):.3g}",
+                "It must not be negative.",
+            )
+        elif instruction.operation == "div" and operands[1] == 0:
+            cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
+        state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=False))
+        size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
+        return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")

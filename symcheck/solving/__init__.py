@@ -1,0 +1,1 @@
+"""The constants that give a scheme an order."""

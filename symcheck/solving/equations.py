@@ -1,0 +1,158 @@
+"""The equations that make a scheme's local error vanish for every state and parameter."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcheck.algebra.cases import explore
+from symcheck.algebra.field import Element, Field, used
+from symcheck.algebra.operator import Orders
+from symcheck.algebra.region import Region
+from symcheck.algebra.samples import Domain
+from symcheck.errors import Undecided
+from symcheck.proof.local_expansion import LocalExpansion
+from symcheck.proof.pieces import Piece
+from symcheck.schemes.scheme import Scheme
+
+Guard = tuple[sp.Basic, ...]
+
+
+@dataclass(frozen=True)
+class CaseEquations:
+    """Expressions that must vanish in one case of the states, the parameters and the unknowns."""
+
+    guard: Guard  # the conditions of the case that are about the unknowns alone
+    place: tuple[sp.Basic, ...]  # the conditions that limit the parameters for which the case exists
+    pins: int  # how many parameters an equality pins down
+    for_numbers: list[sp.Expr]  # if the unknowns are numbers
+    for_parameters: list[sp.Expr]  # if they may depend on the parameters
+
+
+@dataclass(frozen=True)
+class Systems:
+    cases: list[CaseEquations]
+    limits: tuple[sp.Basic, ...]  # what the scheme asks of the unknowns alone
+    domain: Domain  # of the states and parameters
+    doubt: str  # why constants that fail the equations might still give the order
+    fragile: bool  # whether a function of the parameters could make a divisor or a leading term vanish
+
+
+def by_guard(cases: Sequence[CaseEquations]) -> dict[Guard, list[CaseEquations]]:
+    """The cases for each set of conditions on the unknowns under which the step differs."""
+    groups: dict[Guard, list[CaseEquations]] = {}
+    for case in cases:
+        groups.setdefault(case.guard, []).append(case)
+    return groups
+
+
+class _Moments(LocalExpansion):
+    """Unknowns may move the state at h = 0, as in c*x. Each moment must still match, so none is cut off early."""
+
+    degree = 2
+
+    def _multi_indices(self, piece: Piece, power: int) -> Iterator[Orders]:
+        if self.first_power() == 1:
+            return super()._multi_indices(piece, power)
+        return (o for o in product(range(self.degree + 1), repeat=len(piece.values)) if sum(o) <= self.degree)
+
+
+def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -> Systems:
+    def pure(expr: sp.Basic) -> bool:
+        return bool(expr.free_symbols) and expr.free_symbols <= set(unknowns)
+
+    def work(region: Region) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
+        local = _Moments(scheme, region)
+        local.degree = 2 * order + 1
+        errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
+        coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
+        atoms = {index for c in coefficients for index in used(c.top)}
+        independent = all(_independent(region.field, index, unknowns) for index in atoms)
+        exprs = {index: region.field.generators[index].expr for index in atoms}
+        not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
+        of_states = {i for i, e in exprs.items() if e.free_symbols & states}
+        for_numbers = [e for c in coefficients for e in _split(c, not_numbers)]
+        for_parameters = [_primitive(e, unknowns) for c in coefficients for e in _split(c, of_states)]
+        return for_numbers, for_parameters, independent
+
+    # Limits on the unknowns are applied to the solutions, so that the expansion holds on their boundary too.
+    whole, states = scheme.domain, set(scheme.sde.state)
+    limits = (*filter(pure, whole.requires), *(c > 0 for c in whole.positive if c in unknowns))
+    requires = tuple(c for c in whole.requires if not pure(c))
+    domain = replace(whole, requires=requires, positive=tuple(s for s in whole.positive if s not in unknowns))
+    cases: list[CaseEquations] = []
+    doubt = "a requirement ties the unknowns to the parameters" if sp.Tuple(*requires).has(*unknowns) else ""
+    divisors: list[sp.Expr] = []
+    for outcome in explore(domain, work):
+        region = outcome.region
+        if any(c.has(*unknowns) and not pure(c) for c in outcome.conditions if isinstance(c, sp.Eq)):
+            continue  # a parameter at a value that moves with the unknowns: left to the proof of each solution
+        divisors += region.nonzero
+        fragile = [e for e in region.nonzero if not _survives(e, unknowns)]
+        if sp.Tuple(*outcome.conditions, *region.domain, *region.switches, *fragile).has(*unknowns):
+            doubt = "the step branches on the unknowns, divides by them or takes their roots"
+        if outcome.result is not None and next(outcome.samples(), None):
+            for_numbers, for_parameters, independent = outcome.result
+            conditions = [*outcome.conditions, *region.domain]
+            place = [c for c in conditions if c.free_symbols - states - set(unknowns)]
+            cases.append(
+                CaseEquations(
+                    guard=tuple(filter(pure, outcome.conditions)),
+                    place=tuple(conditions if sp.Tuple(*place).has(*states) else place),
+                    pins=sum(symbol not in unknowns for symbol, _ in region.case.fixed),
+                    for_numbers=for_numbers,
+                    for_parameters=for_parameters,
+                )
+            )
+            if not independent and not doubt:
+                doubt = "the functions in the error are not known to be independent"
+    if not cases:
+        raise Undecided("no point was found that meets its requirements and at which the step is real")
+    can_vanish = any(e.has(*unknowns) and not _survives(e, e.free_symbols - states) for e in divisors)
+    return Systems(cases, limits, domain, doubt, can_vanish)
+
+
+def _survives(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
+    """Whether no choice of the unknowns makes this vanish identically, as with k - c*sigma**2."""
+    others = expr.free_symbols - set(unknowns)
+    return bool(others and expr.is_polynomial()) and any(c.is_Rational for c in sp.Poly(expr, *others).coeffs())
+
+
+def _primitive(equation: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
+    """The equation without its factors that hold no unknown."""
+    factors = sp.Mul.make_args(sp.factor(equation))
+    return sp.expand(sp.Mul(*(factor for factor in factors if factor.has(*unknowns))))
+
+
+def _split(coefficient: Element, varying: set[int]) -> list[sp.Expr]:
+    """What stands in front of each monomial in the varying generators."""
+    field, top = coefficient.field, coefficient.top
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
+    for powers, number in top.terms():
+        own = tuple(0 if i in varying else power for i, power in enumerate(powers))
+        groups.setdefault(tuple(powers[i] for i in varying), {})[own] = number
+    equations = [field.expr(field.ring.from_dict(terms)).as_content_primitive()[1] for terms in groups.values()]
+    return sorted(equations, key=sp.count_ops)
+
+
+def _independent(field: Field, index: int, unknowns: Sequence[sp.Symbol]) -> bool:
+    """Whether a generator is of a kind that has no relation to others of these kinds, beyond those in the field.
+
+    They are symbols, roots of primes and of irreducible polynomials, exponentials, sines and cosines of
+    monomials, and derivatives of unspecified functions at symbols.
+    """
+    generator = field.generators[index]
+    kind, args = generator.kind, generator.args
+    if args and generator.expr.has(*unknowns):
+        return False
+    if not all(a.bottom.is_one() and all(field.generators[i].kind == "symbol" for i in used(a.top)) for a in args):
+        return False
+    if isinstance(kind, int):
+        return bool(used(args[0].top)) or bool(args[0].expr().is_prime)
+    if isinstance(kind, tuple):
+        return all(a.lone() for a in args)
+    if kind in ("exp", "sin", "cos"):
+        return bool(used(args[0].top)) and [c for c, _ in args[0].terms()] == [1]
+    return bool(kind == "symbol")

@@ -1,0 +1,1 @@
+"""Estimates to a tolerance, and studies of convergence."""

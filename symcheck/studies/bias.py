@@ -1,0 +1,202 @@
+"""The bias of a plan: its expectation less the SDE's.
+
+There are three ways to it, and the first that applies is taken.
+
+1. Scheme and SDE both have formulas, and the bias is their difference.
+2. The SDE has a reference value, and the plan's own estimate is compared with it.
+3. Neither. Successive refinements of the plan are compared with each other, and what lies beyond the last is summed
+   as a geometric series. Its ratio is measured: near a boundary it can be far from what the local order suggests.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+from numeric.plans.grid_plan import GridPlan
+from numeric.plans.terms import ExtrapolationTerm
+from numeric.reference.legs import NoValue
+from symcheck.grids.plan import Plan
+from symcheck.references.noise_free.represented import Represented, noise_free
+from symcheck.references.noise_free.values import SIDE_EFFORT, NoiseFree
+from symcheck.references.sde_values import Reference
+from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.sampler import Simulation
+from symcheck.simulation.settings import Settings
+from symcheck.studies.limit import CERTAIN, FINE_STEPS
+
+SLOWEST_RATE = 0.05  # stands in for the rate of differences that do not fall, or that change sign
+UNMEASURED_RATE = 0.5  # stands in for the rate of differences that are all lost in their noise
+SAFE_RATE = 1.0  # a bound counts on no higher rate, in case a slower term hides below a fast one
+COARSEST_STEPS = 4
+MAIN_STREAM, CORRECTION_STREAM, FINE_STREAM, DOUBLING_STREAM = 0, 2, 5, 6
+
+
+@dataclass(frozen=True)
+class Bias:
+    """`value` is the best estimate. `bound` is what a tolerance must leave for it, beside the run's own half-width."""
+
+    value: float
+    stderr: float
+    bound: float
+
+
+class BiasGauge:
+    """Measures biases as finely as a tolerance needs, and keeps its simulations for the next plan."""
+
+    def __init__(self, compiled: Compiled, settings: Settings, tolerance: float, reference: Reference | None) -> None:
+        self.compiled, self.settings, self.tolerance, self.reference = compiled, settings, tolerance, reference
+        self._runs: dict[Plan, Simulation] = {}
+        self._differences: dict[GridPlan, Simulation] = {}
+
+    def run(self, plan: Plan) -> Simulation:
+        """The plan's own simulation, with at least its pilot drawn."""
+        if plan not in self._runs:
+            run = Simulation(self.compiled, plan, self.settings, stream=MAIN_STREAM)
+            run.pilot()
+            self._runs[plan] = run
+        return self._runs[plan]
+
+    def keep(self, plan: Plan, run: Simulation) -> None:
+        """Take this as the plan's own simulation."""
+        self._runs[plan] = run
+
+    def measure(self, plan: Plan, budget: float) -> Bias:
+        """Each simulation that this needs may take so many path-steps."""
+        if self.reference is None:
+            return self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
+        return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
+
+    def cross_checked(self, plan: Plan, bias: Bias, budget: float) -> Bias:
+        """Neighbouring grids can agree and all be wrong, when a problem is stiff or a period fits their steps."""
+        if self.reference is not None or 2 * plan.steps > FINE_STEPS:
+            return bias
+        fine_plan = replace(plan, steps=FINE_STEPS)
+        if plan.order == plan.base:
+            fine = Simulation(self.compiled, fine_plan, self.settings, stream=FINE_STREAM)
+            fine.refine(self.tolerance / 8, budget)
+        else:  # Sobol points would visit every placement of a refined step, or every cell of all the grids
+            fine = Simulation(self.compiled, fine_plan, replace(self.settings, method="mc"), stream=FINE_STREAM)
+            fine.sample(2**14 // len(plan.grids.terms) ** 2 + 64)
+        own = self.run(plan)
+        gap, noise = own.value - fine.value, math.hypot(own.stderr, fine.stderr)
+        return Bias(gap, noise, abs(gap) + 2 * noise) if abs(gap) - 3 * noise > bias.bound else bias
+
+    @cached_property
+    def _formula(self) -> NoiseFree | Represented | None:
+        with suppress(NoValue):
+            return noise_free(self.compiled.problem, effort=SIDE_EFFORT)
+        return None
+
+    def _by_formula(self, plan: Plan, reference: Reference) -> Bias | None:
+        if self._formula is not None:
+            with suppress(NoValue):
+                exact = self._formula.value(plan.grids)
+                value, error = float(exact.value - reference.exact), exact.error + reference.error
+                return Bias(value, error, abs(value) + error)
+        return None
+
+    def _by_reference(self, plan: Plan, reference: Reference, budget: float) -> Bias:
+        """Sample until the estimate has met the tolerance, or its error is plainly too large."""
+        run = self.run(plan)
+        while True:
+            error = run.value - reference.value
+            bias = Bias(error, math.hypot(run.stderr, reference.error), abs(error) + reference.error)
+            is_met = bias.bound + run.half_width <= self.tolerance
+            is_plain = run.stderr <= max(self.tolerance, abs(error)) / 8
+            if is_met or is_plain or not run.refine(run.stderr / 1.5, budget):
+                return bias
+
+    def _difference(self, plan: Plan, grids: GridPlan, budget: float) -> Simulation:
+        """The value of what a refinement of the plan adds: to a few percent, or until it is negligible."""
+        is_doubling = isinstance(grids.terms[0], ExtrapolationTerm)
+        if grids not in self._differences:
+            settings = replace(self.settings, estimator="independent")
+            stream = DOUBLING_STREAM if is_doubling else CORRECTION_STREAM
+            difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids)
+            difference.pilot()
+            self._differences[grids] = difference
+        difference = self._differences[grids]
+        while True:
+            size = abs(difference.value)
+            if is_doubling:  # a rate is read from these, and a slow one multiplies them
+                wanted = size / 20 if size > self.tolerance / 15 else self.tolerance / 30
+            else:
+                wanted = max(size / 10, self.tolerance / 8)
+            if difference.stderr <= wanted or not difference.refine(max(wanted, difference.stderr / 3), budget):
+                return difference
+
+    def _by_doubling(self, plan: Plan, budget: float) -> Bias:
+        """From three differences between grids of m and 2m steps. They end at the plan's steps, if those allow."""
+        first = plan.steps
+        while first % 2 == 0 and first >= 2 * COARSEST_STEPS and 8 * first > plan.steps:
+            first //= 2
+        levels = [replace(plan, steps=first * 2**level) for level in range(3)]
+        *_, last = differences = [self._difference(level, level.grids.doubling(), budget) for level in levels]
+        ahead = [d for level, d in zip(levels, differences, strict=True) if level.steps >= plan.steps]
+
+        rate, least_rate = _measured_rate(self._ladder(levels[-1]))
+        beyond = _series_sum(min(rate, plan.order))
+        value = sum(d.value for d in ahead) + beyond * last.value
+        ahead_noise = math.hypot(*(d.stderr for d in ahead))
+        stderr = math.hypot(ahead_noise, beyond * last.stderr)
+        bound = abs(sum(d.value for d in ahead)) + 2 * ahead_noise
+        bound += _series_sum(min(least_rate, SAFE_RATE)) * (abs(last.value) + 2 * last.stderr)
+        return Bias(-value, stderr, bound)
+
+    def _ladder(self, finest: Plan) -> list[tuple[int, Simulation]]:
+        """All the differences by doubling that were measured up to this plan's, with their steps, coarsest first."""
+        halved = (finest.steps >> times for times in reversed(range(finest.steps.bit_length())))
+        rungs = ((steps, replace(finest, steps=steps).grids.doubling()) for steps in halved)
+        return [(steps, self._differences[grids]) for steps, grids in rungs if grids in self._differences]
+
+    def _by_corrections(self, plan: Plan, budget: float) -> Bias:
+        """From what this boost added to the one before, and what the next would add. Each refines steps n-fold."""
+        n = plan.steps
+        lower, own, higher = (GridPlan.boosted(plan.base, plan.boost + change, n) for change in (-1, 0, 1))
+        last = self._difference(replace(plan, boost=plan.boost - 1), own.beyond(lower), budget)
+        following = self._difference(plan, higher.beyond(own), budget)
+        size, ratio = abs(following.value) + 2 * following.stderr, float(n) ** -plan.base
+        if _is_clear(following):
+            measured = abs(following.value) / max(abs(last.value) - 2 * last.stderr, 1e-300)
+            ratio = min(max(ratio, measured), n**-SLOWEST_RATE)
+        bound = size / (1 - max(ratio, n**-UNMEASURED_RATE))
+        return Bias(-following.value / (1 - ratio), following.stderr / (1 - ratio), bound)
+
+
+def _is_clear(difference: Simulation) -> bool:
+    return abs(difference.value) > CERTAIN * difference.stderr + difference.rounding_error
+
+
+def _series_sum(rate: float) -> float:
+    """The sum of all later differences, in units of the last one measured."""
+    return 1 / (2 ** max(rate, SLOWEST_RATE) - 1)
+
+
+def _measured_rate(ladder: Sequence[tuple[int, Simulation]]) -> tuple[float, float]:
+    """The rate at which the finest clear differences fall, and the least rate that is plausible beyond them."""
+    rates = []
+    for (steps, coarse), (finer_steps, fine) in pairwise([rung for rung in ladder if _is_clear(rung[1])]):
+        span = math.log(finer_steps / steps)
+        noise = math.hypot(coarse.stderr / coarse.value, fine.stderr / fine.value) / span
+        has_one_sign = coarse.value * fine.value > 0
+        rates.append((math.log(coarse.value / fine.value) / span, noise) if has_one_sign else (0.0, 0.0))
+    finest = ladder[-1][1]
+    if not rates:
+        # A difference that appears on the finest grids alone is growing, not falling.
+        unknown = SLOWEST_RATE if _is_clear(finest) else UNMEASURED_RATE
+        return unknown, unknown
+    rate, noise = rates[-1]
+    if not _is_clear(finest) and rate <= 0:  # they grew or changed sign on coarser grids, and have died down since
+        return UNMEASURED_RATE, UNMEASURED_RATE
+    if len(rates) == 1 or not _is_clear(finest):
+        return rate, rate - noise
+    # A rate that has fallen may fall as much again. One that has risen may be an accident, before a change of sign.
+    earlier_rate = rates[-2][0]
+    is_steady = abs(rate - earlier_rate) < 2 * noise
+    best = (rate + earlier_rate) / 2 if is_steady else rate
+    return best, min(earlier_rate, 2 * rate - earlier_rate, best - noise)

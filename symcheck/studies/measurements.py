@@ -1,0 +1,128 @@
+"""The error of a plan at one step count, measured as finely as a study needs it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from numeric.reference.legs import NoValue, Value
+from symcheck.errors import InputError
+from symcheck.grids.plan import Plan
+from symcheck.problems.problem import Problem
+from symcheck.references.noise_free.represented import noise_free
+from symcheck.references.sde_values import Reference, decimal
+from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.sampler import Simulation
+from symcheck.simulation.settings import Settings
+from symcheck.studies.results import Row
+
+ROUNDING = 1e-14
+TRIAL = 2**18
+
+
+class NoFormula(InputError):
+    """The noise-free method does not apply, or would be too much work."""
+
+
+class SampledRow:
+    """With no reference, a second and independent run at twice the steps stands in for it."""
+
+    def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, reference: Reference | None) -> None:
+        self.plan, self.reference = plan, reference
+        self.adaptive = not (settings.samples or settings.tolerance)
+        self.runs = [Simulation(compiled, plan, settings)]
+        if reference is None:
+            self.runs.append(Simulation(compiled, replace(plan, steps=2 * plan.steps), settings, stream=1))
+        for run in self.runs:
+            if self.adaptive:
+                run.pilot()
+            elif settings.samples:
+                run.sample(settings.samples)
+            elif settings.tolerance and not run.reach(settings.tolerance):
+                raise InputError(run.out_of_reach(settings.tolerance))
+
+    @property
+    def doubt(self) -> str:
+        return next((run.doubt for run in self.runs if run.doubt), "")
+
+    @property
+    def spread(self) -> float:
+        """The payoff's standard deviation."""
+        return math.sqrt(self.runs[0].terms[0].variance)
+
+    @property
+    def sampling_helps(self) -> bool:
+        """False once the reference's own error, or rounding, is most of the noise."""
+        return math.hypot(*(run.stderr for run in self.runs)) >= 0.8 * self.row.noise
+
+    @property
+    def row(self) -> Row:
+        run, known = self.runs[0], self.reference
+        other, spread = (known.value, known.error) if known else (self.runs[1].value, self.runs[1].stderr)
+        noise = math.hypot(run.stderr, spread, ROUNDING * abs(other) * max(term.weight for term in run.terms))
+        return Row(self.plan.steps, run.value, run.stderr, run.value - other, noise, run.samples)
+
+    def sharpen(self, ratio: float, budget: float) -> None:
+        """Sample until the error is this many times its noise, or the budget of path-steps is spent."""
+        budget /= len(self.runs)
+        if not self.adaptive or not all(run.steady(budget) for run in self.runs):
+            return
+        while (row := self.row).noise * ratio > abs(row.error) and self.sampling_helps:
+            sampling = math.hypot(*(run.stderr for run in self.runs))
+            target = max(abs(row.error) / (1.2 * ratio), sampling / 3) / math.sqrt(len(self.runs))
+            reached = [run.refine(target, budget) for run in self.runs]
+            if not all(reached):
+                return
+
+
+class ExactValues:
+    """Noise-free values on a user's request: a missing structure is an input error."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.warnings: tuple[str, ...] = ()
+        with self._explained():
+            self.formula = noise_free(problem, settings.digits)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except NoValue as reason:
+            raise NoFormula(
+                f"{self.problem.scheme.name} has no noise-free value here: {reason} Method qmc needs none."
+            ) from None
+
+    def value(self, plan: Plan) -> Value:
+        with self._explained():
+            value = self.formula.value(plan.grids)
+        # The formulas square every root, so they would not notice a negative number under one.
+        if not self.formula.surely_real:
+            plain = Plan(plan.base, plan.steps, min(plan.boost, 2), plan.extrapolate)
+            Simulation(Compiled(self.problem), plain, Settings("mc", threads=self.settings.threads)).sample(TRIAL)
+            self.warnings = (f"the value assumes that every root stays real, as it did on {TRIAL:,} simulated paths.",)
+        return value
+
+
+class ExactRow:
+    doubt = ""
+    spread = 0.0
+    sampling_helps = False
+
+    def __init__(self, exact: ExactValues, plan: Plan, reference: Reference | None) -> None:
+        value = exact.value(plan)
+        other = (
+            Value(reference.exact, reference.error) if reference else exact.value(replace(plan, steps=2 * plan.steps))
+        )
+        self.row = Row(
+            plan.steps,
+            float(value.value),
+            0.0,
+            float(value.value - other.value),
+            value.error + other.error,
+            0,
+            digits=decimal(value, exact.settings.digits),
+        )
+
+    def sharpen(self, ratio: float, budget: float) -> None:
+        """There is no noise to remove."""

@@ -1,0 +1,266 @@
+"""The search for the plan that meets a tolerance at least cost.
+
+Each boost has one candidate plan. The candidate with the lowest forecast cost is tried; if its bias is too large, it
+gets more steps and waits for its turn again. So the first that succeeds is the cheapest.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+from numeric.estimators.estimator import PILOT
+from symcheck.errors import InputError
+from symcheck.grids.plan import MAX_BOOST, Plan
+from symcheck.problems.problem import Problem
+from symcheck.references.sde_values import InfiniteValue, Reference, find_reference, hybrid_reference
+from symcheck.simulation.compiled import BrokenPath, Compiled
+from symcheck.simulation.sampler import BUDGET, Simulation
+from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
+from symcheck.studies.bias import SLOWEST_RATE, Bias, BiasGauge
+from symcheck.studies.limit import FINE_STEPS, check_moments
+
+FIRST_STEPS = 4
+MAX_MC_STEPS = 2**17
+MAX_GROWTH = 8  # of the steps, from one trial to the next
+AIMED_SHARE, ALLOWED_SHARE = 1 / 3, 2 / 3  # of the tolerance, for the bias
+CHEAP = 1e7  # path-steps that cost less than the search for a better plan
+SIDE_BUDGET = 3e8  # path-steps that a measurement may take even if the run itself is cheaper
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A plan with its finished run. `shortfall` says why the tolerance is not met, and is empty if it is."""
+
+    plan: Plan
+    run: Simulation
+    bias: Bias | None
+    shortfall: str = ""
+
+
+@dataclass
+class _Candidate:
+    """The next plan to try at one boost, and those that were tried before it."""
+
+    plan: Plan
+    cost: float  # in path-steps; a lower bound until its pilot is drawn
+    has_pilot: bool = False
+    tried: list[tuple[Plan, Bias]] = field(default_factory=list)
+
+
+def best_reference(problem: Problem, settings: Settings) -> Reference | None:
+    """The SDE's value from a formula, the file or the PDE. Raises InfiniteValue."""
+    try:
+        return find_reference(problem.original) or hybrid_reference(problem.original, settings)
+    except InfiniteValue:
+        raise
+    except InputError:
+        return None
+
+
+def gauge_for(compiled: Compiled, settings: Settings, tolerance: float, reference: Reference | None) -> BiasGauge:
+    """A reference serves only if its own error leaves most of the tolerance."""
+    is_sharp = reference is not None and reference.error <= tolerance / 4
+    return BiasGauge(compiled, settings, tolerance, reference if is_sharp else None)
+
+
+def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Settings) -> Bias | None:
+    """The bias of a run whose steps the user chose, at no more than a few times its cost. None if it has none."""
+    assert settings.tolerance is not None
+    try:
+        gauge = gauge_for(compiled, settings, settings.tolerance, best_reference(compiled.problem, settings))
+    except InfiniteValue:
+        return None
+    gauge.keep(plan, run)
+    if gauge.reference is not None:
+        return gauge.measure(plan, budget=0.0)
+    if plan.boost == 1 and plan.steps * (8 if plan.steps % 8 else 1) > _max_steps(plan, settings):
+        return None
+    budget = run.cost + CHEAP
+    try:
+        return gauge.cross_checked(plan, gauge.measure(plan, budget), budget)
+    except BrokenPath:  # on a coarser grid than the one that was asked for
+        return None
+
+
+class Planner:
+    """`first` is the coarsest plan to try. With `may_boost`, higher boosts of it are tried too."""
+
+    def __init__(self, compiled: Compiled, settings: Settings, first: Plan, may_boost: bool) -> None:
+        self.compiled, self.settings, self.first, self.may_boost = compiled, settings, first, may_boost
+        self.sampling: Choice | None = None  # the run that an interruption can report
+
+    def meet(self, tolerance: float) -> Choice:
+        try:
+            reference = best_reference(self.compiled.problem, self.settings)
+        except InfiniteValue as reason:
+            gauge = gauge_for(self.compiled, self.settings, tolerance, None)
+            return Choice(self.first, gauge.run(self.first), None, str(reason))
+        choice = self._search(gauge_for(self.compiled, self.settings, tolerance, reference), BUDGET)
+        if choice.shortfall and choice.bias is None and not choice.run.is_unreliable:
+            return self._within_means(choice, reference)
+        return choice if choice.shortfall else replace(choice, shortfall=self._objection(choice, tolerance, reference))
+
+    def _within_means(self, refused: Choice, reference: Reference | None) -> Choice:
+        """The best estimate that a second or two will buy, when the tolerance is beyond any plan."""
+        tolerance = refused.run.half_width
+        while refused.run.forecast(tolerance / 4) < SIDE_BUDGET / 10:
+            tolerance /= 2
+        choice = self._search(gauge_for(self.compiled, self.settings, tolerance, reference), 10 * SIDE_BUDGET)
+        return replace(choice, shortfall=refused.shortfall)
+
+    def _objection(self, choice: Choice, tolerance: float, reference: Reference | None) -> str:
+        """What speaks against an estimate whose bias and half-width add up to the tolerance."""
+        if reference is not None:
+            error = choice.run.value - reference.value
+            if abs(error) + reference.error <= tolerance:
+                return ""
+            if abs(error) - reference.error > tolerance:
+                return f"the estimate is {error:.2g} from the SDE's value {reference.value:.10g}."
+        if choice.run.is_unreliable:
+            return choice.run.doubt
+        return check_moments(self.compiled.problem, self.settings).flaw
+
+    def _search(self, gauge: BiasGauge, budget: float) -> Choice:
+        candidates = [_Candidate(self.first, cost=0.0)]
+        waiting = list(candidates)
+        while waiting and (candidate := min(waiting, key=lambda c: c.cost)).cost <= budget:
+            try:
+                if not candidate.has_pilot:
+                    self._forecast(gauge, candidate)
+                    continue
+                if (trial := self._try(gauge, candidate, budget)) is None:
+                    continue
+            except BrokenPath:  # on one of our own coarse trials, that only calls for a finer one
+                if candidate.plan.steps > FINE_STEPS:
+                    raise
+                self._move(candidate, 4 * candidate.plan.steps)
+                continue
+            bias, is_met = trial
+            if is_met:
+                return Choice(candidate.plan, gauge.run(candidate.plan), bias)
+            candidate.tried.append((candidate.plan, bias))
+            if (steps := self._next_steps(gauge, candidate)) is None:
+                waiting.remove(candidate)
+            else:
+                self._move(candidate, steps)
+            if candidate is candidates[-1] and (boosted := self._next_boost(candidates)):
+                candidates.append(boosted)
+                waiting.append(boosted)
+        return self._best_effort(gauge, candidates, budget)
+
+    def _forecast(self, gauge: BiasGauge, candidate: _Candidate) -> None:
+        """Give a candidate its cost. A coarse grid can have so heavy a tail that a finer one is cheaper."""
+
+        def cost(plan: Plan) -> float:
+            run = gauge.run(plan)
+            return max(run.forecast(gauge.tolerance / 2 / run.quantile), run.cost)
+
+        plan = candidate.plan
+        finer = replace(plan, steps=min(4 * plan.steps, _max_steps(plan, self.settings)))
+        candidate.cost, candidate.has_pilot = max(cost(plan), candidate.cost), True
+        if plan.boost == 1 and finer.steps > plan.steps and candidate.cost > max(SIDE_BUDGET, 2 * PILOT * finer.cost):
+            is_cheaper = cost(finer) < candidate.cost
+            if is_cheaper or gauge.run(plan).is_unreliable:
+                candidate.plan, candidate.cost, candidate.has_pilot = finer, 0.0, False
+                return
+        if candidate.cost > SIDE_BUDGET and gauge.run(plan).is_unreliable:
+            candidate.cost = math.inf  # a forecast from a few paths is too low, and the variance may be infinite
+
+    def _try(self, gauge: BiasGauge, candidate: _Candidate, budget: float) -> tuple[Bias, bool] | None:
+        """The plan's bias, and whether its run has met the tolerance. None if it costs far more than was forecast."""
+        plan, tolerance, run = candidate.plan, gauge.tolerance, gauge.run(candidate.plan)
+        side_budget = min(max(4 * candidate.cost, SIDE_BUDGET), budget)
+        bias = gauge.measure(plan, side_budget)
+        if bias.bound + run.half_width > tolerance and bias.bound > ALLOWED_SHARE * tolerance:
+            return bias, False
+        self.sampling = Choice(plan, run, bias)
+        if not run.reach(tolerance - bias.bound, min(2 * side_budget, budget)):
+            self.sampling, candidate.cost, candidate.has_pilot = None, 2 * side_budget, False
+            return None
+        if reference := gauge.reference:
+            # One run in twenty falls outside its own interval. Here that can be seen, and more samples mend it.
+            while abs(run.value - reference.value) + reference.error > tolerance and run.half_width > tolerance / 8:
+                if not run.reach(run.half_width / 1.5, budget):
+                    break
+            bias = gauge.measure(plan, side_budget)
+        self.sampling = None
+        bias = gauge.cross_checked(plan, bias, side_budget / 4)
+        return bias, bias.bound + run.half_width <= tolerance
+
+    def _move(self, candidate: _Candidate, steps: int) -> None:
+        growth = steps / candidate.plan.steps
+        candidate.plan = replace(candidate.plan, steps=steps)
+        # The corrections of a boost shrink as the steps grow, so its cost may fall.
+        candidate.cost = candidate.cost * growth / 2 if candidate.plan.boost == 1 else 0.0
+        candidate.has_pilot = False
+
+    def _next_steps(self, gauge: BiasGauge, candidate: _Candidate) -> int | None:
+        """The steps at which the bias should be small enough, at its measured rate. None if there is no hope."""
+        plan, bias = candidate.tried[-1]
+        most, rate = _max_steps(plan, self.settings), _observed_rate(candidate.tried)
+        growth = math.log(max(bias.bound / (AIMED_SHARE * gauge.tolerance), 1.0)) / max(rate, SLOWEST_RATE)
+        # On coarse grids a stiff problem shows no rate at all, so only fine ones may end the search.
+        # Differences take longer still, since a change of sign among them looks like no rate at all.
+        is_fine = plan.steps > (FINE_STEPS // 2 if gauge.reference else 2 * FINE_STEPS)
+        is_hopeless = is_fine and growth > math.log(64 * most / plan.steps)
+        if plan.steps >= most or (is_hopeless and len(candidate.tried) > 1):
+            return None
+        steps = max(math.ceil(plan.steps * math.exp(min(growth, math.log(MAX_GROWTH)))), plan.steps * 5 // 4)
+        if gauge.reference is None and plan.boost == 1:  # so that the differences measured so far serve again
+            steps = 2 ** max(round(math.log2(steps)), plan.steps.bit_length())
+        return min(steps, most)
+
+    def _next_boost(self, candidates: list[_Candidate]) -> _Candidate | None:
+        """A higher boost is worth a trial if the last is costly, and has cut the bias as its order promises."""
+        last = candidates[-1]
+        plan, bias = last.tried[0]
+        if not self.may_boost or plan.boost == MAX_BOOST or last.cost < CHEAP or plan.steps > FIRST_STEPS:
+            return None
+        if len(candidates) > 1 and bias.bound > candidates[-2].tried[0][1].bound * plan.steps ** (-plan.base / 2):
+            return None
+        if len(last.tried) > 1 and _observed_rate(last.tried) < plan.order / 2:
+            return None
+        boosted = replace(plan, boost=plan.boost + 1)
+        return _Candidate(boosted, cost=PILOT * boosted.cost)
+
+    def _best_effort(self, gauge: BiasGauge, candidates: list[_Candidate], budget: float) -> Choice:
+        """The plan with the least bias among those tried, and why it falls short."""
+        tried = [pair for candidate in candidates for pair in candidate.tried]
+        if not tried:
+            plan = candidates[0].plan
+            run = gauge.run(plan)
+            return Choice(plan, run, None, run.doubt if run.is_unreliable else run.out_of_reach(gauge.tolerance))
+        if gauge.reference is None:  # a bound from coarse grids says little once the differences have failed to fall
+            tried = [candidate.tried[-1] for candidate in candidates if candidate.tried]
+        plan, bias = min(tried, key=lambda pair: pair[1].bound)
+        run = gauge.run(plan)
+        run.reach(max(gauge.tolerance / 2, bias.bound / 10), min(budget, SIDE_BUDGET))
+        if gauge.reference is not None:
+            bias = gauge.measure(plan, 0.0)
+            finding = f"on {plan.title} the bias is {bias.value:.2g}, against the SDE's {gauge.reference.value:.10g}"
+        else:
+            finding = f"on {plan.title} the bias may still be as large as {bias.bound:.2g}"
+        if all(candidate.cost > budget for candidate in candidates):
+            obstacle = f"a finer plan has too heavy a tail, or would take over {budget:.0e} path-steps"
+        else:
+            obstacle = "it does not fall fast enough for any number of steps within reach"
+        return Choice(plan, run, bias, f"{finding}, and {obstacle}. Loosen the tolerance, or try another scheme.")
+
+
+def _observed_rate(tried: list[tuple[Plan, Bias]]) -> float:
+    """The rate at which the bias fell over the last two trials, or the plan's order after only one."""
+    plan, bias = tried[-1]
+    if len(tried) == 1 or not bias.bound:
+        return plan.order
+    earlier_plan, earlier = tried[-2]
+    rate = math.log(max(earlier.bound / bias.bound, 1.0)) / math.log(plan.steps / earlier_plan.steps)
+    return min(rate, plan.order)
+
+
+def _max_steps(plan: Plan, settings: Settings) -> int:
+    """A boost has a placement for every choice of steps, and the grids of an extrapolation are laid out together."""
+    if plan.boost > 1:
+        return 2 ** max(12 - 2 * plan.boost, 3)
+    most = MAX_SOBOL_STEPS if settings.method == "qmc" else MAX_MC_STEPS
+    return 2 ** int(math.log2(most / plan.extrapolate**2))

@@ -1,0 +1,1 @@
+"""The claims and experiments of Lombardo (2025)."""

@@ -1,0 +1,66 @@
+"""The figures and tables of Lombardo (2025), computed again and set beside the published numbers."""
+
+import tomllib
+from collections.abc import Callable
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from importlib.resources import files
+
+from symcheck.arguments import whole
+from symcheck.errors import InputError, suggestion
+from symcheck.thesis.experiments import costs, variances
+from symcheck.thesis.experiments import slopes as orders
+from symcheck.thesis.experiments.comparison import Experiment, Spec
+
+_KINDS = {
+    "orders": orders.run,
+    "variances": variances.run,
+    "estimators": costs.estimators,
+    "efficiency": costs.efficiency,
+}
+
+
+def select(pattern: str = "") -> dict[str, Spec]:
+    """The experiment of this name, or else those whose name holds the pattern."""
+    # Decimals keep the printed digits, which say how far a figure was rounded.
+    specs = tomllib.loads((files(__name__) / "published.toml").read_text(encoding="utf-8"), parse_float=Decimal)
+    if not isinstance(pattern, str):
+        raise InputError(f"an experiment's name is text, such as 'cir-orders-1', not {pattern!r}.")
+    wanted = pattern if pattern in specs or set(pattern) & set("*?") else f"*{pattern}*"
+    chosen = {name: spec for name, spec in specs.items() if fnmatchcase(name, wanted)}
+    if not chosen:
+        hint = suggestion(pattern, specs, f"The experiments are {', '.join(specs)}.")
+        raise InputError(f"no experiment matches '{pattern}'.{hint}")
+    return {name: spec | {"set": {key: str(v) for key, v in spec["set"].items()}} for name, spec in chosen.items()}
+
+
+def reproduce(
+    name: str = "",
+    *,
+    full: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> tuple[Experiment, ...]:
+    """Run the experiment of this name, or else those whose name holds it, in which * and ? are wildcards.
+
+    `full` samples to the published precision, which takes hours.
+    """
+    chosen, done = select(name), 0.0
+    options = {"seed": whole("seed", seed, 0), "threads": threads}
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share
+        if progress:
+            progress(min(done, len(chosen)), len(chosen))
+
+    experiments = []
+    for key, spec in chosen.items():
+        found = _KINDS[spec["kind"]](spec, full, options, advance)
+        values = ", ".join(f"{parameter} = {value}" for parameter, value in spec["set"].items())
+        description = f"{spec['payoff']} with {values}"
+        notes = tuple(dict.fromkeys([*spec.get("notes", ()), *found.warnings]))
+        rows, curves = tuple(found.rows), tuple(found.curves)
+        experiments.append(Experiment(key, spec["source"], description, rows, found.axes, curves, notes))
+    return tuple(experiments)
