@@ -1,4 +1,4 @@
-"""A run's rounds of sampling, kept in a file. docs/checkpoints.md gives the format.
+"""A run's rounds of sampling, kept in a file. docs/guides/checkpoints.md gives the format.
 
 A run is deterministic, so on resuming under the same build it asks for the same rounds in the same order, and is
 answered from here until the record ends. Another build may ask for other rounds. It starts a new generation of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from symcheck.thesis.catalogue import catalogue
 
-PAGE = (Path(__file__).parents[3] / "docs" / "errata.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "thesis" / "errata.md").read_text(encoding="utf-8")
 MISPRINTS = [claim for claim in catalogue() if claim.id.startswith("misprint.")]
 
 
