@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from benchmarks.timing import Result, seconds
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import Tally
-from numeric.estimators.workers import Remote, pack, run_blocks
+from numeric.estimators.workers import RemoteWorkers, pack, run_blocks
 from symcheck.grids.plan import Plan
 from symcheck.problems.problem import pose
 from symcheck.simulation.compiled import Compiled
@@ -44,7 +44,7 @@ def measure() -> Iterator[Result]:
     tally.begin_round()
     first = next(tally.blocks(SAMPLES))
     blocks = list(
-        islice(tally.blocks(SAMPLES), -int(-Remote(Executor(), CORES).task_cost(SAMPLES * STEPS) // first.cost))
+        islice(tally.blocks(SAMPLES), -int(-RemoteWorkers(Executor(), CORES).task_cost(SAMPLES * STEPS) // first.cost))
     )
     task, outcome = pack(blocks), run_blocks(blocks)
     block = seconds(lambda: run_blocks(blocks)) / len(blocks)

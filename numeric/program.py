@@ -37,7 +37,7 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Model:
+class PathProgram:
     """A scheme and a payoff at given values.
 
     Where the step draws a coordinate exactly, only the finest of some coupled grids runs it. The others run the

@@ -58,7 +58,9 @@ class Estimator:
         """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
         self.runner.fill((tally, max(PILOT, tally.samples)) for tally in self.tallies)
         while math.inf > self.stderr > stderr:
-            targets = self._doubled() if self.quasi or not self.carriers else self._allocated(stderr, budget)
+            targets = (
+                self._doubled() if self.quasi or not self.effective_sample_size else self._allocated(stderr, budget)
+            )
             cost = sum(max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True))
             if cost > budget or cost <= self.cost:
                 return False
@@ -147,7 +149,7 @@ class Estimator:
         return math.sqrt(sum(self._shares()))
 
     @property
-    def carriers(self) -> float:
+    def effective_sample_size(self) -> float:
         """How many samples the variance really rests on: few when an event is rare or a tail is heavy."""
         drawn = [t for t in self.tallies if t.samples]
         variance = sum(t.moments[:, 3].sum() / t.samples**2 for t in drawn)
@@ -156,9 +158,9 @@ class Estimator:
 
     def steady(self, budget: float) -> bool:
         """Add samples until the variance rests on enough of them. False if the budget ends first."""
-        while self.carriers < FEW and 4 * self.cost <= budget:
+        while self.effective_sample_size < FEW and 4 * self.cost <= budget:
             self.runner.fill([(tally, 4 * tally.samples) for tally in self.tallies])
-        return self.carriers >= FEW
+        return self.effective_sample_size >= FEW
 
     @property
     def quantile(self) -> float:

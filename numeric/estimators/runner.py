@@ -10,13 +10,13 @@ from itertools import islice
 from typing import Any, Protocol
 
 from numeric.estimators.tally import Tally
-from numeric.estimators.workers import Remote, Threads
+from numeric.estimators.workers import LocalWorkers, RemoteWorkers
 from numeric.sampling.blocks import Block
 
 IN_FLIGHT = 4  # tasks for each worker
 
 # Called with the path-steps done and planned in the current round of sampling.
-Progress = Callable[[float, float], None]
+ProgressCallback = Callable[[float, float], None]
 # A round of sampling: some tallies, each with the samples that it is to reach.
 Goals = Sequence[tuple[Tally, int]]
 Task = list[tuple[Tally, Block]]
@@ -35,7 +35,7 @@ class Journal(Protocol):
 @dataclass(frozen=True)
 class Runner:
     threads: int | None
-    progress: Progress | None = None
+    progress: ProgressCallback | None = None
     executor: Any = None
     journal: Journal | None = None
 
@@ -58,7 +58,7 @@ class Runner:
                 self.journal.note(goals, last=True)
 
     def _run(self, goals: Goals, planned: float) -> None:
-        workers = Threads(self.threads) if self.executor is None else Remote(self.executor, self.threads)
+        workers = LocalWorkers(self.threads) if self.executor is None else RemoteWorkers(self.executor, self.threads)
         tasks = _tasks(goals, lambda: workers.task_cost(planned))
         flying: deque[tuple[Task, Future[Any]]] = deque()
         with closing(workers):

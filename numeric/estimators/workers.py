@@ -21,7 +21,7 @@ BUNDLE = 32  # full blocks in a remote task: enough to hide its overhead, and li
 RECOUNT = 2.0  # seconds between looks at the size of a cluster
 
 # The moments of some blocks, up to the first in which a path failed.
-Outcome = tuple[list[np.ndarray], PathFailure | None]
+BlockResults = tuple[list[np.ndarray], PathFailure | None]
 
 
 class WorkerFailure(Exception):
@@ -32,7 +32,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_blocks(blocks: Iterable[Block]) -> Outcome:
+def run_blocks(blocks: Iterable[Block]) -> BlockResults:
     """Compiles too, since the thread that waits for this must stay free to answer Ctrl-C."""
     moments = []
     for block in blocks:
@@ -68,7 +68,7 @@ def is_executor(candidate: Any) -> bool:
     return isinstance(candidate, Executor) or (hasattr(candidate, "get_executor") and hasattr(candidate, "nthreads"))
 
 
-class Threads:
+class LocalWorkers:
     def __init__(self, threads: int | None) -> None:
         self.size = threads or available_cores()
         self._pool = ThreadPoolExecutor(self.size)
@@ -76,10 +76,10 @@ class Threads:
     def task_cost(self, planned: float) -> float:
         return 0.0
 
-    def submit(self, blocks: Sequence[Block]) -> Future[Outcome]:
+    def submit(self, blocks: Sequence[Block]) -> Future[BlockResults]:
         return self._pool.submit(run_blocks, blocks)
 
-    def outcome(self, future: Future[Outcome]) -> Outcome:
+    def outcome(self, future: Future[BlockResults]) -> BlockResults:
         return future.result()
 
     def close(self) -> None:
@@ -87,7 +87,7 @@ class Threads:
         self._pool.shutdown(wait=False)
 
 
-class Remote:
+class RemoteWorkers:
     """A caller's executor or Dask client, which stays open. `threads` overrides what it says of its size."""
 
     def __init__(self, executor: Any, threads: int | None) -> None:
@@ -111,7 +111,7 @@ class Remote:
     def submit(self, blocks: Sequence[Block]) -> Future[bytes]:
         return _asked(self._executor.submit, run_packed, source_digest(), pack(blocks))
 
-    def outcome(self, future: Future[bytes]) -> Outcome:
+    def outcome(self, future: Future[bytes]) -> BlockResults:
         return pickle.loads(_asked(future.result))
 
     def close(self) -> None:

@@ -11,10 +11,10 @@ from numeric.kernel.compiler import jit
 
 TILE = 256  # paths that advance together; one row of work is this many numbers
 
-Row = types.CPointer(types.float64)
-Words = types.CPointer(types.uint64)
+RowPointer = types.CPointer(types.float64)
+WordPointer = types.CPointer(types.uint64)
 # Generated kernels: (state, noise, constants, outputs, generator, lanes) -> the first failed lane, or TILE.
-KERNEL = types.int64(Row, Row, Row, Row, Words, types.int64)
+KERNEL = types.int64(RowPointer, RowPointer, RowPointer, RowPointer, WordPointer, types.int64)
 
 # No fast-math flag: NaN must survive, and vector and scalar lanes must round alike.
 OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}

@@ -11,7 +11,7 @@ import numpy as np
 
 from numeric.kernel.cache import load
 from numeric.pde.sweeps import FLOOR, GROUP, SOURCE
-from numeric.pde.tree import Formula, Level, Tree
+from numeric.pde.tree import BinomialTree, Formula, Level
 from numeric.reference.legs import NoValue
 
 ESCAPE = 1e-9  # the probability that x ever reaches an end of its grid
@@ -28,7 +28,7 @@ class LongSteps(NoValue):
 class Equation:
     """The functions take positions relative to the start, in the coordinate whose noise is not the variance's."""
 
-    tree: Tree
+    tree: BinomialTree
     h: float
     dx: float
     diagonals: Formula  # (variance) -> the three entries of a row of the implicit matrix
@@ -75,7 +75,7 @@ def require_room(equation: Equation, down: float, up: float) -> None:
         raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
 
 
-def _groups(tree: Tree) -> int:
+def _groups(tree: BinomialTree) -> int:
     return math.ceil(max(len(tree.last), *(len(level.variances) for level in tree.levels)) / GROUP)
 
 

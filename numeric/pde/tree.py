@@ -19,14 +19,14 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Tree:
+class BinomialTree:
     levels: list[Level]
     last: np.ndarray  # the variances at time T
     peak: float  # the largest that the mean variance gets
     lag: float  # how far the mean has fallen behind because no node was high or low enough, relative to the peak
 
 
-def build_tree(steps: int, node: Formula, chance: Formula, negligible: float) -> Tree:
+def build_tree(steps: int, node: Formula, chance: Formula, negligible: float) -> BinomialTree:
     """`node(n, k)` gives a node's variance and the mean that it aims at; `chance(aim, down, up)` the probability.
 
     Nodes are skipped while the probability of ever reaching one is below `negligible`.
@@ -48,4 +48,4 @@ def build_tree(steps: int, node: Formula, chance: Formula, negligible: float) ->
         end = n + 2 - int(np.searchsorted(np.cumsum(reached[::-1]), tail))
         levels.append(Level(here, np.clip(down, first, end - 1) - first, np.clip(up, first, end - 1) - first, p))
         here, aims, weights = following[first:end], later_aims[first:end], reached[first:end]
-    return Tree(levels, here, size, lag / size if size else 0.0)
+    return BinomialTree(levels, here, size, lag / size if size else 0.0)

@@ -28,7 +28,7 @@ _LONGEST = 2_000
 _HALVINGS = 10
 
 
-class Law(Protocol):
+class LogPriceLaw(Protocol):
     def cumulant(self, z: acb, origin: Fraction, bits: int) -> acb:
         """log E exp(z (X - origin)) to within 2**-bits, continued analytically to Im z > 0."""
 
@@ -57,7 +57,7 @@ class Crossing:
     negligible: bool
 
 
-def find_crossing(law: Law, jump: PowerJump, bits: int) -> Crossing:
+def find_crossing(law: LogPriceLaw, jump: PowerJump, bits: int) -> Crossing:
     """The lowest saddle point: there is one in each gap that the poles leave in the strip where the law has moments."""
     poles = sorted(map(float, jump.gains))
     # The law has the moments 0 and 1. With them as ends too, each gap that meets the strip has an end inside it.
@@ -83,7 +83,7 @@ def find_crossing(law: Law, jump: PowerJump, bits: int) -> Crossing:
     return Crossing(c, width, negligible=False)
 
 
-def _gaps(law: Law, ends: Sequence[float]) -> list[Callable[[float], float]]:
+def _gaps(law: LogPriceLaw, ends: Sequence[float]) -> list[Callable[[float], float]]:
     """A logarithmic scale for each gap, which at minus infinity tends to an end where the law has a moment."""
 
     def between(start: float, stop: float) -> Callable[[float], float]:
@@ -107,7 +107,7 @@ def _descend(height: Callable[[float], float], place: Callable[[float], float], 
     return place(v)
 
 
-def integrate(law: Law, jump: PowerJump, crossing: Crossing, bits: int) -> arb:
+def integrate(law: LogPriceLaw, jump: PowerJump, crossing: Crossing, bits: int) -> arb:
     """The jump's integral through the crossing, to about 2**-bits of the integral of its modulus."""
     with working_precision(bits + 64):
         c = arb(crossing.at)

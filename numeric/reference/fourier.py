@@ -13,7 +13,7 @@ from flint import acb, arb
 
 from numeric.precision import working_precision
 from numeric.reference.conversion import ball, bits_for, precisions, to_value
-from numeric.reference.legs import Leg, NoValue, Value
+from numeric.reference.legs import AffineLeg, NoValue, Value
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
@@ -40,7 +40,7 @@ class Jump:
         return lambda z: (-z * k).exp() * (cash / z + asset / (z - 1))
 
 
-def decompose(legs: Sequence[Leg]) -> tuple[Fraction, Fraction, list[Jump]]:
+def decompose(legs: Sequence[AffineLeg]) -> tuple[Fraction, Fraction, list[Jump]]:
     """`cash, asset, jumps` such that the expectation is `cash + asset*M(1)` plus the jumps' integrals."""
     cash = asset = Fraction(0)
     changes: dict[Fraction, tuple[Fraction, Fraction]] = {}
@@ -58,12 +58,12 @@ def decompose(legs: Sequence[Leg]) -> tuple[Fraction, Fraction, list[Jump]]:
     return cash, asset, [Jump(at, *change) for at, change in changes.items() if any(change)]
 
 
-def payoff_size(legs: Sequence[Leg], forward: arb) -> arb:
+def payoff_size(legs: Sequence[AffineLeg], forward: arb) -> arb:
     """A bound on the expectation under any probability law with E exp(X) = forward."""
     return sum((abs(ball(leg.cash)) + abs(ball(leg.asset) * forward) for leg in legs), arb(0))
 
 
-def invert(transform: Transform, legs: Sequence[Leg], digits: int) -> Value:
+def invert(transform: Transform, legs: Sequence[AffineLeg], digits: int) -> Value:
     """The expectation of the legs under a law of total mass 1, which may be signed.
 
     `transform` maps an array of nodes z to the array of E exp(z X): complex128 when `digits <= 11`, and
@@ -87,7 +87,7 @@ def invert(transform: Transform, legs: Sequence[Leg], digits: int) -> Value:
 class _Line:
     """The trapezoidal rule on z = 1/2 + i u. Heights u are dyadic, so halving the step reuses every node."""
 
-    def __init__(self, transform: Transform, legs: Sequence[Leg], digits: int) -> None:
+    def __init__(self, transform: Transform, legs: Sequence[AffineLeg], digits: int) -> None:
         self.transform, self.digits = transform, digits
         self.cash, self.asset, self.jumps = decompose(legs)
         self.kernels = [jump.kernel() for jump in self.jumps]

@@ -10,7 +10,7 @@ from flint import acb, arb
 from numeric.precision import working_precision
 from numeric.reference.contour import PowerJump, find_crossing, integrate
 from numeric.reference.conversion import ball, bits_for, precisions, require_non_negative, to_value
-from numeric.reference.legs import Infinite, Leg, NoValue, PowerLeg, Value
+from numeric.reference.legs import AffineLeg, Infinite, NoValue, PowerLeg, Value
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _unwound_log(w: acb, beta: acb, d: acb, T: arb) -> acb:
     return unwound.log() - d * turn + (w * (d * turn).exp() / unwound).log()
 
 
-def expectation(model: Heston, legs: Sequence[Leg], digits: int) -> Value:
+def expectation(model: Heston, legs: Sequence[AffineLeg], digits: int) -> Value:
     """The expected payoff of puts, calls and digitals: see `power_expectation`."""
     return power_expectation(model, [power for leg in legs for power in leg.powers()], digits)
 

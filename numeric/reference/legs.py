@@ -5,10 +5,10 @@ from fractions import Fraction
 
 
 @dataclass(frozen=True)
-class Leg:
+class AffineLeg:
     """Pays `cash + asset*exp(x)` when `low < x <= high`, where x is the log-price and None is unbounded.
 
-    A put is `Leg(None, log K, K, -1)`. Any discounting is already inside `cash` and `asset`.
+    A put is `AffineLeg(None, log K, K, -1)`. Any discounting is already inside `cash` and `asset`.
     """
 
     low: Fraction | None

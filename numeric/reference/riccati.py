@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, legendre
 
 from numeric.reference.fourier import DOUBLE_DIGITS, decompose, invert
-from numeric.reference.legs import Infinite, Leg, NoValue, Value
+from numeric.reference.legs import AffineLeg, Infinite, NoValue, Value
 
 _STAGES = 7  # order 13
 _TOLERANCE = 1e-12
@@ -182,7 +182,7 @@ class _Cumulant:
             self.octaves[octave] = interpolant, 3 * errors[row].max() + np.abs(interpolant.coef[-2:]).sum()
 
 
-def expectation(model: Affine, price: int, legs: Sequence[Leg]) -> Value:
+def expectation(model: Affine, price: int, legs: Sequence[AffineLeg]) -> Value:
     """The expected payoff of the legs in this coordinate, to about 11 digits of the payoff's size."""
     direction = np.eye(len(model.start))[price]
     cumulant = _Cumulant(model, direction)

@@ -13,7 +13,7 @@ from numeric.kernel.normals import GENERATOR_WORDS
 from numeric.kernel.source import kernel_source, output_rows
 from numeric.plans.tape import Tape
 from numeric.plans.terms import Term
-from numeric.program import Model, PathFailure, Program
+from numeric.program import PathFailure, PathProgram, Program
 from numeric.sampling import machine
 from numeric.sampling.lanes import MOMENTS
 from numeric.sampling.paths import GROUPS, Paths, build_paths, no_paths
@@ -35,7 +35,7 @@ class Stream:
     A later `generation` has independent random numbers, with which to continue the samples of an earlier one.
     """
 
-    model: Model
+    model: PathProgram
     term: Term
     quasi: bool
     weighted: bool
@@ -110,7 +110,7 @@ class Block:
         stream, model, tape = self.stream, self.stream.model, self.stream.tape
         size, noises = len(model.start), max(len(model.noises), 1)
         random = np.random.default_rng(stream.seeds(0, self.number))
-        work = machine.Work(
+        work = machine.Workspace(
             states=_rows(size * len(tape.signs)),
             noise=_rows(noises),
             sums=_rows(2 * noises * tape.sums),

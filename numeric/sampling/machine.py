@@ -37,7 +37,7 @@ class Jobs(NamedTuple):
     keys: np.ndarray
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """Memory, in rows of TILE numbers."""
 
     states: np.ndarray
@@ -58,7 +58,7 @@ def _row(pointer: Any, index: int) -> Any:
 
 
 @compiled
-def _open(pool: int, code: Code, paths: Paths, work: Work, sobol: Any, key: Any, first: int, lanes: int) -> None:
+def _open(pool: int, code: Code, paths: Paths, work: Workspace, sobol: Any, key: Any, first: int, lanes: int) -> None:
     """Fill a pool with quasi-random increments."""
     noises, cells, spare = len(code.smooth), address(work.cells), address(work.spare)
     head, count, parent = paths.pools[pool, 0], paths.pools[pool, 1], paths.pools[pool, 2]
@@ -95,7 +95,7 @@ def _open(pool: int, code: Code, paths: Paths, work: Work, sobol: Any, key: Any,
 
 
 @compiled
-def _advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Work, lanes: int) -> bool:
+def _advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Workspace, lanes: int) -> bool:
     """Call a kernel. If a path fails, keep its inputs and return False."""
     constants = ahead(address(code.constants), size * code.constants.shape[1])
     lane = call_kernel(kernel, state, noise, constants, address(work.outputs), address(work.generator), lanes)
@@ -115,7 +115,7 @@ def _tile(
     follower: int,
     code: Code,
     paths: Paths,
-    work: Work,
+    work: Workspace,
     sobol: Any,
     repeats: Any,
     key: Any,
@@ -169,7 +169,7 @@ def _tile(
 
 @compiled
 def run(
-    step: int, follower: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Work, sobol: np.ndarray
+    step: int, follower: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Workspace, sobol: np.ndarray
 ) -> bool:
     """Record the moments of each sample, and of its first branch's payoff. False if a path failed."""
     value, sample = address(work.outputs), address(work.spare)
@@ -204,7 +204,7 @@ SIGNATURE = types.boolean(
     _arrays(Code, "i2 f1 i1 f1 f1 f2 b1 b1"),
     _arrays(Paths, "i2 i2 i1 f3 i2 f2"),
     _arrays(Jobs, "i2 i2 u1"),
-    _arrays(Work, "f1 f1 f1 f1 f1 f1 i1 u1 f2 f1"),
+    _arrays(Workspace, "f1 f1 f1 f1 f1 f1 i1 u1 f2 f1"),
     types.uint64[:, ::1],
 )
 

@@ -95,7 +95,7 @@ class Atoms:
             return derivative.subs(list(zip(slots, points, strict=True)))
 
         def partials() -> list[Element]:
-            return [self.unspecified(function, raised(orders, i), args) for i in range(len(args))]
+            return [self.unspecified(function, shift_order(orders, i), args) for i in range(len(args))]
 
         return self._atom((function.__name__, orders), args, expr, partials)
 
@@ -112,9 +112,11 @@ class Atoms:
         if index is None:
             index = self.field.add(Generator(expr(), kind, tuple(args), partials))
             if positive:
-                self.region.declare_positive(index, strictly=not relation or self.region.never_zero(relation[1].top))
+                self.region.declare_positive(
+                    index, strictly=not relation or self.region.never_zero(relation[1].numerator)
+                )
             if relation:
-                self.field.relate(index, relation[0], relation[1].top)
+                self.field.relate(index, relation[0], relation[1].numerator)
         return self.field.at(index)
 
     def _positive_factors(self, element: Element, action: str) -> list[tuple[Element, int]]:
@@ -182,10 +184,10 @@ class Atoms:
         self.region.require_certain(u, f"takes the {kind} of")
         if not u:
             return u
-        side = 1 if u.top.leading_coefficient() > 0 else -1
+        side = 1 if u.numerator.leading_coefficient() > 0 else -1
         return self._atom(kind, [u * side], lambda: shown((u * side).expr()), lambda: [rate()]) * side
 
 
-def raised(orders: tuple[int, ...], position: int, by: int = 1) -> tuple[int, ...]:
+def shift_order(orders: tuple[int, ...], position: int, by: int = 1) -> tuple[int, ...]:
     """A multi-index with one entry changed."""
     return (*orders[:position], orders[position] + by, *orders[position + 1 :])

@@ -28,7 +28,7 @@ _FIELD_SIZES = (24, 96, 384, 1536)
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[T]):
+class CaseResult(Generic[T]):
     """What a computation gave in one case: a result, or the reason why nothing is defined there."""
 
     domain: Domain
@@ -91,7 +91,7 @@ def _deep_recursion() -> Iterator[None]:
         sys.setrecursionlimit(limit)
 
 
-def explore(domain: Domain, work: Callable[[Region], T]) -> list[Outcome[T]]:
+def explore(domain: Domain, work: Callable[[Region], T]) -> list[CaseResult[T]]:
     """The outcomes of the work in cases that cover the domain, up to the zeros that each region still lists."""
     pending, outcomes = [Case()], []
     seen = set(pending)
@@ -110,7 +110,7 @@ def explore(domain: Domain, work: Callable[[Region], T]) -> list[Outcome[T]]:
     return outcomes
 
 
-def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[Region, Outcome[T] | None]:
+def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[Region, CaseResult[T] | None]:
     for size in _FIELD_SIZES:
         try:
             region = Region(Field(size), case, domain.positive, domain.pointwise)
@@ -120,13 +120,13 @@ def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[R
                 return region, None
             if not all(_impose(expander, condition) for condition in (*pinned, *domain.requires)):
                 return region, None
-            return region, Outcome(domain, region, work(region))
+            return region, CaseResult(domain, region, work(region))
         except Undefined as reason:
-            return region, Outcome(domain, region, None, str(reason))
+            return region, CaseResult(domain, region, None, str(reason))
         except Undecided as reason:
             if not case.optional:
                 raise
-            return region, Outcome(domain, region, None, str(reason))
+            return region, CaseResult(domain, region, None, str(reason))
         except OutOfGenerators:
             continue
     raise Undecided("it holds too many different roots and functions")

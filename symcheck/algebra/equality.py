@@ -11,7 +11,7 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.cases import Outcome
+from symcheck.algebra.cases import CaseResult
 from symcheck.algebra.functions import adopt, by_name, switching_values
 from symcheck.algebra.logic import SIGNS, is_condition
 from symcheck.algebra.principal import principal_value
@@ -94,7 +94,7 @@ def _in_common_symbols(pairs: Sequence[Pair], domain: Domain) -> tuple[list[Pair
     return [(left, right) for left, right in sides], domain
 
 
-def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[Outcome], switch: sp.Expr) -> Comparison:
+def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult], switch: sp.Expr) -> Comparison:
     """A switch at f(x) = 0 cannot be solved for x. What holds for every number in the place of f(x) holds there too."""
     domain = outcomes[0].domain
     everything = sp.Tuple(sp.Tuple(*pairs), sp.Tuple(*domain.requires))
@@ -114,7 +114,7 @@ def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[Outcome], s
     raise Undecided(f"it switches where {text(switch)} = 0, and could not be proved there")
 
 
-def _left_out(outcomes: Sequence[Outcome]) -> Iterator[str]:
+def _left_out(outcomes: Sequence[CaseResult]) -> Iterator[str]:
     def describe(conditions: Sequence[sp.Basic]) -> str:
         return " and ".join(text(c).replace("==", "=") for c in conditions)
 
@@ -134,7 +134,7 @@ def _left_out(outcomes: Sequence[Outcome]) -> Iterator[str]:
     yield from (describe(gap) for gap in gaps if not any(set(other) < set(gap) for other in gaps))
 
 
-def _outside(outcomes: Sequence[Outcome], sides: sp.Tuple) -> Iterator[Sample]:
+def _outside(outcomes: Sequence[CaseResult], sides: sp.Tuple) -> Iterator[Sample]:
     """Admissible points to try, if there are any at which a root or logarithm is not real or the algebra gave up."""
     gaps = [o for o in outcomes if o.region.domain or (o.result is None and o.undefined != DIVISION)]
     if not gaps:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.atoms import HALF, Atoms, raised
+from symcheck.algebra.atoms import HALF, Atoms, shift_order
 from symcheck.algebra.field import Element
 from symcheck.algebra.functions import (
     REWRITES,
@@ -248,7 +248,8 @@ class Expander:
 
             def rate() -> Series:
                 parts = [
-                    self._unspecified(function, raised(orders, i), args, known) * args[i].derivative() for i in moving
+                    self._unspecified(function, shift_order(orders, i), args, known) * args[i].derivative()
+                    for i in moving
                 ]
                 return sum(parts[1:], parts[0])
 

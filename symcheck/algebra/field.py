@@ -91,31 +91,33 @@ class Field:
                     degrees = polynomial.degrees()
         return polynomial
 
-    def quotient(self, top: Polynomial, bottom: Polynomial) -> Element:
-        if not bottom.is_one():
-            common = top.gcd(bottom) * bottom.leading_coefficient()
-            top, bottom = top / common, bottom / common
-        return Element(self, top, bottom)
+    def quotient(self, numerator: Polynomial, denominator: Polynomial) -> Element:
+        if not denominator.is_one():
+            common = numerator.gcd(denominator) * denominator.leading_coefficient()
+            numerator, denominator = numerator / common, denominator / common
+        return Element(self, numerator, denominator)
 
     def reciprocal(self, element: Element) -> Element:
         """1/element, which the caller knows not to be zero. Lone roots leave the denominator."""
-        top, bottom = element.bottom, element.top
+        numerator, denominator = element.denominator, element.numerator
         for index, power, relation in self._relations:
-            count = int(bottom.term_content().degrees()[index])
+            count = int(denominator.term_content().degrees()[index])
             if count and self.generators[index].kind != "cos":
                 root, turns = self.ring.gen(index), -(-count // power)
-                top *= root ** (turns * power - count)
-                bottom = bottom / root**count * (root**power - relation) ** turns
-        return self.quotient(self.reduce(top), bottom)
+                numerator *= root ** (turns * power - count)
+                denominator = denominator / root**count * (root**power - relation) ** turns
+        return self.quotient(self.reduce(numerator), denominator)
 
     def rationalised(self, element: Element) -> Element:
         """The same element with square roots cleared from its denominator, where that only cancels factors of it."""
         for index, power, _ in self._relations:
-            if power == 2 and index in used(element.bottom):
-                conjugate = element.bottom.compose(*(-g if i == index else g for i, g in enumerate(self.ring.gens())))
-                if not (norm := self.reduce(element.bottom * conjugate)).is_zero():
-                    cleared = self.quotient(self.reduce(element.top * conjugate), norm)
-                    if (element.bottom % cleared.bottom).is_zero() and not cleared - element:
+            if power == 2 and index in used(element.denominator):
+                conjugate = element.denominator.compose(
+                    *(-g if i == index else g for i, g in enumerate(self.ring.gens()))
+                )
+                if not (norm := self.reduce(element.denominator * conjugate)).is_zero():
+                    cleared = self.quotient(self.reduce(element.numerator * conjugate), norm)
+                    if (element.denominator % cleared.denominator).is_zero() and not cleared - element:
                         element = cleared
         return element
 
@@ -152,72 +154,76 @@ def rational(value: fmpq) -> sp.Rational:
 
 
 class Element:
-    """top/bottom, with the top reduced by the field's relations and the bottom monic."""
+    """numerator/denominator, with the numerator reduced by the field's relations and the denominator monic."""
 
-    __slots__ = ("bottom", "field", "top")
+    __slots__ = ("denominator", "field", "numerator")
 
-    def __init__(self, field: Field, top: Polynomial, bottom: Polynomial) -> None:
-        self.field, self.top, self.bottom = field, top, bottom
+    def __init__(self, field: Field, numerator: Polynomial, denominator: Polynomial) -> None:
+        self.field, self.numerator, self.denominator = field, numerator, denominator
 
     def __bool__(self) -> bool:
-        return not self.top.is_zero()
+        return not self.numerator.is_zero()
 
     def __neg__(self) -> Element:
-        return Element(self.field, -self.top, self.bottom)
+        return Element(self.field, -self.numerator, self.denominator)
 
     def __add__(self, other: Element) -> Element:
-        if self.bottom == other.bottom:
-            return self.field.quotient(self.top + other.top, self.bottom)
-        common = self.bottom.gcd(other.bottom)
-        left, right = other.bottom / common, self.bottom / common
-        return self.field.quotient(self.field.reduce(self.top * left + other.top * right), self.bottom * left)
+        if self.denominator == other.denominator:
+            return self.field.quotient(self.numerator + other.numerator, self.denominator)
+        common = self.denominator.gcd(other.denominator)
+        left, right = other.denominator / common, self.denominator / common
+        return self.field.quotient(
+            self.field.reduce(self.numerator * left + other.numerator * right), self.denominator * left
+        )
 
     def __sub__(self, other: Element) -> Element:
         return self + -other
 
     def __mul__(self, other: Element | int | Fraction) -> Element:
         if isinstance(other, Element):
-            pairs = len(self.top) * len(other.top) + len(self.bottom) * len(other.bottom)
+            pairs = len(self.numerator) * len(other.numerator) + len(self.denominator) * len(other.denominator)
             check_growth(pairs * self.field.size)
-            return self.field.quotient(self.field.reduce(self.top * other.top), self.bottom * other.bottom)
+            return self.field.quotient(
+                self.field.reduce(self.numerator * other.numerator), self.denominator * other.denominator
+            )
         if not other:
             return self.field.zero
-        return Element(self.field, self.top * fmpq(other.numerator, other.denominator), self.bottom)
+        return Element(self.field, self.numerator * fmpq(other.numerator, other.denominator), self.denominator)
 
     def __pow__(self, power: int) -> Element:
-        check_growth(math.comb(max(len(self.top), len(self.bottom)) + power - 1, power) * self.field.size)
-        return self.field.quotient(self.field.reduce(self.top**power), self.bottom**power)
+        check_growth(math.comb(max(len(self.numerator), len(self.denominator)) + power - 1, power) * self.field.size)
+        return self.field.quotient(self.field.reduce(self.numerator**power), self.denominator**power)
 
     def diff(self, variable: int) -> Element:
         field = self.field
-        result = field.derivative(self.top, variable)
-        if self.bottom.is_one():
+        result = field.derivative(self.numerator, variable)
+        if self.denominator.is_one():
             return result
-        result -= self * field.derivative(self.bottom, variable)
-        return result * Element(field, field.unit, self.bottom)
+        result -= self * field.derivative(self.denominator, variable)
+        return result * Element(field, field.unit, self.denominator)
 
     def generators(self) -> set[int]:
-        return {*used(self.top), *used(self.bottom)}
+        return {*used(self.numerator), *used(self.denominator)}
 
     def powers(self, index: int) -> list[Element]:
         """The coefficients of the powers of a generator that the denominator does not hold."""
-        rest, found = self.top, []
+        rest, found = self.numerator, []
         while not rest.is_zero():
             rest, coefficient = divmod(rest, self.field.ring.gen(index))
-            found.append(self.field.quotient(coefficient, self.bottom))
+            found.append(self.field.quotient(coefficient, self.denominator))
         return found
 
     def lone(self) -> Generator | None:
         """The generator that this element is, if it is one."""
-        indices = used(self.top)
-        if len(indices) == 1 and self.bottom.is_one() and self.top == self.field.ring.gen(indices[0]):
+        indices = used(self.numerator)
+        if len(indices) == 1 and self.denominator.is_one() and self.numerator == self.field.ring.gen(indices[0]):
             return self.field.generators[indices[0]]
         return None
 
     def factors(self) -> tuple[Fraction, list[tuple[Polynomial, int]]]:
         """A constant and irreducible polynomials with their powers, negative in the denominator."""
-        check_growth((len(self.top) + len(self.bottom)) * self.field.size**2)
-        (up, above), (down, below) = self.top.factor(), self.bottom.factor()
+        check_growth((len(self.numerator) + len(self.denominator)) * self.field.size**2)
+        (up, above), (down, below) = self.numerator.factor(), self.denominator.factor()
         constant = up / down
         powers = [(f, int(m)) for f, m in above] + [(f, -int(m)) for f, m in below]
         return Fraction(int(constant.p), int(constant.q)), powers
@@ -225,8 +231,8 @@ class Element:
     def terms(self) -> list[tuple[Fraction, Element]]:
         """The element as a sum of rational multiples of monomials over its denominator."""
         return [
-            (Fraction(int(c.p), int(c.q)), self.field.quotient(self.field.ring.term(1, powers), self.bottom))
-            for powers, c in self.top.terms()
+            (Fraction(int(c.p), int(c.q)), self.field.quotient(self.field.ring.term(1, powers), self.denominator))
+            for powers, c in self.numerator.terms()
         ]
 
     def expr(self) -> sp.Expr:

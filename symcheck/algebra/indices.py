@@ -99,11 +99,11 @@ class Normaliser:
             return all(map(self._divides, value.args if value.is_Mul else [value.base]))
         if self._is_fixed(value):
             return _is_not_zero(value)
-        top = sp.numer(sp.together(value))
-        if not self._is_fixed(top.xreplace({s: sp.Dummy() for s in COUNTERS})) or not top.is_polynomial():
+        numerator = sp.numer(sp.together(value))
+        if not self._is_fixed(numerator.xreplace({s: sp.Dummy() for s in COUNTERS})) or not numerator.is_polynomial():
             return False
-        parameters = top.free_symbols - set(COUNTERS)
-        for coefficient in sp.Poly(top, *parameters).coeffs() if parameters else [top]:
+        parameters = numerator.free_symbols - set(COUNTERS)
+        for coefficient in sp.Poly(numerator, *parameters).coeffs() if parameters else [numerator]:
             poly = sp.Poly(coefficient, *COUNTERS)
             if all((c * poly.coeff_monomial(1)).is_positive for c in poly.coeffs()):
                 return True

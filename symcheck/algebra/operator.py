@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.atoms import raised
+from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.equality import compare
 from symcheck.algebra.functions import adopt, by_name, release
 from symcheck.algebra.printing import LINE, latex, latex_lines, text
@@ -30,7 +30,7 @@ def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[
     def derivative(orders: Orders, taken: Orders) -> C:
         for i, count in enumerate(taken):
             if count:
-                return diff(derivative(orders, raised(taken, i, -1)), i)
+                return diff(derivative(orders, shift_order(taken, i, -1)), i)
         return right[orders]
 
     result: dict[Orders, C] = {}

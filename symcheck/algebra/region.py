@@ -187,7 +187,7 @@ class Region:
     def _exclude_zeros(self, factor: Polynomial) -> None:
         lone = self.field.element(factor).lone()
         if lone and isinstance(lone.kind, int):
-            self._exclude_zeros(lone.args[0].top)
+            self._exclude_zeros(lone.args[0].numerator)
         elif not self.never_zero(factor):
             _remember(self.nonzero, self.field.expr(factor))
 

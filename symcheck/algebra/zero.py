@@ -7,7 +7,7 @@ from itertools import islice
 import sympy as sp
 
 from symcheck.algebra import balls
-from symcheck.algebra.cases import Outcome, explore
+from symcheck.algebra.cases import CaseResult, explore
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.functions import adopt, by_name
 from symcheck.algebra.printing import text
@@ -54,7 +54,7 @@ def witness_at(sample: Sample, value: float, function: sp.Expr | None = None) ->
     return Witness(point, value, function)
 
 
-def find_witness(outcome: Outcome, residual: sp.Expr, function: sp.Expr | None = None) -> Witness | None:
+def find_witness(outcome: CaseResult, residual: sp.Expr, function: sp.Expr | None = None) -> Witness | None:
     shown = [residual, *outcome.domain.states] if function is not None else [residual]
     for sample in islice(outcome.samples(*shown), 40):
         if as_declared(sample) and sample.sign(residual):
@@ -80,7 +80,7 @@ def counterexample(residuals: Sequence[sp.Expr], domain: Domain | None = None) -
     return first_difference(reduce_in_cases(together, domain))
 
 
-def reduce_in_cases(residuals: Sequence[sp.Expr], domain: Domain) -> list[Outcome[list[tuple[int, sp.Expr]]]]:
+def reduce_in_cases(residuals: Sequence[sp.Expr], domain: Domain) -> list[CaseResult[list[tuple[int, sp.Expr]]]]:
     """In each case of the domain, the residuals that do not reduce to zero, with their indices."""
 
     def work(region: Region) -> list[tuple[int, sp.Expr]]:
@@ -90,7 +90,7 @@ def reduce_in_cases(residuals: Sequence[sp.Expr], domain: Domain) -> list[Outcom
     return explore(domain, work)
 
 
-def first_difference(outcomes: Sequence[Outcome]) -> tuple[int, sp.Expr, Witness] | None:
+def first_difference(outcomes: Sequence[CaseResult]) -> tuple[int, sp.Expr, Witness] | None:
     """A residual that is left, with a witness. None if none is left and some case holds a point; else Undecided."""
     outcomes = [outcome for outcome in outcomes if outcome.result is not None]
     left = [(outcome, index, residual) for outcome in outcomes for index, residual in outcome.result or []]

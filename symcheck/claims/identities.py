@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from symcheck.algebra.atoms import raised
+from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.equality import check_names, compare, declared_sign
 from symcheck.algebra.functions import minimum
 from symcheck.algebra.operator import Operator, as_expression
@@ -106,7 +106,7 @@ def near_misses(side: Any) -> list[Any]:
             return []
         terms: Mapping[Any, Any] = side.terms
         first, *_, last = [*terms, *terms]
-        longer = raised(first, 0) if isinstance(side, Operator) else (*first, "Z")
+        longer = shift_order(first, 0) if isinstance(side, Operator) else (*first, "Z")
 
         def term(key: Any, coefficient: Any) -> Any:
             return (

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from symcheck.algebra.atoms import raised
+from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.claims.identities import Identity
@@ -18,7 +18,7 @@ def _chain_rule(terms: Mapping[Orders, sp.Expr], image: sp.Tuple, variable: sp.S
     for orders, coefficient in terms.items():
         result[orders] += coefficient.diff(variable)
         for i, component in enumerate(image):
-            result[raised(orders, i)] += coefficient * component.diff(variable)
+            result[shift_order(orders, i)] += coefficient * component.diff(variable)
     return result
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.cases import Outcome
+from symcheck.algebra.cases import CaseResult
 from symcheck.algebra.field import Element, used
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
@@ -44,14 +44,14 @@ def singular_sets(coefficients: Iterable[Element], region: Region, states: Seque
             if lone and lone.kind == "exp" and lone.expr.func is sp.exp:
                 continue
             if lone and (isinstance(lone.kind, int) or lone.kind == "exp"):
-                logs = [field.generators[i] for i in used(lone.args[0].top) if field.generators[i].kind == "log"]
+                logs = [field.generators[i] for i in used(lone.args[0].numerator) if field.generators[i].kind == "log"]
                 vanishing(logs[0].args[0] if lone.kind == "exp" and logs else lone.args[0])
             elif (expr := field.expr(factor)).has(*states) and _can_vanish(expr, region, factor, states):
                 found.append(zero_set(expr, states))
 
     for coefficient in coefficients:
-        vanishing(Element(field, coefficient.bottom, field.unit))
-        for index in used(coefficient.top):
+        vanishing(Element(field, coefficient.denominator, field.unit))
+        for index in used(coefficient.numerator):
             if field.generators[index].kind == "log":
                 vanishing(field.generators[index].args[0])
     return list(dict.fromkeys(found))
@@ -63,7 +63,7 @@ def _can_vanish(expr: sp.Expr, region: Region, factor: object, states: Sequence[
     return not region.never_zero(factor) or at_boundary == 0
 
 
-def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[sp.Basic]) -> list[str]:
+def assumptions(scheme: Scheme, outcomes: Sequence[CaseResult], branches: Sequence[sp.Basic]) -> list[str]:
     """Everything that the verdict rests on, one sentence each."""
     states, sentences = scheme.sde.state, []
 
@@ -71,7 +71,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[Outcome], branches: Sequence[
         if unique := list(dict.fromkeys(items)):
             sentences.append(template.format(", ".join(unique)))
 
-    def within(outcome: Outcome, condition: sp.Basic) -> str:
+    def within(outcome: CaseResult, condition: sp.Basic) -> str:
         if all(condition in region.domain for region in regions):
             return text(condition)
         return f"{text(condition)} (where {' and '.join(map(_equation, outcome.conditions)) or 'nothing else is said'})"

@@ -10,7 +10,7 @@ from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 from symcheck.proof.local_expansion import LocalExpansion, Terms
-from symcheck.proof.pieces import Piece
+from symcheck.proof.pieces import StepPiece
 from symcheck.schemes.sde import SDE
 
 
@@ -20,7 +20,7 @@ def _subject(coordinates: Sequence[sp.Symbol], verb: str) -> str:
     return f"{', '.join(others)} and {last} {verb}" if others else f"{last} {verb}s"
 
 
-def _expectation(pieces: Sequence[Piece], values: Sequence[Series]) -> Series:
+def _expectation(pieces: Sequence[StepPiece], values: Sequence[Series]) -> Series:
     first, *others = (piece.expect(value) for piece, value in zip(pieces, values, strict=True))
     return sum(others, first)
 

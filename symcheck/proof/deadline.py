@@ -10,7 +10,7 @@ from symcheck.errors import InputError, Undecided
 from symcheck.isolation import Progress, Stages, is_isolated, run_isolated
 
 MAX_SECONDS = 1_000_000
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
 def read_timeout(timeout: Any) -> float | None:
@@ -21,7 +21,7 @@ def read_timeout(timeout: Any) -> float | None:
     return float(timeout)
 
 
-def progress_within(seconds: float | None, stages: Stages[Result]) -> Progress[Result]:
+def progress_within(seconds: float | None, stages: Stages[T]) -> Progress[T]:
     """How far a generator function, which can be pickled, gets within the limits.
 
     With no time limit it runs in this process, and starts again in one of its own only if it grows large.
@@ -42,7 +42,7 @@ def progress_within(seconds: float | None, stages: Stages[Result]) -> Progress[R
     return Progress(reached if progress.last is None else progress.last, progress.stopped)
 
 
-def within(seconds: float | None, work: Callable[[], Result]) -> Result:
+def within(seconds: float | None, work: Callable[[], T]) -> T:
     """The result of work that can be pickled. Raises Undecided if there is none within the limits."""
     progress = progress_within(seconds, partial(_single_stage, work))
     if progress.last is None:
@@ -50,5 +50,5 @@ def within(seconds: float | None, work: Callable[[], Result]) -> Result:
     return progress.last
 
 
-def _single_stage(work: Callable[[], Result]) -> Iterator[Result]:
+def _single_stage(work: Callable[[], T]) -> Iterator[T]:
     yield work()

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from symcheck.algebra.cases import Outcome, explore
+from symcheck.algebra.cases import CaseResult, explore
 from symcheck.algebra.operator import Operator, Orders, as_expression
 from symcheck.algebra.region import Region
 from symcheck.arguments import whole
@@ -25,7 +25,7 @@ from symcheck.schemes.scheme import MAX_ORDER, Scheme
 from symcheck.schemes.sde import SDE, h
 
 
-def joined(sde: SDE, cases: Sequence[tuple[Outcome, dict[Orders, sp.Expr]]]) -> Operator:
+def piecewise_operator(sde: SDE, cases: Sequence[tuple[CaseResult, dict[Orders, sp.Expr]]]) -> Operator:
     """One operator for all cases, piecewise where they differ."""
     cases = sorted(cases, key=lambda pair: -len(pair[0].region.case.fixed))
     terms = {}
@@ -121,5 +121,8 @@ def _expanded(scheme: Scheme, last: int, *, exact: bool, error: bool) -> Expansi
     cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result and next(outcome.samples(), None)]
     if not cases:
         raise Undecided(f"{scheme.name} has no expansion: no admissible point was found at which its step is real")
-    operators = {Fraction(k, 2): joined(scheme.sde, [(o, found[k]) for o, found in cases]) for k in range(2 * last + 1)}
+    operators = {
+        Fraction(k, 2): piecewise_operator(scheme.sde, [(o, found[k]) for o, found in cases])
+        for k in range(2 * last + 1)
+    }
     return Expansion({power: operator for power, operator in operators.items() if operator.terms}, last, scheme.sde)

@@ -9,20 +9,20 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symcheck.algebra.cases import Outcome
+from symcheck.algebra.cases import CaseResult
 from symcheck.algebra.operator import Operator
 from symcheck.algebra.printing import text
 from symcheck.algebra.zero import Witness, find_witness
 from symcheck.errors import Undecided
 from symcheck.proof.assumptions import assumptions
-from symcheck.proof.full_expansion import joined
+from symcheck.proof.full_expansion import piecewise_operator
 from symcheck.proof.leading import Leading
 from symcheck.proof.rare import check_growth, has_rare_outcomes
 from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
 from symcheck.schemes.scheme import Scheme
 
-Case = tuple[Outcome[Leading], Leading]
+JudgedCase = tuple[CaseResult[Leading], Leading]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Judgement:
     """A proof without its error operator, which can cost more than the verdict, and the cases that make it up."""
 
     proof: Proof
-    inhabited: Sequence[Case]
+    inhabited: Sequence[JudgedCase]
 
     def error(self, scheme: Scheme) -> Operator | None:
         if self.proof.power is None:
@@ -39,7 +39,7 @@ class Judgement:
         for outcome, lead in self.inhabited:
             terms = lead.terms if lead.power == 2 * self.proof.power else {}
             parts.append((outcome, {orders: lead.coefficient(orders) for orders in terms}))
-        return joined(scheme.sde, parts)
+        return piecewise_operator(scheme.sde, parts)
 
 
 def first_power_allowed(order: int) -> int:
@@ -51,7 +51,7 @@ def _order_at(power: int) -> int:
     return max(power // 2 - 1, 0)
 
 
-def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[Leading]]) -> Judgement:
+def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[CaseResult[Leading]]) -> Judgement:
     cases, inhabited = _cases(outcomes)
     lowest = min(lead.power for _, lead in cases)
     witnessed, witness = _lowest_witness(scheme, inhabited)
@@ -70,7 +70,7 @@ def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[Outcome[Leadin
     return Judgement(proof, inhabited)
 
 
-def _cases(outcomes: Sequence[Outcome[Leading]]) -> tuple[list[Case], list[Case]]:
+def _cases(outcomes: Sequence[CaseResult[Leading]]) -> tuple[list[JudgedCase], list[JudgedCase]]:
     """The cases in which the step is defined, and those of them in which a point was found."""
     cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result is not None]
     if not cases:
@@ -81,7 +81,7 @@ def _cases(outcomes: Sequence[Outcome[Leading]]) -> tuple[list[Case], list[Case]
     return cases, inhabited
 
 
-def _lowest_witness(scheme: Scheme, inhabited: Sequence[Case]) -> tuple[int | None, Witness | None]:
+def _lowest_witness(scheme: Scheme, inhabited: Sequence[JudgedCase]) -> tuple[int | None, Witness | None]:
     """The lowest power at which some case's error is shown not to be zero, and what shows it."""
     for outcome, lead in sorted(inhabited, key=lambda case: case[1].power):
         if witness := _witness(scheme, outcome, lead):
@@ -89,7 +89,7 @@ def _lowest_witness(scheme: Scheme, inhabited: Sequence[Case]) -> tuple[int | No
     return None, None
 
 
-def _witness(scheme: Scheme, outcome: Outcome[Leading], lead: Leading) -> Witness | None:
+def _witness(scheme: Scheme, outcome: CaseResult[Leading], lead: Leading) -> Witness | None:
     """The lowest monomial that the error operator does not annihilate, at a point of the case."""
     state = scheme.sde.state
     for orders in sorted(lead.terms, key=sum):
@@ -109,7 +109,9 @@ def _verdict(lowest: int, witnessed: int | None, *, needed: int) -> str:
     return "undecided"
 
 
-def _assumptions(scheme: Scheme, outcomes: Sequence[Outcome[Leading]], inhabited: Sequence[Case]) -> tuple[str, ...]:
+def _assumptions(
+    scheme: Scheme, outcomes: Sequence[CaseResult[Leading]], inhabited: Sequence[JudgedCase]
+) -> tuple[str, ...]:
     """What the verdict rests on. Raises Undecided if the outcomes that it ignores as rare may matter."""
     branches = list(dict.fromkeys(branch for o in outcomes if o.result is not None for branch in o.result.branches))
     if has_rare_outcomes(scheme, branches):
@@ -118,7 +120,7 @@ def _assumptions(scheme: Scheme, outcomes: Sequence[Outcome[Leading]], inhabited
     return tuple(assumptions(scheme, shown, branches))
 
 
-def _doubt(cases: Sequence[Case], power: int) -> str:
+def _doubt(cases: Sequence[JudgedCase], power: int) -> str:
     """What keeps the order from being settled at this power, if it is more than the end of the search."""
     leads = [lead for _, lead in cases if lead.power == power]
     for lead in leads:
@@ -133,7 +135,7 @@ def _doubt(cases: Sequence[Case], power: int) -> str:
     return ""
 
 
-def _with_leading_term(proof: Proof, inhabited: Sequence[Case], power: int) -> Proof:
+def _with_leading_term(proof: Proof, inhabited: Sequence[JudgedCase], power: int) -> Proof:
     leads = [lead for _, lead in inhabited if lead.power == power]
     causes = {lead.cause for lead in leads}
     cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."
@@ -146,7 +148,9 @@ def _with_leading_term(proof: Proof, inhabited: Sequence[Case], power: int) -> P
     )
 
 
-def _with_scope(scheme: Scheme, proof: Proof, outcomes: Sequence[Outcome[Leading]], inhabited: Sequence[Case]) -> Proof:
+def _with_scope(
+    scheme: Scheme, proof: Proof, outcomes: Sequence[CaseResult[Leading]], inhabited: Sequence[JudgedCase]
+) -> Proof:
     """Name the states that were left out. Special values of the parameters would only repeat them."""
     general = [lead for outcome, lead in inhabited if not outcome.region.case.optional]
     layers = {f"{text(x)} = 0" for x in scheme.layers}  # each has a proof of its own

@@ -22,9 +22,9 @@ LARGEST_FACTORED = 50_000
 def displayed(coefficient: Element) -> sp.Expr:
     """A coefficient as an expression, factored unless it is very large."""
     owner = coefficient.field
-    if len(coefficient.top) * owner.size <= LARGEST_FACTORED:
+    if len(coefficient.numerator) * owner.size <= LARGEST_FACTORED:
         return coefficient.expr()
-    return owner.expr(coefficient.top) / owner.expr(coefficient.bottom)
+    return owner.expr(coefficient.numerator) / owner.expr(coefficient.denominator)
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symcheck.algebra.atoms import raised
+from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element
 from symcheck.algebra.operator import Orders, compose
 from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
-from symcheck.proof.pieces import Piece, pieces
+from symcheck.proof.pieces import StepPiece, pieces
 from symcheck.proof.stated import stated_moments
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
@@ -86,7 +86,7 @@ class LocalExpansion:
                 terms[orders] = terms.get(orders, self.field.zero) - part
         return {orders: self.field.rationalised(c) for orders, c in terms.items() if c}
 
-    def _multi_indices(self, piece: Piece, power: int) -> Iterator[Orders]:
+    def _multi_indices(self, piece: StepPiece, power: int) -> Iterator[Orders]:
         """Those whose product of increments can reach down to this power."""
         if self.first_power() < 1:
             costs, budget = [1] * len(piece.values), 2
@@ -104,12 +104,12 @@ class LocalExpansion:
 
         return extend((), budget)
 
-    def _product(self, piece: Piece, products: dict[Orders, Series], orders: Orders) -> Series:
+    def _product(self, piece: StepPiece, products: dict[Orders, Series], orders: Orders) -> Series:
         if orders not in products:
             i = next((i for i, count in enumerate(orders) if count), None)
             products[orders] = (
                 Series.monomial(self.field.one)
                 if i is None
-                else self._product(piece, products, raised(orders, i, -1)) * piece.values[i]
+                else self._product(piece, products, shift_order(orders, i, -1)) * piece.values[i]
             )
         return products[orders]

@@ -19,7 +19,7 @@ from symcheck.algebra.functions import normal_cdf
 from symcheck.algebra.region import NoiseInside, Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
-from symcheck.proof.variables import Bounds, Moments, StepExpander
+from symcheck.proof.variables import Bounds, MomentSeries, StepExpander
 from symcheck.schemes.scheme import Scheme
 
 MAX_PIECES = 2000
@@ -35,13 +35,13 @@ class _Cell:
 
 
 @dataclass(frozen=True)
-class Piece:
+class StepPiece:
     """Some values of the step on a set of outcomes."""
 
     values: list[Series]
     weight: Element
     # For each random symbol, later ones first: E[symbol**k on this set], and whether that depends on h.
-    moments: list[tuple[int, Moments, bool]]
+    moments: list[tuple[int, MomentSeries, bool]]
     branches: list[sp.Basic]
     branch_tests: list[Series]  # the values whose signs chose the branches
 
@@ -52,7 +52,7 @@ class Piece:
         return value.scaled(self.weight)
 
 
-def _integrated(value: Series, index: int, moment: Moments, moving: bool) -> Series:
+def _integrated(value: Series, index: int, moment: MomentSeries, moving: bool) -> Series:
     split = cache(lambda j: [(k, c) for k, c in enumerate(value[j].powers(index)) if c])
 
     def rule(power: int) -> Element:
@@ -67,14 +67,14 @@ def pieces(
     region: Region,
     wanted: Sequence[sp.Expr],
     given: Mapping[sp.Symbol, Series],
-    stated: Mapping[sp.Symbol, Moments],
-) -> list[Piece]:
+    stated: Mapping[sp.Symbol, MomentSeries],
+) -> list[StepPiece]:
     """Pieces that cover all outcomes, on each of which the wanted values are polynomials in random symbols."""
     field = region.field
     indices = {z: field.index(z) for z in scheme.noise}
     region.random |= set(indices.values())
     pending = [_Cell(field.one, given, {z: (None, None) for z, law in scheme.noise.items() if law.kind != "discrete"})]
-    done: list[Piece] = []
+    done: list[StepPiece] = []
     while pending:
         cell = pending.pop()
         expander = StepExpander(scheme, region, cell.values, cell.bounds, stated)
@@ -90,7 +90,7 @@ def pieces(
         for z in (z for z in scheme.noise if z not in cell.values):
             moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
             moments.append((indices[z], _moments(z, expander), moving))
-        done.append(Piece(values, cell.weight, moments, expander.branches, expander.branch_tests))
+        done.append(StepPiece(values, cell.weight, moments, expander.branches, expander.branch_tests))
     return done
 
 
@@ -108,7 +108,7 @@ def _split(
     return [replace(cell, bounds={**cell.bounds, noises[0]: pair}) for pair in ((low, inside.cut), (inside.cut, high))]
 
 
-def _moments(z: sp.Symbol, expander: StepExpander) -> Moments:
+def _moments(z: sp.Symbol, expander: StepExpander) -> MomentSeries:
     law, zero, one = expander.scheme.noise[z], expander(sp.S.Zero), expander(sp.S.One)
     low, high = (None, None) if law.kind == "discrete" else expander.ends(z)
 

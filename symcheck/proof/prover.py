@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from symcheck.algebra.cases import Outcome, explore
+from symcheck.algebra.cases import CaseResult, explore
 from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
@@ -184,7 +184,7 @@ def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judge
     return replace(near, proof=replace(near.proof, singular=(), scope=proof.scope, reason=reason))
 
 
-def _check_real(outcomes: Sequence[Outcome[Leading]], layer: sp.Symbol) -> None:
+def _check_real(outcomes: Sequence[CaseResult[Leading]], layer: sp.Symbol) -> None:
     for outcome in outcomes:
         if sample := outcome.gap(layer):
             names = {s: f"{s}/h" if s == layer else str(s) for s in sample.values}

@@ -50,7 +50,7 @@ def _where_unresolved(test: Series, region: Region, states: Sequence[sp.Symbol])
     if first is None:
         return []
     power, leading = first
-    coefficients = [Element(region.field, leading.bottom, leading.top)]
+    coefficients = [Element(region.field, leading.denominator, leading.numerator)]
     with suppress(Undecided):  # only the size of the rest is known
         for later in range(power + 1, power + 1 + LATER_TERMS):
             coefficients.append(test[later])

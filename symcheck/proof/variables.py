@@ -27,7 +27,7 @@ from symcheck.schemes.step import inputs
 # An end of an interval: a threshold as the step writes it, a constant, or None where the law's own range ends.
 End: TypeAlias = "sp.Expr | Element | None"
 Bounds: TypeAlias = tuple[End, End]
-Moments = Callable[[int], Series]
+MomentSeries = Callable[[int], Series]
 
 
 class StepExpander(Expander):
@@ -39,11 +39,11 @@ class StepExpander(Expander):
         region: Region,
         values: Mapping[sp.Symbol, Series],
         bounds: Mapping[sp.Symbol, Bounds],
-        stated: Mapping[sp.Symbol, Moments],
+        stated: Mapping[sp.Symbol, MomentSeries],
     ) -> None:
         super().__init__(region, values, {line.symbol: line.expr for line in scheme.lines})
         self.scheme, self.bounds, self._stated = scheme, bounds, stated
-        self.variables: dict[int, Moments] = {}  # in the order of their making
+        self.variables: dict[int, MomentSeries] = {}  # in the order of their making
         self.branch_tests: list[Series] = []
         self._layered = any(x in values for x in scheme.layers)
         self._consumed: list[sp.Symbol] = []
@@ -106,7 +106,7 @@ class StepExpander(Expander):
         law = self.scheme.noise.get(z)
         return law is not None and law.kind == kind and all(end is None for end in self.bounds[z])
 
-    def _new(self, moments: Moments) -> Series:
+    def _new(self, moments: MomentSeries) -> Series:
         index = self.field.add(Generator(sp.Dummy("noise"), "variable"))
         self.region.random.add(index)
         self.variables[index] = cache(moments)

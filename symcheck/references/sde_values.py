@@ -14,7 +14,7 @@ import sympy as sp
 from numeric.precision import working_precision
 from numeric.reference import cir, heston, riccati
 from numeric.reference.conversion import bits_for, precisions, to_value
-from numeric.reference.legs import Infinite, Leg, NoValue, PowerLeg, Value
+from numeric.reference.legs import AffineLeg, Infinite, NoValue, PowerLeg, Value
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.arguments import choice
@@ -74,8 +74,8 @@ def _exact(
     return None if low is None else number(low), None if high is None else number(high), number(first), number(second)
 
 
-def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[Leg]:
-    return [Leg(*_exact(piece, problem, digits)) for piece in pieces]
+def exact_legs(pieces: list[structure.Leg], problem: Problem, digits: int) -> list[AffineLeg]:
+    return [AffineLeg(*_exact(piece, problem, digits)) for piece in pieces]
 
 
 def _combined(parts: list[tuple[Fraction, Value]]) -> Value:

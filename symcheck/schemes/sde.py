@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symcheck.algebra.atoms import raised
+from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import LINE, latex, text
@@ -114,7 +114,7 @@ class SDE:
         """The multi-index of one derivative in each of the given coordinates."""
         orders = (0,) * len(self.state)
         for position in positions:
-            orders = raised(orders, position)
+            orders = shift_order(orders, position)
         return orders
 
     def operator(self, terms: dict[Orders, sp.Expr]) -> Operator:

@@ -9,7 +9,7 @@ import sympy as sp
 
 from numeric.estimators.estimator import Integrand
 from numeric.kernel.diagnosis import origin
-from numeric.program import DRAWS, Model, Noise, PathFailure, Program
+from numeric.program import DRAWS, Noise, PathFailure, PathProgram, Program
 from symcheck.algebra import balls
 from symcheck.algebra.functions import normal_cdf, where
 from symcheck.algebra.printing import text
@@ -116,8 +116,8 @@ class Compiled:
                     ).strip()
         return ""
 
-    def model(self, sizes: Iterable[Fraction]) -> Model:
-        return Model(
+    def model(self, sizes: Iterable[Fraction]) -> PathProgram:
+        return PathProgram(
             self.step,
             self.follower,
             self.payoff,

@@ -73,9 +73,9 @@ class Simulation(Estimator):
     @property
     def doubt(self) -> str:
         """Why the error bar cannot be trusted, if it cannot."""
-        if self.compiled.rounding or self.carriers >= FEW or not self.integrand.size:
+        if self.compiled.rounding or self.effective_sample_size >= FEW or not self.integrand.size:
             return self.compiled.rounding
-        if not self.carriers:
+        if not self.effective_sample_size:
             return (
                 "every path gave the same value, so the error bar cannot be trusted: it only allows for a rare event"
                 " of ordinary size. If such an event matters, a larger run may show it."

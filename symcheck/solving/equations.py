@@ -14,7 +14,7 @@ from symcheck.algebra.region import Region
 from symcheck.algebra.samples import Domain
 from symcheck.errors import Undecided
 from symcheck.proof.local_expansion import LocalExpansion
-from symcheck.proof.pieces import Piece
+from symcheck.proof.pieces import StepPiece
 from symcheck.schemes.scheme import Scheme
 
 Guard = tuple[sp.Basic, ...]
@@ -53,7 +53,7 @@ class _Moments(LocalExpansion):
 
     degree = 2
 
-    def _multi_indices(self, piece: Piece, power: int) -> Iterator[Orders]:
+    def _multi_indices(self, piece: StepPiece, power: int) -> Iterator[Orders]:
         if self.first_power() == 1:
             return super()._multi_indices(piece, power)
         return (o for o in product(range(self.degree + 1), repeat=len(piece.values)) if sum(o) <= self.degree)
@@ -68,7 +68,7 @@ def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -
         local.degree = 2 * order + 1
         errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
         coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
-        atoms = {index for c in coefficients for index in used(c.top)}
+        atoms = {index for c in coefficients for index in used(c.numerator)}
         independent = all(_independent(region.field, index, unknowns) for index in atoms)
         exprs = {index: region.field.generators[index].expr for index in atoms}
         not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
@@ -128,9 +128,9 @@ def _primitive(equation: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
 
 def _split(coefficient: Element, varying: set[int]) -> list[sp.Expr]:
     """What stands in front of each monomial in the varying generators."""
-    field, top = coefficient.field, coefficient.top
+    field, numerator = coefficient.field, coefficient.numerator
     groups: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
-    for powers, number in top.terms():
+    for powers, number in numerator.terms():
         own = tuple(0 if i in varying else power for i, power in enumerate(powers))
         groups.setdefault(tuple(powers[i] for i in varying), {})[own] = number
     equations = [field.expr(field.ring.from_dict(terms)).as_content_primitive()[1] for terms in groups.values()]
@@ -147,12 +147,14 @@ def _independent(field: Field, index: int, unknowns: Sequence[sp.Symbol]) -> boo
     kind, args = generator.kind, generator.args
     if args and generator.expr.has(*unknowns):
         return False
-    if not all(a.bottom.is_one() and all(field.generators[i].kind == "symbol" for i in used(a.top)) for a in args):
+    if not all(
+        a.denominator.is_one() and all(field.generators[i].kind == "symbol" for i in used(a.numerator)) for a in args
+    ):
         return False
     if isinstance(kind, int):
-        return bool(used(args[0].top)) or bool(args[0].expr().is_prime)
+        return bool(used(args[0].numerator)) or bool(args[0].expr().is_prime)
     if isinstance(kind, tuple):
         return all(a.lone() for a in args)
     if kind in ("exp", "sin", "cos"):
-        return bool(used(args[0].top)) and [c for c, _ in args[0].terms()] == [1]
+        return bool(used(args[0].numerator)) and [c for c, _ in args[0].terms()] == [1]
     return bool(kind == "symbol")

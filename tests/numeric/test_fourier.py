@@ -8,7 +8,7 @@ import pytest
 from flint import acb, ctx
 
 from numeric.reference.fourier import invert
-from numeric.reference.legs import Leg, NoValue
+from numeric.reference.legs import AffineLeg, NoValue
 
 mp = mpmath.mp.clone()
 mp.dps = 80
@@ -23,13 +23,13 @@ def log(number):
 
 
 PAYOFFS = {
-    "put": [Leg(None, log(105), F(105), F(-1))],
-    "call": [Leg(log(90), None, F(-90), F(1))],
-    "far call": [Leg(log(200), None, F(-200), F(1))],
-    "digital": [Leg(log(100), None, F(1), F(0))],
-    "asset or nothing": [Leg(None, log(100), F(0), F(1))],
-    "butterfly": [Leg(log(90), log(100), F(-90), F(1)), Leg(log(100), log(110), F(110), F(-1))],
-    "forward and an empty leg": [Leg(None, None, F(-95), F(1)), Leg(F(5), F(4), F(1), F(1))],
+    "put": [AffineLeg(None, log(105), F(105), F(-1))],
+    "call": [AffineLeg(log(90), None, F(-90), F(1))],
+    "far call": [AffineLeg(log(200), None, F(-200), F(1))],
+    "digital": [AffineLeg(log(100), None, F(1), F(0))],
+    "asset or nothing": [AffineLeg(None, log(100), F(0), F(1))],
+    "butterfly": [AffineLeg(log(90), log(100), F(-90), F(1)), AffineLeg(log(100), log(110), F(110), F(-1))],
+    "forward and an empty leg": [AffineLeg(None, None, F(-95), F(1)), AffineLeg(F(5), F(4), F(1), F(1))],
 }
 # Weight, mean and variance, all exact in binary. None has the forward 100.
 LAWS = {

@@ -14,7 +14,7 @@ from scipy.stats import ncx2
 
 from numeric.reference.fourier import invert
 from numeric.reference.heston import Heston, expectation
-from numeric.reference.legs import Leg, NoValue
+from numeric.reference.legs import AffineLeg, NoValue
 
 mp = mpmath.mp.clone()
 mp.dps = 100
@@ -37,15 +37,15 @@ def discount(r, T):
 
 
 def put(strike, factor=F(1)):
-    return [Leg(None, log(strike), factor * strike, -factor)]
+    return [AffineLeg(None, log(strike), factor * strike, -factor)]
 
 
 def call(strike, factor=F(1)):
-    return [Leg(log(strike), None, -factor * strike, factor)]
+    return [AffineLeg(log(strike), None, -factor * strike, factor)]
 
 
 def digital(strike):
-    return [Leg(log(strike), None, F(1), F(0))]
+    return [AffineLeg(log(strike), None, F(1), F(0))]
 
 
 def payoff(text, factor):

@@ -98,7 +98,7 @@ class AffineMap:
                     None if c == 1 and any(powers) else convert(Fraction(int(c.p), int(c.q))),
                     [index for index, count in enumerate(powers) for _ in range(count)],
                 )
-                for powers, c in element.top.terms()
+                for powers, c in element.numerator.terms()
             ]
             self._known[id(element)] = terms or [(convert(Fraction(0)), [])]
         return self._known[id(element)]
@@ -106,7 +106,7 @@ class AffineMap:
     @property
     def key(self) -> str:
         """Equal for outcomes that move u alike, and so differ by a factor only."""
-        return str([e.top for e in (*self.slopes, *(argument for _, argument in self.helpers.values()))])
+        return str([e.numerator for e in (*self.slopes, *(argument for _, argument in self.helpers.values()))])
 
     def __call__(self, f: Exponentials, siblings: Sequence[tuple[Fraction, AffineMap]]) -> Exponentials:
         """The expectation over this outcome and those with the same key, each with its probability."""

@@ -33,12 +33,12 @@ def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
     for index in (i for i in value.generators() if field.generators[i].kind == "exp"):
         (argument,) = field.generators[index].args
         normals = {z for z, law in step.noises.items() if law == NAMED["normal"]}
-        if argument.generators() - normals or argument.top.total_degree() > 1:
+        if argument.generators() - normals or argument.numerator.total_degree() > 1:
             raise NoValue("the step takes the exponential of the state, or of more than a sum of normals.")
         parts = [(c, tilt + argument * k) for part, tilt in parts for k, c in enumerate(part.powers(index)) if c]
     total = field.zero
     for part, tilt in parts:
-        slopes = {tuple(powers).index(1) if any(powers) else None: rational(c) for powers, c in tilt.top.terms()}
+        slopes = {tuple(powers).index(1) if any(powers) else None: rational(c) for powers, c in tilt.numerator.terms()}
         pending = {*step.noises, *step.draws}
         while pending:
             # A draw's parameters are random too, so it goes before whatever they hold.
@@ -62,7 +62,7 @@ def image(outcomes: Sequence[tuple[Fraction, PolynomialStep]], orders: Orders, d
         monomial = math.prod((new**count for new, count in zip(step.new, orders, strict=True)), start=step.field.one)
         value = _expect(monomial, step, digits)
         roots = sorted(value.generators() - set(step.coordinates))
-        for powers, c in value.top.terms():
+        for powers, c in value.numerator.terms():
             # A root may cancel between outcomes, but only against the root of the same thing.
             under = str([(_spelled(step, i), powers[i]) for i in roots if powers[i]] or "")
             key = tuple(int(powers[x]) for x in step.coordinates), under
@@ -78,5 +78,8 @@ def image(outcomes: Sequence[tuple[Fraction, PolynomialStep]], orders: Orders, d
 def _spelled(step: PolynomialStep, index: int) -> str:
     (argument,) = step.field.generators[index].args
     return str(
-        [argument.top, *(_spelled(step, i) for i in sorted(argument.generators()) if step.field.generators[i].args)]
+        [
+            argument.numerator,
+            *(_spelled(step, i) for i in sorted(argument.generators()) if step.field.generators[i].args),
+        ]
     )

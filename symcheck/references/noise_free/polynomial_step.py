@@ -100,7 +100,7 @@ class PolynomialStep:
         if operation in ("sqrt", "exp"):
             index = self.symbol(operation, a)
             if operation == "sqrt":
-                field.relate(index, 2, a.top)
+                field.relate(index, 2, a.numerator)
             return field.at(index)
         if operation == "fma":
             return a * rest[0] + rest[1]
