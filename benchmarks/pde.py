@@ -14,7 +14,6 @@ from benchmarks.timing import Result, seconds, side_by_side
 from numeric.pde.solver import Equation, reach, solve
 from symcheck.problems.problem import pose
 from symcheck.references.heston_pde import HestonPDE
-from symcheck.simulation.settings import Settings
 
 
 def banded(equation: Equation, positions: np.ndarray) -> np.ndarray:
@@ -39,7 +38,7 @@ def adi_price(size: int) -> float:
 
 
 def measure() -> Iterator[Result]:
-    pde = HestonPDE(pose("heston-nv", None, None), Settings(threads=1))
+    pde = HestonPDE(pose("heston-nv", None, None), threads=1)
     equation = pde.equation(400, 0.0025)
     ends = reach(equation, 0)
     (positions, curve), start = solve(equation, *ends, 1), time.perf_counter()

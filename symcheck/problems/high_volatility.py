@@ -24,7 +24,6 @@ from symcheck.problems.quotient import quotient
 from symcheck.schemes.run import T
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE
-from symcheck.studies.cautions import cautions
 
 _NAME = "the high-volatility representation"
 
@@ -35,10 +34,6 @@ def prepared(problem: Problem, representation: str | None) -> Problem:
         return _high_volatility(problem)
     problem.check_scheme()
     return problem
-
-
-def warnings_about(problem: Problem, provable: bool = True) -> list[str]:
-    return list(dict.fromkeys(warning for part in problem.parts for warning in cautions(part, provable)))
 
 
 def _high_volatility(problem: Problem) -> Problem:

@@ -12,8 +12,8 @@ from symcheck.algebra import balls
 from symcheck.algebra import functions as fn
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
+from symcheck.problems.value_numbers import ValueNumbers
 from symcheck.schemes.draws import Draw
-from symcheck.simulation.twins import ValueNumbers
 
 _OPERATIONS = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.asin: "asin", sp.atan: "atan"}
 _OPERATIONS |= {sp.tanh: "tanh", sp.asinh: "asinh", sp.Not: "not", fn.normal_cdf: "cdf"}

@@ -29,10 +29,10 @@ from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.log_heston import LogHeston, log_heston
 from symcheck.problems.lowering import Lowering
 from symcheck.problems.problem import Problem, pose
+from symcheck.problems.shared_options import Progress, read_threads
 from symcheck.references import integrability
 from symcheck.schemes.formulas import hybrid as forms
 from symcheck.schemes.run import T, integral
-from symcheck.simulation.settings import Settings
 
 DEFAULT_STEPS = 400
 MAX_STEPS = 5000
@@ -100,8 +100,17 @@ def _refusals() -> Iterator[None]:
 class HestonPDE:
     """For dx = (c + d y) dt + scale sqrt(y) dW with a CIR variance y, found from the SDE's coefficients."""
 
-    def __init__(self, problem: Problem, settings: Settings, linear: Any = 0, source: Any = None) -> None:
-        self.problem, self.settings, scope = problem, settings, problem.scheme.run.scope
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        linear: Any = 0,
+        source: Any = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.problem, self.threads, self.progress = problem, threads, progress
+        scope = problem.scheme.run.scope
         dynamics = Dynamics(problem, 20)
         self.model = _recognised(dynamics)
         self.x, self.y, self.constants = self.model.x, self.model.y, _constants(self.model, problem)
@@ -222,9 +231,9 @@ class HestonPDE:
         return _Grid(equation, down, up, margin, np.expm1(misses))
 
     def _run(self, grid: _Grid) -> tuple[np.ndarray, np.ndarray, float]:
-        threads = self.settings.threads or available_cores()
+        threads = self.threads or available_cores()
         with _refusals():
-            x, curve = solve(grid.equation, grid.down, grid.up, threads, self.settings.progress)
+            x, curve = solve(grid.equation, grid.down, grid.up, threads, self.progress)
         kept, curve = abs(x) <= grid.margin, self._signed(curve)
         return float(self.constants[_X0]) + x[kept], curve[kept], float(curve[x == 0][0])
 
@@ -316,4 +325,6 @@ def solve_pde(
 
     The error is of order 1 in T/steps and in dx. `source` is an expression in t and the state.
     """
-    return HestonPDE(pose(scheme, payoff, set), Settings(threads=threads), linear, source).solution(steps, dx)
+    return HestonPDE(pose(scheme, payoff, set), linear=linear, source=source, threads=read_threads(threads)).solution(
+        steps, dx
+    )

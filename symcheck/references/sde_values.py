@@ -26,11 +26,11 @@ from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.invariance import stays_real
 from symcheck.problems.linear_mean import has_linear_mean
 from symcheck.problems.problem import Problem, pose
+from symcheck.problems.shared_options import Progress, read_digits, read_threads
 from symcheck.references.integrability import InfiniteValue as InfiniteValue
 from symcheck.references.integrability import require_finite
 from symcheck.references.noise_free import matrices
 from symcheck.schemes.run import T
-from symcheck.simulation.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -203,10 +203,10 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
     return None
 
 
-def hybrid_reference(problem: Problem, settings: Settings) -> Reference:
+def hybrid_reference(problem: Problem, threads: int | None = None, progress: Progress | None = None) -> Reference:
     from symcheck.references.heston_pde import HestonPDE  # it loads Numba, which the formulas do without
 
-    value, error = HestonPDE(problem, settings).extrapolated()
+    value, error = HestonPDE(problem, threads=threads, progress=progress).extrapolated()
     return Reference(value, error, "the hybrid scheme, extrapolated", Fraction(value))
 
 
@@ -226,23 +226,24 @@ def reference(
 
     `method="hybrid"` solves that PDE in any case, with these `steps` and `dx`.
     """
-    problem, settings = pose(scheme, payoff, set), Settings("exact", digits=digits, threads=threads, progress=progress)
+    problem = pose(scheme, payoff, set)
+    threads, digits = read_threads(threads), read_digits(digits)
     if method is not None:
         choice("method", method, ("hybrid",))
         from symcheck.references.heston_pde import HestonPDE
 
-        solved = HestonPDE(problem, settings).solution(steps, dx)
+        solved = HestonPDE(problem, threads=threads, progress=progress).solution(steps, dx)
         source = f"the hybrid scheme with {solved.steps} steps and dx = {solved.dx:.4g}"
         found = Reference(solved.value, solved.error, source, Fraction(solved.value), warnings=solved.warnings)
     elif steps is not None or dx is not None:
         raise InputError("steps and dx belong to the hybrid scheme. Add --method hybrid.")
-    elif known := find_reference(problem, settings.digits):
+    elif known := find_reference(problem, digits):
         return known
     else:
         from symcheck.references.heston_pde import TooCoarse
 
         try:
-            found = hybrid_reference(problem, settings)
+            found = hybrid_reference(problem, threads, progress)
         except InfiniteValue:
             raise
         except InputError as reason:
@@ -252,5 +253,5 @@ def reference(
                 f" `reference` in the [run] table, or let converge compare step counts with each other.{advice}"
             ) from None
     value = Value(found.exact, found.error)
-    warnings = (*found.warnings, *shortfall(value, settings.digits))
-    return replace(found, digits=decimal(value, settings.digits), warnings=warnings)
+    warnings = (*found.warnings, *shortfall(value, digits))
+    return replace(found, digits=decimal(value, digits), warnings=warnings)

@@ -22,6 +22,10 @@ _FAR = 10**6
 _QUICK = 4  # coordinates; with more, a proof takes longer than the estimate that it would comment on
 
 
+def warnings_about(problem: Problem, provable: bool = True) -> list[str]:
+    return list(dict.fromkeys(warning for part in problem.parts for warning in cautions(part, provable)))
+
+
 def cautions(problem: Problem, provable: bool = True) -> list[str]:
     """A proof that has already failed, or run out of time, is not tried again."""
     return [*_infinite_variance(problem), *(_small_divisors(problem) if provable else ())]

@@ -9,7 +9,7 @@ from typing import Any
 
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan, boost_list
-from symcheck.problems.high_volatility import prepared, warnings_about
+from symcheck.problems.high_volatility import prepared
 from symcheck.problems.problem import CannotSimulate, Problem, pose
 from symcheck.proof.prover import Proof, prove
 from symcheck.references.sde_values import InfiniteValue, Reference, find_reference, hybrid_reference
@@ -18,6 +18,7 @@ from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import read_order
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings, read_settings
+from symcheck.studies.cautions import warnings_about
 from symcheck.studies.hybrid_study import hybrid_convergence
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.order_search import SHARP, OrderSearch
@@ -32,7 +33,7 @@ def _against_pde(
 ) -> tuple[Reference | None, tuple[Study, ...]]:
     """The PDE gives some four digits. That can serve a plain study; where it does not, differences do better."""
     try:
-        reference = hybrid_reference(problem.original, settings)
+        reference = hybrid_reference(problem.original, settings.threads, settings.progress)
     except InfiniteValue:
         raise
     except InputError:

@@ -11,13 +11,14 @@ from numeric.estimators.estimator import TermEstimate
 from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
-from symcheck.problems.high_volatility import prepared, warnings_about
+from symcheck.problems.high_volatility import prepared
 from symcheck.problems.problem import Problem, pose
 from symcheck.proof.prover import prove, usable_order
 from symcheck.references.sde_values import decimal, shortfall
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings, read_settings
+from symcheck.studies.cautions import warnings_about
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.planner import FIRST_STEPS, Choice, Planner, bias_beside
 

@@ -15,7 +15,7 @@ STEPS = (50, 100, 200, 400)
 
 
 def hybrid_convergence(problem: Problem, settings: Settings, steps: Any, expected: int) -> Convergence:
-    pde, known = HestonPDE(problem, settings), find_reference(problem)
+    pde, known = HestonPDE(problem, threads=settings.threads, progress=settings.progress), find_reference(problem)
     value = cache(lambda n: pde.solve(n)[2])
     rows = [
         Row(

@@ -51,7 +51,9 @@ class _Candidate:
 def best_reference(problem: Problem, settings: Settings) -> Reference | None:
     """The SDE's value from a formula, the file or the PDE. Raises InfiniteValue."""
     try:
-        return find_reference(problem.original) or hybrid_reference(problem.original, settings)
+        return find_reference(problem.original) or hybrid_reference(
+            problem.original, settings.threads, settings.progress
+        )
     except InfiniteValue:
         raise
     except InputError:

@@ -14,7 +14,6 @@ from numeric.reference.tails import Tails
 from symcheck.problems.problem import pose
 from symcheck.references import heston_pde as hybrid
 from symcheck.references.sde_values import InfiniteValue, find_reference, hybrid_reference
-from symcheck.simulation.settings import Settings
 
 SQUARED_CALL = "max(exp(x) - 100, 0)**2"
 
@@ -90,7 +89,7 @@ def test_an_infinite_value_is_called_infinite(payoff):
     with pytest.raises(InfiniteValue):
         find_reference(problem)
     with pytest.raises(InfiniteValue):
-        hybrid_reference(problem, Settings())
+        hybrid_reference(problem)
 
 
 @pytest.mark.parametrize("payoff", ["min(exp(x**2), 1e300)", "exp(-x**2)", "x*exp(9*x)", "1/(1 + x**2)", "y**-0.1"])
@@ -136,7 +135,7 @@ def test_other_laws_have_their_own_limits(drift, diffusion, infinite, finite):
 )
 def test_the_pdes_error_covers_a_growing_payoff(payoff, values):
     exact = sc.reference("heston-exact", payoff, set=values).value
-    extrapolated = hybrid_reference(pose("heston-exact", payoff, values), Settings())
+    extrapolated = hybrid_reference(pose("heston-exact", payoff, values))
     for found in extrapolated, sc.solve_pde("heston-exact", payoff, set=values, steps=200):
         assert abs(found.value - exact) < found.error < exact / 5
 
@@ -158,7 +157,7 @@ def test_the_pde_refuses_before_it_solves(monkeypatch):
 
 @pytest.mark.parametrize("payoff", ["where(y > 2.5, 1, 0)", "where(x > 6, y, 0)"])
 def test_a_payoff_of_one_sign_has_a_value_of_that_sign(payoff):
-    assert hybrid_reference(pose("heston-nv", payoff, None), Settings()).value >= 0
+    assert hybrid_reference(pose("heston-nv", payoff, None)).value >= 0
     assert sc.solve_pde("heston-nv", f"-{payoff}", steps=30).curve.max() <= 0
 
 

@@ -9,13 +9,12 @@ from numeric.pde import reading
 from numeric.pde.solver import solve
 from symcheck.problems.problem import pose
 from symcheck.references.heston_pde import HestonPDE
-from symcheck.simulation.settings import Settings
 
 WILD = {"y": 0.1, "a": 0.1, "sigma": 1, "rho": -0.9}
 
 
 def pde(payoff=None, values=None):
-    return HestonPDE(pose("heston-nv", payoff, values), Settings())
+    return HestonPDE(pose("heston-nv", payoff, values))
 
 
 @pytest.mark.parametrize(("values", "errors"), [({}, [0.014, 0.007, 0.0036]), (WILD, [0.063, 0.027, 0.013])])
