@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from symcheck.arguments import choice
 from symcheck.claims.statement import VERDICTS, Finding, Statement, as_statement
 from symcheck.display import Displayed
 from symcheck.errors import InputError
 
+StatementBuilder = Callable[[], Statement | Sequence[Statement] | Iterator[Statement]]
+
 
 @dataclass(frozen=True)
 class Result(Displayed):
-    """`statement` is text with LaTeX between dollar signs."""
+    """What the check of one claim found.
+
+    Attributes:
+        id: The claim's name.
+        statement: What it says, as text with LaTeX between dollar signs.
+        source: Where it is published.
+        verdict: "proved", "checked", "numerical", "refuted" or "undecided".
+        expected: The verdict that it should get.
+        scope: The indices, assumptions and exceptions that limit the verdict.
+        residual: What failed to vanish, or why nothing was decided. Empty if the claim holds.
+        witness: Values at which the statement is false. Empty unless it is refuted.
+    """
 
     id: str
     statement: str
@@ -28,41 +40,55 @@ class Result(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is the expected one."""
         return self.verdict == self.expected
 
 
 class Results(Displayed, tuple[Result, ...]):
-    """A tuple that shows itself in a notebook."""
+    """The results of several claims: a tuple that a notebook can display."""
 
 
 def explain(finding: Finding | Result) -> str:
-    lines = [
-        finding.verdict,
-        f"residual: {finding.residual}" * bool(finding.residual),
-        f"witness: {finding.witness}" * bool(finding.witness),
-    ]
-    return "\n  ".join(filter(None, lines))
+    """The verdict with its evidence, for the message of a failed test."""
+    lines = [finding.verdict]
+    if finding.residual:
+        lines.append(f"residual: {finding.residual}")
+    if finding.witness:
+        lines.append(f"witness: {finding.witness}")
+    return "\n  ".join(lines)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """Calling it checks it, and fails as a test does."""
+    """A named statement, which `function` builds on demand.
+
+    Calling a claim checks it, and raises AssertionError unless it gets the expected verdict.
+    """
 
     id: str
     source: str
     expected: str
-    function: Callable[[], Any]
+    function: StatementBuilder
     is_symcheck_claim = True  # how the pytest plugin knows one, without importing SymPy
 
     def build(self) -> Statement:
         return as_statement(self.function())
 
     def check(self, depth: int = 0) -> Result:
+        """Decide the statement. `depth` raises the bounds up to which its indices are checked."""
         finding = self.build().decide(depth)
-        statement = " ".join((inspect.getdoc(self.function) or self.id).split())
-        scope = finding.scope or ("all admissible values" if finding.verdict == "proved" else "")
+        scope = finding.scope
+        if not scope and finding.verdict == "proved":
+            scope = "all admissible values"
         return Result(
-            self.id, statement, self.source, finding.verdict, self.expected, scope, finding.residual, finding.witness
+            id=self.id,
+            statement=" ".join((inspect.getdoc(self.function) or self.id).split()),
+            source=self.source,
+            verdict=finding.verdict,
+            expected=self.expected,
+            scope=scope,
+            residual=finding.residual,
+            witness=finding.witness,
         )
 
     def __call__(self) -> Result:
@@ -73,10 +99,30 @@ class Claim:
         return result
 
 
-def claim(id: str, *, source: str = "", expected: str = "proved") -> Callable[[Callable[[], Any]], Claim]:
+def claim(id: str, *, source: str = "", expected: str = "proved") -> Callable[[StatementBuilder], Claim]:
     """Make a function that returns a statement, or several, into a claim. pytest runs it under its id.
 
     The function's docstring is the statement in words, with LaTeX between dollar signs.
+
+    Args:
+        id: The claim's name, such as "my.identity".
+        source: Where the statement is published.
+        expected: The verdict with which the claim passes: "proved", "checked", "numerical", "refuted" or "undecided".
+
+    Returns:
+        A decorator. The claim that it makes is checked by calling it.
+
+    Raises:
+        InputError: The id is not text, or the expected verdict is unknown.
+
+    Examples:
+        >>> from sympy.abc import x
+        >>> from symcheck.testing import Identity, claim
+        >>> @claim("my.square")
+        ... def square():
+        ...     return Identity((x + 1) ** 2, x**2 + 2 * x + 1)
+        >>> square().verdict
+        'proved'
     """
     if not isinstance(id, str):
         raise InputError('a claim needs an id, as in @claim("my.identity").')

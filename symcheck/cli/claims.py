@@ -35,4 +35,9 @@ def claims(
     if report:
         write_atomically(report, shown.html(results))
     unexpected = {result.verdict for result in results if not result.passed}
-    finish("refuted" if unexpected - {"undecided"} else "undecided" if unexpected else "proved")
+    if not unexpected:
+        finish("proved")
+    elif unexpected == {"undecided"}:
+        finish("undecided")
+    else:
+        finish("refuted")

@@ -21,22 +21,28 @@ _MEANINGS = {
 
 
 def summary(results: Sequence[Result]) -> str:
+    """The first line of a report: how many claims got each verdict, and whether any was unexpected."""
     counts, failed = Counter(result.verdict for result in results), sum(not result.passed for result in results)
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
     outcome = f"{failed} not as expected" if failed else "all as expected"
-    return f"{len(results)} claim{'s' * (len(results) > 1)}, {outcome}: {tally}."
+    noun = "claims" if len(results) > 1 else "claim"
+    return f"{len(results)} {noun}, {outcome}: {tally}."
 
 
 def _evidence(result: Result) -> list[tuple[str, str]]:
-    facts = [
-        ("Expected:", result.expected * (not result.passed)),
-        ("Residual:", result.residual),
-        ("Witness:", result.witness),
-    ]
-    return [fact for fact in facts if fact[1]]
+    """Labelled facts that explain a refutation or an unexpected verdict."""
+    facts = []
+    if not result.passed:
+        facts.append(("Expected:", result.expected))
+    if result.residual:
+        facts.append(("Residual:", result.residual))
+    if result.witness:
+        facts.append(("Witness:", result.witness))
+    return facts
 
 
 def lines(results: Sequence[Result]) -> terminal.Report:
+    """One line for each claim, then the details of those that failed, or of all if they are few."""
     yield Text(summary(results) + "\n", "bold")
     yield terminal.hanging(((terminal.badge(r.verdict), r.id + " ", Text(r.scope, "dim")) for r in results), indent=0)
     for result in results:
@@ -63,4 +69,5 @@ def _sections(results: Sequence[Result]) -> Iterator[str]:
 
 
 def html(results: Sequence[Result]) -> str:
+    """A page with typeset statements that needs no network."""
     return page.page("Claims checked by symcheck", _sections(results))

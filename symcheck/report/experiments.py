@@ -18,7 +18,7 @@ from symcheck.figures import new_figure, save
 from symcheck.report import page
 from symcheck.report.terminal import Report, hanging, heading, table
 from symcheck.saving import write_atomically
-from symcheck.thesis.experiments.comparison import Experiment, Row
+from symcheck.thesis.experiments.comparison import Comparison, Experiment
 
 ANCHOR = 2
 KEYS = ("label", "published", "ours", "uncertainty", "verdict")
@@ -31,7 +31,7 @@ RULE = (
 )
 
 
-def _cells(row: Row) -> tuple[str, ...]:
+def _cells(row: Comparison) -> tuple[str, ...]:
     def shown(value: float | None, digits: int) -> str:
         return "-" if value is None else f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
 

@@ -42,9 +42,27 @@ def reproduce(
     threads: int | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> tuple[Experiment, ...]:
-    """Run the experiment of this name, or else those whose name holds it, in which * and ? are wildcards.
+    """Compute figures and tables of Lombardo's thesis (2025) again, and compare them with the published numbers.
 
-    `full` samples to the published precision, which takes hours.
+    Args:
+        name: An experiment, or part of a name, in which * and ? are wildcards. By default, every experiment, which
+            takes minutes.
+        full: Sample to the published precision, which takes hours.
+        seed: Selects the random numbers.
+        threads: How many threads simulate. By default, one for each core.
+        progress: Called from time to time with the number of experiments done, which may be a fraction, and the total.
+
+    Returns:
+        One result for each experiment. Each of its `rows` compares one published number with ours.
+
+    Raises:
+        InputError: No experiment matches the name, or the seed or the number of threads is out of range.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> (experiment,) = sc.reproduce("poisson-1")
+        >>> experiment.rows[0].published
+        1.05
     """
     chosen, done = select(name), 0.0
     options = {"seed": whole("seed", seed, 0), "threads": threads}

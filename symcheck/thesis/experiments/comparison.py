@@ -9,7 +9,7 @@ BLUNT = 0.1  # a comparison that would miss a gap of this share of the figure sh
 
 
 @dataclass(frozen=True)
-class Row:
+class Comparison:
     """`uncertainty` is our 95% half-width, and `allowance` the largest gap that both sides' uncertainty explains.
 
     None stands for what cannot be had or bounded. With `at_least`, the published figure is a lower bound.
@@ -42,7 +42,7 @@ class Experiment:
     name: str
     source: str
     description: str
-    rows: tuple[Row, ...]
+    rows: tuple[Comparison, ...]
     axes: tuple[str, str]
     curves: tuple[Curve, ...]
     notes: tuple[str, ...] = ()
@@ -50,7 +50,7 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Findings:
-    rows: list[Row]
+    rows: list[Comparison]
     axes: tuple[str, str]
     curves: list[Curve]
     warnings: list[str]
@@ -71,7 +71,7 @@ def compare(
     theirs: float,
     unstated: float = 0.0,
     at_least: bool = False,
-) -> Row:
+) -> Comparison:
     """`theirs` is the published 95% half-width, and `unstated` how far choices left unsaid can move the figure.
 
     Twice the joint half-width is about four standard errors, so that chance flags none of two hundred rows.
@@ -87,7 +87,9 @@ def compare(
     else:
         verdict = "agrees" if blur <= BLUNT * abs(published) else "cannot tell"
     text = f"{'> ' * at_least}{Decimal(printed):f}"
-    return Row(label, published, _finite(ours), _finite(uncertainty), verdict, _finite(allowance), text, at_least)
+    return Comparison(
+        label, published, _finite(ours), _finite(uncertainty), verdict, _finite(allowance), text, at_least
+    )
 
 
 def _finite(value: float | None) -> float | None:

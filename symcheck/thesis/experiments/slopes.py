@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from symcheck.studies.estimation import estimate
-from symcheck.thesis.experiments.comparison import Curve, Findings, Row, Spec, compare
+from symcheck.thesis.experiments.comparison import Comparison, Curve, Findings, Spec, compare
 from symcheck.thesis.experiments.error_curves import finer, measure
 
 # No figure gives its step counts. The text speaks of small n, quotes errors at 3, and times 2, 3, 4 and 5.
@@ -35,7 +35,7 @@ def slope_noise(errors: Series, half_widths: Series, steps: Sequence[int]) -> fl
     return math.hypot(*(w * move for w, move in zip(_weights(steps), moves, strict=True)))
 
 
-def slope_row(label: str, printed: Any, errors: Series, ours: Series, theirs: Series) -> Row:
+def slope_row(label: str, printed: Any, errors: Series, ours: Series, theirs: Series) -> Comparison:
     noise = slope_noise(errors, ours, STEPS)
     if noise == math.inf:
         return compare(label, printed, None, noise, 0)
