@@ -8,82 +8,91 @@ from typing import TYPE_CHECKING, Any
 
 from symcheck.shadowing import guard_imports
 
+# For type checkers and editors, which cannot follow the table below. A test keeps the two alike.
 if TYPE_CHECKING:
-    from symcheck import free, models, testing
-    from symcheck.algebra.operator import Operator
-    from symcheck.errors import InputError, SymcheckError, Undecided
-    from symcheck.proof.full_expansion import expand
-    from symcheck.proof.prover import plan, prove
-    from symcheck.references.heston_pde import solve_pde
-    from symcheck.references.sde_values import reference
-    from symcheck.schemes.compose import leapfrog, lie_trotter, ninomiya_victoir, strang
-    from symcheck.schemes.files import load
-    from symcheck.schemes.scheme import Scheme
-    from symcheck.schemes.sde import SDE, h
-    from symcheck.solving.constants import order_conditions
-    from symcheck.studies.convergence import converge, verify
-    from symcheck.studies.estimation import estimate
-    from symcheck.tables.build import table
-    from symcheck.thesis.catalogue import check_claims
-    from symcheck.thesis.experiments import reproduce
+    from symcheck import free as free, models as models, testing as testing
+    from symcheck.algebra.operator import Operator as Operator
+    from symcheck.claims.claim import Result as Result, Results as Results
+    from symcheck.errors import InputError as InputError, SymcheckError as SymcheckError, Undecided as Undecided
+    from symcheck.grids.plan import Plan as Plan
+    from symcheck.grids.remainders import PlanProof as PlanProof
+    from symcheck.proof.full_expansion import Expansion as Expansion, expand as expand
+    from symcheck.proof.prover import plan as plan, prove as prove
+    from symcheck.proof.result import Proof as Proof
+    from symcheck.references.heston_pde import Solution as Solution, solve_pde as solve_pde
+    from symcheck.references.sde_values import Reference as Reference, reference as reference
+    from symcheck.schemes.compose import (
+        leapfrog as leapfrog,
+        lie_trotter as lie_trotter,
+        ninomiya_victoir as ninomiya_victoir,
+        strang as strang,
+    )
+    from symcheck.schemes.files import load as load
+    from symcheck.schemes.scheme import Scheme as Scheme
+    from symcheck.schemes.sde import SDE as SDE, h as h
+    from symcheck.solving.constants import OrderConditions as OrderConditions, order_conditions as order_conditions
+    from symcheck.studies.convergence import converge as converge, verify as verify
+    from symcheck.studies.estimation import Estimate as Estimate, estimate as estimate
+    from symcheck.studies.results import Convergence as Convergence, Study as Study, Verification as Verification
+    from symcheck.tables.build import table as table
+    from symcheck.tables.result import Table as Table
+    from symcheck.thesis.catalogue import check_claims as check_claims
+    from symcheck.thesis.experiments import reproduce as reproduce
+    from symcheck.thesis.experiments.comparison import Experiment as Experiment
 
-__all__ = [
-    "SDE",
-    "InputError",
-    "Operator",
-    "Scheme",
-    "SymcheckError",
-    "Undecided",
-    "check_claims",
-    "converge",
-    "estimate",
-    "expand",
-    "free",
-    "h",
-    "leapfrog",
-    "lie_trotter",
-    "load",
-    "models",
-    "ninomiya_victoir",
-    "order_conditions",
-    "plan",
-    "prove",
-    "reference",
-    "reproduce",
-    "solve_pde",
-    "strang",
-    "table",
-    "testing",
-    "verify",
-]
-
+_SUBMODULES = ("free", "models", "testing")
+# The module that defines each public name.
 _HOMES = {
-    "algebra.operator": ["Operator"],
-    "thesis.catalogue": ["check_claims"],
-    "errors": ["InputError", "SymcheckError", "Undecided"],
-    "thesis.experiments": ["reproduce"],
-    "studies.estimation": ["estimate"],
-    "references.heston_pde": ["solve_pde"],
-    "references.sde_values": ["reference"],
-    "studies.convergence": ["converge", "verify"],
-    "proof.prover": ["plan", "prove"],
-    "proof.full_expansion": ["expand"],
-    "solving.constants": ["order_conditions"],
-    "schemes.compose": ["leapfrog", "lie_trotter", "ninomiya_victoir", "strang"],
-    "schemes.files": ["load"],
-    "schemes.scheme": ["Scheme"],
-    "schemes.sde": ["SDE", "h"],
-    "tables.build": ["table"],
+    "Operator": "symcheck.algebra.operator",
+    "Result": "symcheck.claims.claim",
+    "Results": "symcheck.claims.claim",
+    "InputError": "symcheck.errors",
+    "SymcheckError": "symcheck.errors",
+    "Undecided": "symcheck.errors",
+    "Plan": "symcheck.grids.plan",
+    "PlanProof": "symcheck.grids.remainders",
+    "Expansion": "symcheck.proof.full_expansion",
+    "expand": "symcheck.proof.full_expansion",
+    "plan": "symcheck.proof.prover",
+    "prove": "symcheck.proof.prover",
+    "Proof": "symcheck.proof.result",
+    "Solution": "symcheck.references.heston_pde",
+    "solve_pde": "symcheck.references.heston_pde",
+    "Reference": "symcheck.references.sde_values",
+    "reference": "symcheck.references.sde_values",
+    "leapfrog": "symcheck.schemes.compose",
+    "lie_trotter": "symcheck.schemes.compose",
+    "ninomiya_victoir": "symcheck.schemes.compose",
+    "strang": "symcheck.schemes.compose",
+    "load": "symcheck.schemes.files",
+    "Scheme": "symcheck.schemes.scheme",
+    "SDE": "symcheck.schemes.sde",
+    "h": "symcheck.schemes.sde",
+    "OrderConditions": "symcheck.solving.constants",
+    "order_conditions": "symcheck.solving.constants",
+    "converge": "symcheck.studies.convergence",
+    "verify": "symcheck.studies.convergence",
+    "Estimate": "symcheck.studies.estimation",
+    "estimate": "symcheck.studies.estimation",
+    "Convergence": "symcheck.studies.results",
+    "Study": "symcheck.studies.results",
+    "Verification": "symcheck.studies.results",
+    "table": "symcheck.tables.build",
+    "Table": "symcheck.tables.result",
+    "check_claims": "symcheck.thesis.catalogue",
+    "reproduce": "symcheck.thesis.experiments",
+    "Experiment": "symcheck.thesis.experiments.comparison",
 }
+
+__all__ = sorted([*_HOMES, *_SUBMODULES])
 
 guard_imports()
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"symcheck.{home}"), name)
-    if name in __all__:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _SUBMODULES:
         return import_module(f"symcheck.{name}")
     raise AttributeError(f"module 'symcheck' has no attribute '{name}'")
 

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import json
 import sys
 from typing import Annotated, Any
 
@@ -14,11 +13,11 @@ from symcheck.cli.claims import claims
 from symcheck.cli.cluster import connected
 from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
-from symcheck.cli.output import early_verdict, finish, print_report, progress_bar, show, warn
+from symcheck.cli.output import finish, print_json, print_report, progress_bar, warn
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
 from symcheck.errors import InputError
-from symcheck.figures import check_target
+from symcheck.report.figures import check_target
 
 app = typer.Typer(
     help="Prove the weak order of a scheme for an SDE, then confirm it by simulation.",
@@ -31,15 +30,17 @@ app = typer.Typer(
 
 
 def _call(function: Any, arguments: dict[str, Any], **parsed: Any) -> Any:
-    """Call the API with a command's options, which bear the same names."""
+    """Call the API with a command's options, which bear the same names. `parsed` replaces those given as text."""
     options = {key: value for key, value in arguments.items() if key not in ("plot", "as_json")}
     with connected(options.pop("scheduler", None)) as client, progress_bar() as progress:
-        options |= {"executor": client} if client else {}
-        return function(**options | parsed | {"set": o.assignments(options["set"]), "progress": progress})
+        if client:
+            options["executor"] = client
+        options.update(parsed, set=o.assignments(options["set"]), progress=progress)
+        return function(**options)
 
 
-def _study_command(name: str, summary: str) -> None:
-    """verify and converge take the same options."""
+def _study_command(name: str, summary: str, *, with_proof: bool) -> None:
+    """Add the command verify or converge, which take the same options."""
 
     @app.command(name, help=summary)
     def command(
@@ -66,16 +67,19 @@ def _study_command(name: str, summary: str) -> None:
         timeout: o.Timeout = None,
         as_json: o.Json = False,
     ) -> None:
+        from symcheck.cli import views
+
         if plot:
             check_target(plot)
         parsed = {"steps": o.integers("--steps", steps), "boost": o.integers("--boost", boost)}
-        if name == "converge":
-            result = _call(sc.converge, context.params, **parsed)
-        else:
-            with early_verdict(as_json) as on_proof:
+        if with_proof:
+            with views.early_verdict(as_json) as on_proof:
                 result = _call(sc.verify, context.params, **parsed, on_proof=on_proof)
-        studied = result if name == "converge" else result.convergence
-        show("convergence" if name == "converge" else "verification", result, as_json)
+            views.show_verification(result, as_json)
+            studied = result.convergence
+        else:
+            result = studied = _call(sc.converge, context.params, **parsed)
+            views.show_convergence(result, as_json)
         if plot and studied:
             studied.plot(plot)
         elif plot:
@@ -83,7 +87,7 @@ def _study_command(name: str, summary: str) -> None:
         finish(result.verdict)
 
 
-_study_command("verify", "Prove the order, then confirm it by simulation.")
+_study_command("verify", "Prove the order, then confirm it by simulation.", with_proof=True)
 
 
 @app.command()
@@ -98,13 +102,15 @@ def prove(
     as_json: o.Json = False,
 ) -> None:
     """Prove the local weak order and print the leading error."""
+    from symcheck.cli import views
+
     if solve is not None:
         if (boost, extrapolate, terms) != ("1", 1, None):
             raise InputError(
                 "--solve finds constants for the local order. Leave out --boost, --extrapolate and --terms."
             )
         conditions = sc.order_conditions(scheme, solve, order, timeout=timeout)
-        show("order_conditions", conditions, as_json)
+        views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)
     result = sc.prove(
         scheme,
@@ -114,7 +120,7 @@ def prove(
         terms=terms,
         timeout=timeout,
     )
-    show("proof", result, as_json)
+    views.show_proof(result, as_json)
     finish(result.verdict)
 
 
@@ -145,6 +151,7 @@ def estimate(
     as_json: o.Json = False,
 ) -> None:
     """Estimate one expectation under the scheme."""
+    from symcheck.cli import views
     from symcheck.studies.estimation import Interrupted, OutOfReach
 
     try:
@@ -152,14 +159,14 @@ def estimate(
     except OutOfReach as refusal:
         result = refusal.estimate
     except Interrupted as stop:
-        show("interrupted", stop.estimate, as_json)
+        views.show_interrupted(stop.estimate, as_json)
         leave(reported=True)
-    show("estimate", result, as_json)
+    views.show_estimate(result, as_json)
     if result.met is False:
         finish("not met")
 
 
-_study_command("converge", "Fit the order of the error against the number of steps.")
+_study_command("converge", "Fit the order of the error against the number of steps.", with_proof=False)
 
 
 @app.command()
@@ -176,7 +183,9 @@ def reference(
     as_json: o.Json = False,
 ) -> None:
     """Compute the SDE's own expectation."""
-    show("reference", _call(sc.reference, context.params), as_json)
+    from symcheck.cli import views
+
+    views.show_reference(_call(sc.reference, context.params), as_json)
 
 
 app.command()(claims)
@@ -196,25 +205,26 @@ def schemes(
     if shape and not name:
         raise InputError("--set shapes one built-in. Name it, as in 'symcheck schemes multifactor-nv --set ...'.")
     sources = {key: builtin_source(key, shape) for key in ([name] if name else builtin_names())}
-    for key in customised(name, shape)[1] if name else ():
-        raise InputError(f"'{key}' does not change the form of {name}. Values go in the printed file's [run] table.")
+    if name:
+        _, unused = customised(name, shape)
+        if unused:
+            key = next(iter(unused))
+            raise InputError(
+                f"'{key}' does not change the form of {name}. Values go in the printed file's [run] table."
+            )
     rows = [
         {"name": key, "order": sc.load(key).order, "summary": text.splitlines()[0].lstrip("# ")}
         for key, text in sources.items()
     ]
-    if as_json:
-        print(json.dumps({**rows[0], "source": sources[name]} if name else {"schemes": rows}, indent=1))
+    if name and as_json:
+        print_json({**rows[0], "source": sources[name]})
     elif name:
         print(sources[name], end="")
+    elif as_json:
+        print_json({"schemes": rows})
     else:
-        print_report(
-            [
-                hanging(
-                    ((f"{row['name']} ", f"order {row['order']} ", str(row["summary"])) for row in rows),
-                    indent=0,
-                )
-            ]
-        )
+        cells = [(f"{row['name']} ", f"order {row['order']} ", str(row["summary"])) for row in rows]
+        print_report([hanging(cells, indent=0)])
 
 
 def main() -> None:

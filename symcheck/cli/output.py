@@ -5,12 +5,9 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
-
-from symcheck.errors import SymcheckError
 
 EXIT_CODES = {"refuted": 1, "contradicted": 1, "undecided": 3, "inconclusive": 3, "not met": 3}
 PATIENCE = 1.0  # seconds before a progress bar appears
@@ -31,36 +28,12 @@ def print_report(report: Iterable[Any]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
-def show(kind: str, result: Any, as_json: bool) -> None:
-    """Print a result by the function of this name among the records or the terminal reports."""
-    warn(getattr(result, "warnings", ()))
-    if as_json:
-        print(json.dumps(getattr(import_module("symcheck.report.records"), kind)(result), indent=1, allow_nan=False))
-    else:
-        print_report(getattr(import_module("symcheck.report.terminal"), kind)(result))
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(record, indent=1, allow_nan=False))
 
 
-@contextmanager
-def early_verdict(as_json: bool) -> Iterator[Callable[[Any], None]]:
-    """A callback that shows a proof's verdict before its simulation. JSON waits, unless the simulation fails."""
-    proofs = []
-
-    def receive(proof: Any) -> None:
-        proofs.append(proof)
-        if not as_json:
-            show("proof_verdict", proof, as_json=False)
-
-    try:
-        yield receive
-    except SymcheckError as error:
-        if as_json and proofs:
-            from symcheck.report.records import failed_verification
-
-            print(json.dumps(failed_verification(proofs[0], str(error)), indent=1, allow_nan=False))
-        raise
-
-
-def finish(verdict: str) -> None:
+def finish(verdict: str) -> NoReturn:
+    """End the command with the exit status of this verdict."""
     raise typer.Exit(EXIT_CODES.get(verdict, 0))
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from numeric.plans.grid_plan import GridPlan, forest_size
 from numeric.plans.terms import ExtrapolationTerm
+from symcheck import display
 from symcheck.arguments import whole
 from symcheck.errors import InputError
-from symcheck.grids import pictures
 from symcheck.grids.remainders import PlanProof, prove_boost, prove_extrapolation
 from symcheck.schemes.scheme import MAX_ORDER
 
@@ -99,18 +99,13 @@ class Plan:
         )
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {pictures.formula(self.grids)}$"
+        return display.plan_latex(self)
 
     def _repr_svg_(self) -> str:
-        return pictures.picture(replace(self, steps=min(self.steps, pictures.MAX_TICKS)).grids)
+        return display.plan_svg(self)
 
     def _repr_html_(self) -> str:
-        drawn = f", drawn for n = {pictures.MAX_TICKS}" * (self.steps > pictures.MAX_TICKS)
-        key = (
-            "$Q_l$ is a step of size $T/n^l$, and a starred run of steps has a random length. Below is one placement"
-            f" of each term{drawn}; a shaded step counts once refined, and once whole with a minus sign."
-        )
-        return f"<p>{self!r}.</p><p>{self._repr_latex_()}</p><p>{key * (self.boost > 1)}</p>{self._repr_svg_()}"
+        return display.plan_html(self)
 
 
 def boost_list(boost: Any) -> list[int]:

@@ -21,9 +21,8 @@ from numeric.pde.tree import Formula, build_tree
 from numeric.reference.legs import NoValue
 from symcheck.algebra.functions import where
 from symcheck.arguments import whole
-from symcheck.display import Displayed
+from symcheck.display import Displayed, plot_solution
 from symcheck.errors import InputError
-from symcheck.figures import new_figure, save
 from symcheck.language.parser import located
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.log_heston import LogHeston, log_heston
@@ -66,15 +65,7 @@ class Solution(Displayed):
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> Any:
         """The solution against x, as a Matplotlib figure."""
-        figure = new_figure(6.8, 4.2)
-        axes = figure.subplots()
-        axes.plot(self.x, self.curve)
-        axes.plot(self.start, self.value, "o", label=f"{self.value:.6g} ± {self.error:.1g}")
-        axes.set(xlabel="x, the log-price", ylabel="u(0, x, y)")
-        axes.set_title(self.description, fontsize=9, parse_math=False, wrap=True)
-        axes.grid(alpha=0.25)
-        axes.legend()
-        return save(figure, file)
+        return plot_solution(self, file)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from typing import Any
 from rich.text import Text
 
 from symcheck.errors import InputError
-from symcheck.figures import new_figure, save
 from symcheck.report import page
+from symcheck.report.figures import new_figure, save
 from symcheck.report.terminal import Report, hanging, heading, table
 from symcheck.saving import write_atomically
 from symcheck.thesis.experiments.comparison import Comparison, Experiment

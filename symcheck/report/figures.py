@@ -3,22 +3,26 @@
 import io
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from symcheck.errors import InputError
 from symcheck.saving import check_folder, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
 def check_target(file: str | os.PathLike[str]) -> None:
+    """Refuse a file that no figure can be written to."""
     path = Path(file)
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw into {path.name}. End its name with one of {', '.join(FORMATS)}.")
     check_folder(file)
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
     class Shown(Figure):
@@ -30,7 +34,8 @@ def new_figure(width: float, height: float) -> Any:
     return Shown(figsize=(width, height), layout="constrained")
 
 
-def save(figure: Any, file: str | os.PathLike[str] | None) -> Any:
+def save(figure: "Figure", file: str | os.PathLike[str] | None) -> "Figure":
+    """Write the figure to the file, if there is one, and return it."""
     if file is not None:
         check_target(file)
         buffer = io.BytesIO()

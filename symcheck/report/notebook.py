@@ -9,19 +9,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symcheck import Expansion, OrderConditions, Proof, Result, Results
 from symcheck.algebra.printing import latex
 from symcheck.report import wording
 
 if TYPE_CHECKING:
-    from symcheck.algebra.operator import Operator
-    from symcheck.claims.claim import Result
-    from symcheck.proof.full_expansion import Expansion
-    from symcheck.proof.result import Proof
-    from symcheck.references.heston_pde import Solution
-    from symcheck.references.sde_values import Reference
-    from symcheck.solving.constants import OrderConditions
-    from symcheck.studies.estimation import Estimate
-    from symcheck.studies.results import Convergence, Study, Verification
+    from symcheck import Convergence, Estimate, Operator, Reference, Solution, Study, Verification
 
 Blocks = Iterator[str]
 
@@ -75,7 +68,7 @@ def proof(result: Proof) -> Blocks:
     yield from _proof_details(result)
 
 
-def orderconditions(result: OrderConditions) -> Blocks:
+def order_conditions(result: OrderConditions) -> Blocks:
     yield _verdicts([(result.verdict, f"{result.headline}.")])
     yield from (rf"$\displaystyle {latex(equation)}$" for equation in result.equations)
     for found in result.solutions:
@@ -83,7 +76,10 @@ def orderconditions(result: OrderConditions) -> Blocks:
         parts += [f"any ${latex(sp.Symbol(name))}$" for name in found.free]
         limits = " and ".join(f"${latex(condition)}$" for condition in found.conditions)
         label = "Solution" if found.confirmed else "Not confirmed"
-        yield f"**{label}:** {', '.join(parts)}{limits and ' with ' + limits}. {escaped(found.reason)}".rstrip()
+        sentence = ", ".join(parts)
+        if limits:
+            sentence += f" with {limits}"
+        yield f"**{label}:** {sentence}. {escaped(found.reason)}".rstrip()
     yield from map(escaped, result.provisos)
     if not result.complete:
         yield escaped(f"Solutions may be missing: {result.reason}.")
@@ -107,16 +103,17 @@ def convergence(result: Convergence) -> Blocks:
 
 def verification(result: Verification) -> Blocks:
     yield from proof(result.proof)
-    yield from (
-        convergence(result.convergence) if result.convergence else [_verdicts([("not simulated", result.skipped)])]
-    )
+    if result.convergence:
+        yield from convergence(result.convergence)
+    else:
+        yield _verdicts([("not simulated", result.skipped)])
 
 
 def estimate(result: Estimate) -> Blocks:
     if result.met is False:
         yield _verdicts([wording.shortfall_line(result)])
     value, spread = wording.estimate_value(result)
-    yield f"**{value}**{escaped(spread) and ' ' + escaped(spread)}"
+    yield f"**{value}** {escaped(spread)}".rstrip()
     yield from _warnings(result.warnings)
     yield facts(wording.estimate_facts(result))
     if len(result.terms) > 1:
@@ -136,12 +133,54 @@ def solution(result: Solution) -> Blocks:
     yield facts([("Of:", result.description), ("From:", method), ("Error:", f"about {result.error:.1g}")])
 
 
-def result(claim: Result) -> Blocks:
+def claim_result(claim: Result) -> Blocks:
     yield f"**{claim.verdict.capitalize()}:** {escaped(claim.id)} ({escaped(claim.scope or claim.source)})"
     parts = re.split(r"(\s*\$[^$]*\$\s*)", claim.statement)
-    yield "".join(part if i % 2 else escaped(part) for i, part in enumerate(parts))
-    yield facts(fact for fact in [("Residual:", claim.residual), ("Witness:", claim.witness)] if fact[1])
+    yield "".join(part if i % 2 else escaped(part) for i, part in enumerate(parts))  # the odd parts are formulas
+    evidence = [("Residual:", claim.residual), ("Witness:", claim.witness)]
+    yield facts((label, fact) for label, fact in evidence if fact)
 
 
-def results(claims: Sequence[Result]) -> Blocks:
-    return (block for claim in claims for block in result(claim))
+def claim_results(claims: Sequence[Result]) -> Blocks:
+    for claim in claims:
+        yield from claim_result(claim)
+
+
+def blocks(result: object) -> Blocks:
+    """The paragraphs of Markdown for any result, chosen by its type."""
+    match result:
+        case Proof():
+            return proof(result)
+        case Expansion():
+            return expansion(result)
+        case OrderConditions():
+            return order_conditions(result)
+        case Result():
+            return claim_result(result)
+        case Results():
+            return claim_results(result)
+    return _numerical_blocks(result)
+
+
+def _numerical_blocks(result: object) -> Blocks:
+    """The types are imported in turn, so that showing a reference value does not load the simulation."""
+    from symcheck import Reference
+
+    if isinstance(result, Reference):
+        return reference(result)
+    from symcheck import Solution
+
+    if isinstance(result, Solution):
+        return solution(result)
+    from symcheck import Convergence, Estimate, Study, Verification
+
+    match result:
+        case Estimate():
+            return estimate(result)
+        case Study():
+            return study(result)
+        case Convergence():
+            return convergence(result)
+        case Verification():
+            return verification(result)
+    raise TypeError(f"there is no notebook view of {type(result)}.")

@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
 from numeric.plans.grid_plan import GridPlan
 from numeric.plans.terms import Term, Tree, TreeTerm, nodes
+from symcheck.grids.plan import Plan
 
 MAX_SHOWN = 24
 MAX_TICKS = 12  # a picture of more steps than this would be a smear
@@ -81,3 +83,23 @@ def picture(plan: GridPlan) -> str:
     size = f'width="{left + width + 10}" height="{pitch * len(rows) + 6}"'
     style = 'font-family="sans-serif" font-size="12" style="background:white"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {style}>{"".join(marks)}</svg>'
+
+
+def plan_latex(plan: Plan) -> str:
+    return rf"$\displaystyle {formula(plan.grids)}$"
+
+
+def plan_svg(plan: Plan) -> str:
+    return picture(replace(plan, steps=min(plan.steps, MAX_TICKS)).grids)
+
+
+def plan_html(plan: Plan) -> str:
+    """The plan's summary, formula and picture, with a key if it has random grids."""
+    key = ""
+    if plan.boost > 1:
+        drawn = f", drawn for n = {MAX_TICKS}" if plan.steps > MAX_TICKS else ""
+        key = (
+            "$Q_l$ is a step of size $T/n^l$, and a starred run of steps has a random length. Below is one placement"
+            f" of each term{drawn}; a shaded step counts once refined, and once whole with a minus sign."
+        )
+    return f"<p>{plan!r}.</p><p>{plan_latex(plan)}</p><p>{key}</p>{plan_svg(plan)}"

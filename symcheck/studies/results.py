@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from numeric.estimators.orders import Fit, fit_order
-from symcheck.display import Displayed
+from symcheck.display import Displayed, plot_convergence
 from symcheck.proof.prover import Proof
 from symcheck.references.sde_values import Reference
 
@@ -77,8 +77,6 @@ class Convergence(Displayed, Sequence[Study]):
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> Any:
         """The log-log plot, with error bars and the expected slopes, as a Matplotlib figure."""
-        from symcheck.report.plots import plot_convergence
-
         return plot_convergence(self, file)
 
 
