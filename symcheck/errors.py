@@ -1,7 +1,17 @@
 """The exceptions that symcheck raises on purpose."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where in a scheme's tables some input stands, from which a file's line can be found."""
+
+    key: str
+    table: str | None = None  # where the key alone may not be unique
+    line: int | None = None  # within the key's text, from 1
 
 
 class SymcheckError(Exception):
@@ -10,6 +20,10 @@ class SymcheckError(Exception):
 
 class InputError(SymcheckError, ValueError):
     """The input cannot be used. The message names the cause and the way out."""
+
+    def __init__(self, *args: object, place: Place | None = None) -> None:
+        super().__init__(*args)
+        self.place = place
 
 
 class Undecided(SymcheckError):

@@ -1,12 +1,13 @@
-"""The text of a scheme file: from bytes to tables, and from a message back to its line."""
+"""The text of a scheme file: from bytes to tables, and from a place in those tables back to its line."""
 
 import codecs
 import re
-import tomllib
 from decimal import Decimal
 from typing import Any
 
-from symcheck.errors import InputError
+import tomli
+
+from symcheck.errors import InputError, Place
 
 MAX_NESTING = 50
 
@@ -15,11 +16,6 @@ _QUOTED = re.compile(
     re.DOTALL,
 )
 _PASTED = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f\u3000\u200b\ufeff", " "))
-_PLACE = re.compile(
-    r"step line (?P<step>\d+)|(?:noise|alias) (?P<entry>\w+):|set: (?:the value of |cannot set ')(?P<value>\w+)"
-    r"|(?:\[(?P<table>\w+)\]: )?unknown (?:key|table) '(?P<unknown>[^']+)'|payoff (?P<payoff>[^:]+):"
-    r"|(?:each row of |the rows of )?(?P<key>[a-z]{3,})\b"
-)
 
 
 def decode(data: bytes) -> str:
@@ -50,13 +46,11 @@ def parse(source: str) -> dict[str, Any]:
     if pair := re.search(r"\bdiffusion\s*=\s*\[\s*\[\s*(-?\d+),(\d+)\s*\]\s*\]", bare):
         raise InputError(f"line {_line(bare, pair.start(1))}: {_comma(pair)} For two entries, add a space.")
     try:
-        return tomllib.loads("".join(parts), parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        found = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error), re.DOTALL)
-        number = int(found[2]) if found and found[2] else _line(source, len(source.rstrip()))
-        cause = found[1] if found else str(error)
-        fix = _fix(source.split("\n")[number - 1], bare.split("\n")[number - 1], cause)
-        raise InputError(f"line {number}: not valid TOML ({cause}). {fix}") from None
+        return tomli.loads("".join(parts), parse_float=Decimal)
+    except tomli.TOMLDecodeError as error:
+        number = min(error.lineno, _line(source, len(source.rstrip())))
+        fix = _fix(source.split("\n")[number - 1], bare.split("\n")[number - 1], error.msg)
+        raise InputError(f"line {number}: not valid TOML ({error.msg}). {fix}") from None
     except (ValueError, ArithmeticError):
         raise InputError("a number may have 1000 digits at most. Round it.") from None
 
@@ -93,24 +87,23 @@ def _line(source: str, position: int) -> int:
     return source.count("\n", 0, position) + 1
 
 
-def with_line(message: str, source: str) -> str:
-    """A message that starts with a key or a step's line, with the file's line in front if that is certain."""
-    place = _PLACE.match(message)
-    if not place:
-        return message
-    key = "step" if place["step"] else place[place.lastgroup or 0]
-    # Blank out comments and the step's text, whose assignments look like keys.
-    keys = _QUOTED.sub(lambda m: re.sub(".", " ", m[0]) if m[0].startswith(("#", '"""', "'''")) else m[0], source)
-    table = re.search(rf"\[\s*{place['table']}\s*\]", keys) if place["table"] else None
-    pattern = re.compile(
-        rf"""(?<![\w-])["']?{re.escape(key)}["']?[ \t]*(=[ \t]?|\.)|^[ \t]*\[{re.escape(key)}\]""", re.M
-    )
-    hits = list(pattern.finditer(keys, table.end() if table else 0))
+def line_of(place: Place, source: str) -> int | None:
+    """The line of the file on which this place stands, if that is certain."""
+    keys = _QUOTED.sub(_blanked_unless_key, source)
+    table = re.search(rf"\[\s*{re.escape(place.table)}\s*\]", keys) if place.table else None
+    key = re.escape(place.key)
+    assigned, header = rf"""(?<![\w-])["']?{key}["']?[ \t]*(=[ \t]?|\.)""", rf"^[ \t]*\[{key}\]"
+    hits = list(re.compile(f"{assigned}|{header}", re.MULTILINE).finditer(keys, table.end() if table else 0))
     if not hits or (len(hits) > 1 and not table):
-        return message
+        return None
     number = _line(source, hits[0].start())
-    if place["step"]:
-        block = _QUOTED.match(source[hits[0].end() :].lstrip(" \t"))
-        if block and "\\" not in block[0]:  # an escape may add or remove a line
-            number += int(place["step"]) - 1 + (block[0][3:4] == "\n")
-    return f"line {number}, {message}"
+    quoted = _QUOTED.match(source[hits[0].end() :].lstrip(" \t"))
+    if place.line is None or quoted is None or "\\" in quoted[0]:  # an escape may add or remove a line
+        return number
+    starts_on_next_line = quoted[0][3:4] == "\n"
+    return number + place.line - (0 if starts_on_next_line else 1)
+
+
+def _blanked_unless_key(quoted: re.Match[str]) -> str:
+    """Comments and long texts become spaces, since a step's assignments look like keys."""
+    return re.sub(".", " ", quoted[0]) if quoted[0].startswith(("#", '"""', "'''")) else quoted[0]

@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra import functions as fn
 from symcheck.algebra.operator import as_expression
 from symcheck.algebra.printing import text
-from symcheck.errors import InputError, suggestion
+from symcheck.errors import InputError, Place, suggestion
 from symcheck.language.tokens import Token, meant, tokenize
 
 MAX_NESTING = 50
@@ -43,12 +43,22 @@ _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=
 
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put a place in front of the message of any input error."""
+def placed(place: Place) -> Iterator[None]:
+    """Give any input error this place, unless it already has a more exact one."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        error.place = error.place or place
+        raise
+
+
+@contextmanager
+def located(label: str, place: Place | None = None) -> Iterator[None]:
+    """Put a label in front of the message of any input error, and give it a place if it has none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{label}: {error}", place=error.place or place) from None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ in place of a. The right-hand side is one ordinary problem in (X1, X2), so the e
 """
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import sympy as sp
@@ -116,34 +115,31 @@ def _shifted(problem: Problem, a: sp.Expr, fixed: sp.Tuple, shift: sp.Expr) -> P
 
 def _side_by_side(scheme: Scheme, renamings: Sequence[dict[sp.Symbol, sp.Symbol]]) -> Scheme:
     """Independent copies of a scheme in one step. Their symbols are no names of the language, so none can clash."""
+    copies = [scheme.substituted(renaming) for renaming in renamings]
+    old = scheme.sde
 
     def each(items: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-        return tuple(item.xreplace(new) for new in renamings for item in items)
+        return tuple(item.xreplace(renaming) for renaming in renamings for item in items)
 
-    old, sde, joint = scheme.sde, SDE.__new__(SDE), copy(scheme)
-    sde.state, sde.drift = each(old.state), each(old.drift)
-    sde.parameters, sde.positive = (tuple(dict.fromkeys(each(s))) for s in (old.parameters, old.positive))
-    sde.diffusion = tuple(
-        tuple(e.xreplace(new) if new is other else sp.S.Zero for other in renamings for e in row)
-        for new in renamings
-        for row in old.diffusion
+    sde = SDE.from_parts(
+        state=each(old.state),
+        drift=each(old.drift),
+        diffusion=tuple(
+            tuple(entry.xreplace(own) if own is other else sp.S.Zero for other in renamings for entry in row)
+            for own in renamings
+            for row in old.diffusion
+        ),
+        parameters=tuple(dict.fromkeys(each(old.parameters))),
+        positive=tuple(dict.fromkeys(each(old.positive))),
     )
-    joint.sde, joint.results, joint.requires = sde, each(scheme.results), each(scheme.requires)
-    joint.lines = tuple(
-        replace(line, symbol=new[line.symbol], expr=line.expr.xreplace(new))
-        for new in renamings
-        for line in scheme.lines
+    return scheme.with_parts(
+        sde=sde,
+        lines=tuple(line for copy in copies for line in copy.lines),
+        results=each(scheme.results),
+        noise={z: law for copy in copies for z, law in copy.noise.items()},
+        requires=each(scheme.requires),
+        weights={z: weight for copy in copies for z, weight in copy.weights.items()},
+        moments={symbol: stated for copy in copies for symbol, stated in copy.moments.items()},
+        layers=each(scheme.layers),
+        origin=None,
     )
-    joint.layers = each(scheme.layers)
-    joint.moments = {new[y]: moments for new in renamings for y, moments in scheme.moments.items()}
-    joint.weights = {new[z]: w.xreplace(new) for new in renamings for z, w in scheme.weights.items()}
-    joint.noise = {
-        new[z]: replace(
-            law,
-            values=tuple(v.xreplace(new) for v in law.values),
-            probabilities=tuple(p.xreplace(new) for p in law.probabilities),
-        )
-        for new in renamings
-        for z, law in scheme.noise.items()
-    }
-    return joint

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from numeric.program import Instruction, Program
-from symcheck.algebra import balls
-from symcheck.algebra import functions as fn
+from symcheck.algebra import balls, functions as fn
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.problems.value_numbers import ValueNumbers

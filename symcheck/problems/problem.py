@@ -115,7 +115,7 @@ class Problem:
         scheme = self.scheme
         needed = sp.Tuple(*(line.expr for line in scheme.lines), *scheme.conditions)
         _require_concrete(scheme, needed)
-        laws = sp.Tuple(*(v for law in scheme.noise.values() for v in law.values))
+        laws = sp.Tuple(*(v for law in scheme.noise.values() for v in law.constants))
         _require_values(scheme, self.values, (needed.free_symbols | laws.free_symbols) & set(scheme.sde.parameters))
         for condition in scheme.conditions:
             if not balls.holds(condition, self.values):

@@ -8,18 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 
 import sympy as sp
 
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element
-from symcheck.algebra.functions import normal_cdf
 from symcheck.algebra.region import NoiseInside, Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 from symcheck.proof.variables import Bounds, MomentSeries, StepExpander
+from symcheck.schemes.noise import Continuous, Discrete
 from symcheck.schemes.scheme import Scheme
 
 MAX_PIECES = 2000
@@ -73,7 +72,9 @@ def pieces(
     field = region.field
     indices = {z: field.index(z) for z in scheme.noise}
     region.random |= set(indices.values())
-    pending = [_Cell(field.one, given, {z: (None, None) for z, law in scheme.noise.items() if law.kind != "discrete"})]
+    pending = [
+        _Cell(field.one, given, {z: (None, None) for z, law in scheme.noise.items() if isinstance(law, Continuous)})
+    ]
     done: list[StepPiece] = []
     while pending:
         cell = pending.pop()
@@ -99,8 +100,8 @@ def _split(
 ) -> list[_Cell]:
     for z in noises:
         law = scheme.noise[z]
-        if law.kind == "discrete":
-            outcomes = [(constants(v), constants.value(p)) for v, p in zip(law.values, law.probabilities, strict=True)]
+        if isinstance(law, Discrete):
+            outcomes = [(constants(v), constants.value(p)) for v, p in law.outcomes]
             return [_Cell(cell.weight * p, {**cell.values, z: v}, cell.bounds) for v, p in outcomes if p]
     if inside.cut is None:
         raise inside
@@ -109,26 +110,11 @@ def _split(
 
 
 def _moments(z: sp.Symbol, expander: StepExpander) -> MomentSeries:
-    law, zero, one = expander.scheme.noise[z], expander(sp.S.Zero), expander(sp.S.One)
-    low, high = (None, None) if law.kind == "discrete" else expander.ends(z)
-
-    @cache
-    def moment(k: int) -> Series:
-        if law.kind == "discrete":
-            return sum(
-                (expander(v) ** k * expander(p) for v, p in zip(law.values, law.probabilities, strict=True)), zero
-            )
-        if law.kind == "uniform":
-            assert low is not None and high is not None
-            return (high ** (k + 1) - low ** (k + 1)).scaled(Fraction(1, k + 1))
-        if k == 0:
-            below = zero if low is None else expander.function(normal_cdf, low)
-            return (one if high is None else expander.function(normal_cdf, high)) - below
-        # Integration by parts against the normal density.
-        total = moment(k - 2) * (k - 1) if k > 1 else zero
-        for end, side in ((low, 1), (high, -1)):
-            if end is not None:
-                total += end ** (k - 1) * expander.normal_density(end) * side
-        return total
-
-    return moment
+    """E[z**k on the expander's set of outcomes], for each k."""
+    law = expander.scheme.noise[z]
+    if not isinstance(law, Continuous) or all(end is None for end in expander.bounds[z]):
+        return cache(lambda k: expander(law.moment(k)))
+    ends = {sp.Dummy(): series for series in expander.ends(z)}
+    low, high = (None if series is None else symbol for symbol, series in ends.items())
+    at_ends = Expander(expander.region, {symbol: series for symbol, series in ends.items() if series is not None})
+    return cache(lambda k: at_ends(law.moment_between(k, low, high)))

@@ -12,6 +12,7 @@ from symcheck.algebra import balls
 from symcheck.algebra.printing import text
 from symcheck.errors import Undecided
 from symcheck.schemes.draws import Draw
+from symcheck.schemes.noise import Normal
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import inputs
@@ -21,7 +22,7 @@ _FAR = 30  # how far out a normal is probed, over the root of h
 
 
 def _normals(scheme: Scheme) -> set[sp.Symbol]:
-    return {z for z, law in scheme.noise.items() if law.kind == "normal"}
+    return {z for z, law in scheme.noise.items() if isinstance(law, Normal)}
 
 
 def has_rare_outcomes(scheme: Scheme, branches: Sequence[sp.Basic]) -> bool:

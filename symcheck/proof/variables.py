@@ -21,6 +21,7 @@ from symcheck.algebra.region import NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 from symcheck.schemes.draws import Draw, moments_from
+from symcheck.schemes.noise import Continuous, Discrete, Normal, Uniform
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.step import inputs
 
@@ -47,8 +48,9 @@ class StepExpander(Expander):
         self.branch_tests: list[Series] = []
         self._layered = any(x in values for x in scheme.layers)
         self._consumed: list[sp.Symbol] = []
-        for z in (z for z in bounds if scheme.noise[z].kind == "uniform"):
-            region.declare_positive(self.field.index(z))
+        for z in bounds:
+            if self.law(z).is_positive:
+                region.declare_positive(self.field.index(z))
         region.ranges = {self.field.index(z): partial(self._side, z) for z in bounds}
 
     def check_independence(self) -> None:
@@ -72,8 +74,14 @@ class StepExpander(Expander):
         self.branch_tests.append(series)
         return side
 
+    def law(self, z: sp.Symbol) -> Continuous:
+        """The law of a noise that has bounds."""
+        law = self.scheme.noise[z]
+        assert isinstance(law, Continuous)
+        return law
+
     def ends(self, z: sp.Symbol) -> list[Series | None]:
-        own = (self.field.zero, self.field.one) if self.scheme.noise[z].kind == "uniform" else (None, None)
+        own = self.law(z).support
         return [self._series(law if end is None else end) for end, law in zip(self.bounds[z], own, strict=True)]
 
     def _series(self, end: End) -> Series | None:
@@ -102,9 +110,8 @@ class StepExpander(Expander):
     def _is_certain(self, expr: sp.Expr) -> bool:
         return not inputs(expr, self.scheme.lines) & self.scheme.random
 
-    def _whole(self, z: sp.Expr, kind: str) -> bool:
-        law = self.scheme.noise.get(z)
-        return law is not None and law.kind == kind and all(end is None for end in self.bounds[z])
+    def _whole(self, z: sp.Expr, kind: type[Continuous]) -> bool:
+        return isinstance(self.scheme.noise.get(z), kind) and all(end is None for end in self.bounds[z])
 
     def _new(self, moments: MomentSeries) -> Series:
         index = self.field.add(Generator(sp.Dummy("noise"), "variable"))
@@ -120,7 +127,7 @@ class StepExpander(Expander):
             return self._draw(draw)
         if expr.is_Pow and not expr.exp.is_Integer and (z := self._uniform(expr.base)) and self._is_certain(expr.exp):
             return self._uniform_power(z, self(expr.exp))
-        normals = [z for z in expr.args if self._whole(z, "normal")] if expr.is_Mul else []
+        normals = [z for z in expr.args if self._whole(z, Normal)] if expr.is_Mul else []
         try:
             return super()._expand(expr) if not normals else self(expr / normals[0]) * self(normals[0])
         except NoiseInside as inside:
@@ -135,12 +142,12 @@ class StepExpander(Expander):
 
     @property
     def _discrete(self) -> set[int]:
-        return {self.field.index(z) for z, law in self.scheme.noise.items() if law.kind == "discrete"}
+        return {self.field.index(z) for z, law in self.scheme.noise.items() if isinstance(law, Discrete)}
 
     def _uniform(self, base: sp.Expr) -> sp.Symbol | None:
         """The noise that makes this a uniform variable, if it is one."""
         base = self._resolved(base)
-        z, kind = (self._resolved(base.args[0]), "normal") if isinstance(base, normal_cdf) else (base, "uniform")
+        z, kind = (self._resolved(base.args[0]), Normal) if isinstance(base, normal_cdf) else (base, Uniform)
         return z if self._whole(z, kind) else None
 
     def _uniform_power(self, z: sp.Symbol, exponent: Series) -> Series:

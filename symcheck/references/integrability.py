@@ -13,8 +13,7 @@ from symcheck.algebra import balls
 from symcheck.algebra.balls import Point
 from symcheck.algebra.printing import number, text
 from symcheck.errors import InputError
-from symcheck.problems import payoff_growth as growth
-from symcheck.problems import structure
+from symcheck.problems import payoff_growth as growth, structure
 from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.log_heston import LogHeston, log_heston

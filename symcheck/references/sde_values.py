@@ -27,8 +27,7 @@ from symcheck.problems.invariance import stays_real
 from symcheck.problems.linear_mean import has_linear_mean
 from symcheck.problems.problem import Problem, pose
 from symcheck.problems.shared_options import Progress, read_digits, read_threads
-from symcheck.references.integrability import InfiniteValue as InfiniteValue
-from symcheck.references.integrability import require_finite
+from symcheck.references.integrability import InfiniteValue as InfiniteValue, require_finite
 from symcheck.references.noise_free import matrices
 from symcheck.schemes.run import T
 

@@ -1,9 +1,10 @@
 """Schemes for a sum of generators, built from steps for its parts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, count, product
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy as sp
 
@@ -11,77 +12,172 @@ from symcheck.algebra.functions import where
 from symcheck.errors import InputError
 from symcheck.language.parser import located
 from symcheck.language.tokens import spelled
-from symcheck.schemes.files import load
+from symcheck.schemes.files import SchemeSource, load
 from symcheck.schemes.flows import checked_flows
 from symcheck.schemes.noise import NAMED, Law
-from symcheck.schemes.run import Run
-from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import SDE, h, listed
+from symcheck.schemes.run import Run, read_run
+from symcheck.schemes.scheme import Origin, Scheme, domain_of, read_requirements
+from symcheck.schemes.sde import SDE, Formula, h
 from symcheck.schemes.step import MAX_LINES, Line, inputs
 
 V = TypeVar("V")
 Values = dict[sp.Symbol, sp.Symbol]
-Settings = Mapping[str, Any] | None
+RunTable = Mapping[str, object] | None
+Conditions = Sequence[str | sp.Basic]
 
 
-def lie_trotter(*parts: Any, requires: Sequence[Any] = (), run: Settings = None, name: str = "lie-trotter") -> Scheme:
-    """Each part in turn over h, first to last. Order 1, unless the generators commute."""
+def lie_trotter(
+    *parts: SchemeSource, requires: Conditions = (), run: RunTable = None, name: str = "lie-trotter"
+) -> Scheme:
+    """Each part in turn over h, first to last. The order is 1, unless the generators commute.
+
+    Args:
+        *parts: Two or more schemes, or their names or files, each for one part of the SDE. Their generators add up.
+        requires: Conditions on the parameters, beyond those of the parts.
+        run: The default simulation, where it differs from what the parts agree on.
+        name: What reports call it.
+
+    Returns:
+        A scheme for the sum of the parts.
+
+    Raises:
+        InputError: If the parts differ in their coordinates, or the step would be too long.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> decay = sc.Scheme(sc.SDE(["x"], ["-x"]), "x = exp(-h)*x")
+        >>> noise = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + sqrt(h)*N", noise={"N": "normal"})
+        >>> sc.prove(sc.lie_trotter(decay, noise)).order
+        1
+    """
     schemes = _loaded(parts)
-    step = _Step(_summed(schemes))
-    return step.scheme(step.chain(schemes, step.start), schemes, requires, run, name)
+    step = _StepBuilder(_summed(schemes))
+    state = step.chain(schemes, step.start)
+    return step.composition(lie_trotter, state, schemes, requires=requires, run=run, name=name)
 
 
-def strang(*parts: Any, requires: Sequence[Any] = (), run: Settings = None, name: str = "strang") -> Scheme:
-    """The last part over h, between the others over h/2 there and back. Order 2, if the parts have it."""
+def strang(*parts: SchemeSource, requires: Conditions = (), run: RunTable = None, name: str = "strang") -> Scheme:
+    """The last part over h, between the others over h/2 there and back. The order is 2, if the parts have it.
+
+    Args:
+        *parts: Two or more schemes, or their names or files, each for one part of the SDE. Their generators add up.
+        requires: Conditions on the parameters, beyond those of the parts.
+        run: The default simulation, where it differs from what the parts agree on.
+        name: What reports call it.
+
+    Returns:
+        A scheme for the sum of the parts.
+
+    Raises:
+        InputError: If the parts differ in their coordinates, or the step would be too long.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> decay = sc.Scheme(sc.SDE(["x"], ["-x"]), "x = exp(-h)*x")
+        >>> noise = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + sqrt(h)*N", noise={"N": "normal"})
+        >>> sc.prove(sc.strang(decay, noise)).order
+        2
+    """
     schemes = _loaded(parts)
-    step = _Step(_summed(schemes))
-    state = step.chain(schemes[-1:], step.chain(schemes[:-1], step.start, h / 2))
-    return step.scheme(step.chain(schemes[-2::-1], state, h / 2), schemes, requires, run, name)
+    *outer, middle = schemes
+    step = _StepBuilder(_summed(schemes))
+    state = step.chain(outer, step.start, h / 2)
+    state = step.chain([middle], state)
+    state = step.chain(outer[::-1], state, h / 2)
+    return step.composition(strang, state, schemes, requires=requires, run=run, name=name)
 
 
-def leapfrog(*parts: Any, requires: Sequence[Any] = (), run: Settings = None, name: str = "leapfrog") -> Scheme:
-    """Each part over h, forward or backward as a fair coin decides. Order 2, if the parts have it."""
+def leapfrog(*parts: SchemeSource, requires: Conditions = (), run: RunTable = None, name: str = "leapfrog") -> Scheme:
+    """Each part over h, forward or backward as a fair coin decides. The order is 2, if the parts have it.
+
+    Args:
+        *parts: Two or more schemes, or their names or files, each for one part of the SDE. Their generators add up.
+        requires: Conditions on the parameters, beyond those of the parts.
+        run: The default simulation, where it differs from what the parts agree on.
+        name: What reports call it.
+
+    Returns:
+        A scheme for the sum of the parts.
+
+    Raises:
+        InputError: If the parts differ in their coordinates, or the step would be too long.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> decay = sc.Scheme(sc.SDE(["x"], ["-x"]), "x = exp(-h)*x")
+        >>> noise = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + sqrt(h)*N", noise={"N": "normal"})
+        >>> sc.prove(sc.leapfrog(decay, noise)).order
+        2
+    """
     schemes = _loaded(parts)
-    step = _Step(_summed(schemes))
-    return step.scheme(step.either_way(schemes, step.start), schemes, requires, run, name)
+    step = _StepBuilder(_summed(schemes))
+    state = step.either_way(schemes, step.start)
+    return step.composition(leapfrog, state, schemes, requires=requires, run=run, name=name)
 
 
 def ninomiya_victoir(
-    sde: Any, flows: Any = None, *, requires: Sequence[Any] = (), run: Settings = None, name: str = "ninomiya-victoir"
+    sde: SDE | SchemeSource,
+    flows: Mapping[int, Sequence[Formula]] | Sequence[Sequence[Formula] | None] | None = None,
+    *,
+    requires: Conditions = (),
+    run: RunTable = None,
+    name: str = "ninomiya-victoir",
 ) -> Scheme:
-    """The flow of V0 over h/2, those of V1, V2, ... over Brownian increments, and that of V0 again.
+    """The scheme of Ninomiya and Victoir (2008), of order 2.
 
-    `flows` maps the number of a field to the state after time h along it; the others are solved for. Every
-    flow is checked exactly. In place of an SDE, a scheme gives its SDE, `requires` and run settings. The order
-    is 2 (Ninomiya and Victoir, 2008).
+    It takes the flow of V0 over h/2, those of V1, V2, ... over Brownian increments, and that of V0 again.
+
+    Args:
+        sde: The equation. In its place, a scheme gives its SDE, its `requires` and its run.
+        flows: For the number of a vector field, the state after time h along it. The others are solved for. Every
+            flow is checked exactly.
+        requires: Conditions on the parameters.
+        run: The default simulation.
+        name: What reports call it.
+
+    Returns:
+        The scheme, which claims order 2.
+
+    Raises:
+        InputError: If a flow is not found, or a given one is wrong.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sc.prove(sc.ninomiya_victoir(sc.SDE(["x"], ["-x"], [["1"]]))).verdict
+        'proved'
     """
-    source = Scheme(sde, {sde.state[0]: sde.state[0]}) if isinstance(sde, SDE) else load(sde)
-    sde, step = source.sde, _Step(source.sde)
-    # The domain, without the layers, which belong to the old step.
-    model = Scheme(sde, step.start, requires=[*source.requires, *listed(requires, "requires", '["a > 0"]')])
-    model.run = source.run
-    drift, *others = checked_flows(sde, flows, model.domain)
-    outer = [_flow_step(sde, drift, random=False)]
-    inner = [_flow_step(sde, flow, random=True) for flow in others if flow != sde.state]
+    if isinstance(sde, SDE):
+        equation, inherited_conditions, inherited_run = sde, (), Run(sde)
+    else:
+        source = load(sde)
+        equation, inherited_conditions, inherited_run = source.sde, source.requires, source.run
+    conditions = (*inherited_conditions, *read_requirements(requires, equation))
+    drift, *others = checked_flows(equation, flows, domain_of(equation, conditions, inherited_run))
+    outer = [_flow_step(equation, drift, is_random=False)]
+    inner = [_flow_step(equation, flow, is_random=True) for flow in others if flow != equation.state]
+    step = _StepBuilder(equation)
     if inner:
-        state = step.chain(outer, step.either_way(inner, step.chain(outer, step.start, h / 2)), h / 2)
+        state = step.chain(outer, step.start, h / 2)
+        state = step.either_way(inner, state)
+        state = step.chain(outer, state, h / 2)
     else:
         state = step.chain(outer, step.start)
-    scheme = step.scheme(state, [model], (), run, name)
-    scheme.order = 2
-    return scheme
+    return step.finished(state, run=_overridden(inherited_run, run), requires=conditions, order=2, name=name)
 
 
-def _flow_step(sde: SDE, flow: Sequence[sp.Expr], random: bool) -> Scheme:
-    """All coordinates move at once, so each line reads the old state."""
+def _flow_step(sde: SDE, flow: Sequence[sp.Expr], is_random: bool) -> Scheme:
+    """The flow over h, or over a Brownian increment. All coordinates move at once, so each line reads the old state."""
     taken = {*sde.scope.names, *sde.scope.functions}
     normal = sp.Symbol("N" if "N" not in taken else _unused("N", taken))
-    part = Scheme(sde, {x: x for x in sde.state}, noise={normal: "normal"} if random else {})
-    time = sp.sqrt(h) * normal if random else h
+    time = sp.sqrt(h) * normal if is_random else h
     moved = {x: Line(sp.Dummy(x.name), e.subs(h, time), 1) for x, e in zip(sde.state, flow, strict=True) if e != x}
-    part.lines = tuple(moved.values())
-    part.results = tuple(moved[x].symbol if x in moved else x for x in sde.state)
-    return part
+    return Scheme.from_parts(
+        sde=sde,
+        lines=tuple(moved.values()),
+        results=tuple(moved[x].symbol if x in moved else x for x in sde.state),
+        noise={normal: NAMED["normal"]} if is_random else {},
+        run=Run(sde),
+    )
 
 
 def _unused(stem: str, taken: Iterable[str]) -> str:
@@ -89,7 +185,7 @@ def _unused(stem: str, taken: Iterable[str]) -> str:
     return next(name for k in count(1) if spelled(name := f"{stem}_{k}") not in spellings)
 
 
-class _Step:
+class _StepBuilder:
     """A step under construction. Lines are copied, never read again: that would redo their derivatives."""
 
     def __init__(self, sde: SDE) -> None:
@@ -143,28 +239,36 @@ class _Step:
         heads = sp.Eq(self.draw("B", NAMED["bernoulli"]), 1)
         return {x: self.assign(self.fresh(x.name), where(heads, forward[x], backward[x])) for x in state}
 
-    def scheme(self, state: Values, parts: Sequence[Scheme], requires: Any, run: Settings, name: str) -> Scheme:
-        if not isinstance(run, Mapping | None):
-            raise InputError('run must be a table, as in { "set": { "T": 1 }, "payoff": "x" }.')
-        run = run or {}
-        conditions = dict.fromkeys(c for part in parts for c in part.requires)
-        scheme = Scheme(
-            self.sde,
-            self.start,
-            noise=self.noise,
-            requires=[*conditions, *listed(requires, "requires", '["a > 0"]')],
-            layers=list(dict.fromkeys(x for part in parts for x in part.layers)),
-            run={key: value for key, value in run.items() if key not in ("set", "payoff")},
-            name=name,
+    def finished(self, state: Values, **parts: object) -> Scheme:
+        """The scheme whose step ends in this state."""
+        results = tuple(self.assign(x.name, state[x]) for x in self.sde.state)
+        return Scheme.from_parts(
+            sde=self.sde, lines=tuple(self.lines), results=results, noise=self.noise, moments=self.moments, **parts
         )
-        scheme.results = tuple(self.assign(x.name, state[x]) for x in self.sde.state)
-        scheme.lines, scheme.moments = tuple(self.lines), self.moments
-        inherited = parts[0].run if parts[0].sde is self.sde else _shared_run(self.sde, [part.run for part in parts])
-        scheme.run = _overridden(inherited, run, scheme.run)
-        return scheme
+
+    def composition(
+        self,
+        compose: Callable[..., Scheme],
+        state: Values,
+        parts: Sequence[Scheme],
+        *,
+        requires: Conditions,
+        run: RunTable,
+        name: str,
+    ) -> Scheme:
+        """The finished scheme, with all that it inherits from its parts."""
+        inherited = dict.fromkeys(condition for part in parts for condition in part.requires)
+        return self.finished(
+            state,
+            run=_overridden(_shared_run(self.sde, [part.run for part in parts]), run),
+            requires=(*inherited, *read_requirements(requires, self.sde)),
+            layers=tuple(dict.fromkeys(x for part in parts for x in part.layers)),
+            name=name,
+            origin=Origin(partial(compose, requires=tuple(requires)), parts=tuple(parts)),
+        )
 
 
-def _loaded(parts: Sequence[Any]) -> list[Scheme]:
+def _loaded(parts: Sequence[SchemeSource]) -> list[Scheme]:
     if len(parts) < 2 or any(isinstance(part, SDE | list | tuple) for part in parts):
         raise InputError(
             "give two or more schemes, one for each part, as in strang(a, b). ninomiya_victoir(sde) makes one from"
@@ -209,22 +313,24 @@ def _shared_run(sde: SDE, runs: Sequence[Run]) -> Run:
     aliases = {k: rule for k, rule in _agreed([run.aliases for run in runs]).items() if k not in sde.scope.names}
     settings = _agreed([{run.target(k): (k, value) for k, value in run.set.items()} for run in runs])
     values = {k: value for target, (k, value) in settings.items() if k == target or k in aliases}
-    # Payoff functions are closures, so they are compared by what they return.
-    slots = sp.symbols(f"slot:{max((n for run in runs for _, n, _ in run.payoffs.values()), default=1)}", cls=sp.Dummy)
-    bodies = _agreed([{k: (n, build(*slots[:n])) for k, (build, n, _) in run.payoffs.items()} for run in runs])
-    payoffs = {k: signature for run in runs for k, signature in run.payoffs.items() if k in bodies}
+    payoffs = _agreed([run.payoffs for run in runs])
     labels = {run.payoff: run.label for run in runs if run.payoff is not None}
     payoff, label = labels.popitem() if len(labels) == 1 else (None, "")
     return Run(sde, aliases, payoffs, values, payoff, label)
 
 
-def _overridden(old: Run, run: Mapping[str, Any], read: Run) -> Run:
-    """Values and the payoff are read here, where the inherited aliases and payoff functions are known."""
+def _overridden(inherited: Run, run: RunTable) -> Run:
+    """Values and the payoff are read here, where the inherited aliases and named payoffs are known."""
+    if not isinstance(run, Mapping | None):
+        raise InputError('run must be a table, as in { "set": { "T": 1 }, "payoff": "x" }.')
+    run = run or {}
+    rest = read_run(inherited.sde, {key: value for key, value in run.items() if key not in ("set", "payoff")}, {}, {})
     with located("set"):
-        values = old.merged(run.get("set", {}))
-    reference = read.reference or (None if run.get("set") or "payoff" in run else old.reference)
-    new = replace(old, set=values, reference=reference, steps=read.steps)
+        values = inherited.merged(run.get("set", {}))
+    is_another_experiment = bool(run.get("set")) or "payoff" in run
+    reference = rest.reference or (None if is_another_experiment else inherited.reference)
+    new = replace(inherited, set=values, reference=reference, steps=rest.steps)
     if "payoff" not in run:
         return new
     with located("payoff"):
-        return replace(new, payoff=old.scope.expression(run["payoff"]).doit(), label=str(run["payoff"]))
+        return replace(new, payoff=inherited.scope.expression(run["payoff"]).doit(), label=str(run["payoff"]))

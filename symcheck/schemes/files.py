@@ -2,27 +2,41 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from symcheck.errors import InputError, suggestion
-from symcheck.language.document import decode, parse, with_line
+from symcheck.errors import InputError, Place, suggestion
+from symcheck.language.document import decode, line_of, parse
 from symcheck.schemes import multifactor
-from symcheck.schemes.scheme import RUN_KEYS, Scheme
+from symcheck.schemes.run import RUN_KEYS
+from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE
 
 MAX_BYTES = 1_000_000
 
-# For each table: its required keys, then its optional ones. None leaves the keys to the user.
-_TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...]] | None] = {
-    "sde": (("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
-    "scheme": (("step",), ("order", "requires", "noise", "weights", "moments", "layers", "advice")),
-    "run": ((), RUN_KEYS),
-    "aliases": None,
-    "payoffs": None,
+SchemeSource = str | os.PathLike[str] | Scheme  # a built-in's name, a file's path, or the scheme itself
+Amendment = Callable[[dict[str, Any]], None]  # changes a file's tables before they are read
+
+
+@dataclass(frozen=True)
+class _Keys:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+
+_KEYS = {
+    "sde": _Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
+    "scheme": _Keys(("step",), ("order", "requires", "noise", "weights", "moments", "layers", "advice")),
+    "run": _Keys((), RUN_KEYS),
 }
+_TABLES = (*_KEYS, "aliases", "payoffs")  # the user chooses the keys of the last two
 _BUILTIN = files("symcheck.schemes") / "builtin"
 
 
@@ -37,7 +51,9 @@ def builtin_source(name: str, overrides: Mapping[Any, Any] | None = None) -> str
     Of the overrides, only those count that shape the file: the `nodes` and `weights` of a kernel.
     """
     if name == multifactor.NAME:
-        return multifactor.source((_BUILTIN / "heston.toml").read_text("utf-8"), overrides or {})
+        import tomli_w
+
+        return multifactor.SUMMARY + tomli_w.dumps(_multifactor_tables(overrides or {}), multiline_strings=True)
     if name not in builtin_names():
         hint = suggestion(name, builtin_names(), "'symcheck schemes' lists them.")
         raise InputError(f"there is no built-in scheme '{name}'.{hint}")
@@ -46,24 +62,49 @@ def builtin_source(name: str, overrides: Mapping[Any, Any] | None = None) -> str
     return f"{comment}\n{model}\n[{tables}"
 
 
+def _multifactor_tables(overrides: Mapping[Any, Any]) -> dict[str, Any]:
+    return multifactor.tables(parse((_BUILTIN / "heston.toml").read_text("utf-8")), overrides)
+
+
 @cache
 def _builtin(name: str) -> Scheme:
-    return read_scheme(builtin_source(name), name)
+    return read_source(name)
 
 
-def load(source: str | os.PathLike[str] | Scheme) -> Scheme:
-    """The built-in scheme of this name, or the scheme in this file."""
+def load(source: SchemeSource) -> Scheme:
+    """Read a built-in scheme, or a scheme file.
+
+    Args:
+        source: The name of a built-in, or the path of a file. A Scheme is returned as it is.
+
+    Returns:
+        The scheme, with its SDE and its default run.
+
+    Raises:
+        InputError: If there is no such scheme, or the file cannot be read. The message names the line.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sc.load("cir-nv").order
+        2
+    """
     if isinstance(source, Scheme):
         return source
-    return _builtin(str(source)) if source in builtin_names() else read_scheme(*source_text(source))
+    return _builtin(str(source)) if source in builtin_names() else read_source(source)
 
 
-def source_text(source: str | os.PathLike[str]) -> tuple[str, str]:
-    """The text of a built-in or a file, and the scheme's name."""
+def read_source(source: str | os.PathLike[str], amend: Amendment | None = None) -> Scheme:
+    """A built-in or a file, read afresh."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Scheme, a built-in name or a path, not {source!r}.")
+    if source == multifactor.NAME:
+        return _from_tables(_multifactor_tables({}), multifactor.NAME, amend)
     if source in builtin_names():
-        return builtin_source(str(source)), str(source)
+        return read_scheme(builtin_source(str(source)), str(source), amend)
+    return read_scheme(_file_text(source), Path(source).name, amend)
+
+
+def _file_text(source: str | os.PathLike[str]) -> str:
     path = Path(source)
     try:
         with path.open("rb") as file:
@@ -76,51 +117,55 @@ def source_text(source: str | os.PathLike[str]) -> tuple[str, str]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name} is larger than {MAX_BYTES} bytes, the limit for a scheme file.")
     try:
-        text = decode(data)
+        return decode(data)
     except InputError as error:
         raise InputError(f"{path.name}, {error}") from None
-    return text, path.name
 
 
-def customised(source: str | os.PathLike[str] | Scheme, overrides: Any) -> tuple[Scheme, Any]:
+def customised(source: SchemeSource, overrides: Any) -> tuple[Scheme, Any]:
     """The scheme as shaped by the overrides, and those of them that are left to be set as values."""
     name = multifactor.NAME
-    shaping = isinstance(overrides, Mapping) and overrides.keys() & multifactor.KERNEL.keys()
-    if not shaping or source not in (name, _builtin(name)):
+    sets_kernel = isinstance(overrides, Mapping) and overrides.keys() & multifactor.KERNEL.keys()
+    if not sets_kernel or source not in (name, _builtin(name)):
         return load(source), overrides
     remaining = {key: value for key, value in overrides.items() if key not in multifactor.KERNEL}
-    return read_scheme(builtin_source(name, overrides), name), remaining
+    return _from_tables(_multifactor_tables(overrides), name), remaining
 
 
-def read_scheme(source: str, name: str, amend: Callable[[dict[str, Any]], None] | None = None) -> Scheme:
+def read_scheme(source: str, name: str, amend: Amendment | None = None) -> Scheme:
+    """The scheme in this text. An error names the file, and the line if that is certain."""
     try:
-        tables = _tables(source)
-        if amend:
-            amend(tables)
-        sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
-        extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
-        return Scheme(sde, **tables["scheme"], **extras, name=name)
+        tables = parse(source)
+        _check_tables(tables)
+        return _from_tables(tables, name, amend)
     except InputError as error:
-        raise InputError(f"{name}, {with_line(str(error), source)}") from None
+        line = error.place and line_of(error.place, source)
+        where = f"{name}, line {line}" if line else name
+        raise InputError(f"{where}, {error}", place=error.place) from None
 
 
-def _tables(source: str) -> dict[str, Any]:
-    tables = parse(source)
+def _from_tables(tables: dict[str, Any], name: str, amend: Amendment | None = None) -> Scheme:
+    if amend:
+        amend(tables)
+    sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
+    extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
+    return Scheme(sde, **tables["scheme"], **extras, name=name)
+
+
+def _check_tables(tables: Mapping[str, Any]) -> None:
     for name, table in tables.items():
-        if name in _TABLES and not isinstance(table, dict):
-            raise InputError(f"{name} must be a table. Start it with the line [{name}].")
         if name not in _TABLES:
             hint = suggestion(name, _TABLES, "Keys belong under [sde], [scheme] or [run].")
-            raise InputError(f"unknown table '{name}'.{hint}")
-    for name, keys in _TABLES.items():
-        if keys is not None:
-            known = [*keys[0], *keys[1]]
-            for key in tables.get(name, {}).keys() - set(known):
-                homes = [other for other, its in _TABLES.items() if its and key in (*its[0], *its[1])]
-                hint = suggestion(key, known, f"Its keys are {', '.join(known)}.")
-                hint = f" Move it under [{homes[0]}]." if homes else hint
-                raise InputError(f"[{name}]: unknown key '{key}'.{hint}")
-            for key in keys[0]:
-                if key not in tables.get(name, {}):
-                    raise InputError(f"[{name}]: the key '{key}' is missing.")
-    return tables
+            raise InputError(f"unknown table '{name}'.{hint}", place=Place(name))
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a table. Start it with the line [{name}].", place=Place(name))
+    for name, keys in _KEYS.items():
+        table = tables.get(name, {})
+        if unknown := [key for key in table if key not in keys.known]:
+            key = unknown[0]
+            homes = [other for other, its in _KEYS.items() if key in its.known]
+            listing = f"Its keys are {', '.join(keys.known)}."
+            hint = f" Move it under [{homes[0]}]." if homes else suggestion(key, keys.known, listing)
+            raise InputError(f"[{name}]: unknown key '{key}'.{hint}", place=Place(key, table=name))
+        if missing := [key for key in keys.required if key not in table]:
+            raise InputError(f"[{name}]: the key '{missing[0]}' is missing.")

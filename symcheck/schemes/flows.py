@@ -15,8 +15,9 @@ from symcheck.algebra.samples import Domain, candidates
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided
 from symcheck.isolation import Progress, is_isolated, run_isolated
+from symcheck.language.names import listed
 from symcheck.language.parser import located
-from symcheck.schemes.sde import SDE, h, listed
+from symcheck.schemes.sde import SDE, h
 
 Vector = tuple[sp.Expr, ...]
 

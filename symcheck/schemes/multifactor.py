@@ -1,4 +1,4 @@
-"""The file of multifactor-nv, written out for a kernel K(t) = sum of weight*exp(-node*t) of any length.
+"""The tables of multifactor-nv, for a kernel K(t) = sum of weight*exp(-node*t) of any length.
 
 The scheme is Alfonsi's, as in chapter 3 of Lombardo (2025): half a step of the factors' decay, a step of heston-nv with
 a, b and sigma multiplied by K(0), and the other half.
@@ -6,6 +6,7 @@ a, b and sigma multiplied by K(0), and the other half.
 
 import re
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from symcheck.algebra import balls
@@ -18,29 +19,12 @@ NAME = "multifactor-nv"
 # Bayer and Breneis's (2023) BL2 approximation of the fractional kernel with H = 0.1.
 KERNEL = {"nodes": "0.08399474,5.64850577,118.00624702", "weights": "0.80386099,1.60786461,8.80775525"}
 
-_FILE = '''\
+SUMMARY = """\
 # Strang splitting of multifactor (lifted rough) Heston, for K(0)*sigma**2 <= 4*a.
 # The kernel is K(t) = weight1*exp(-node1*t) + ..., and the variance is y + weight1*y1 + ...
-[sde]
-state = ["x", {factors}]
-parameters = ["y", "r", "q", "a", "b", "sigma", "rho", {kernel}]
-positive = ["y", "a", "sigma", {kernel}]
-drift = [
-  "r - q - ({variance})/2",
-{drifts}
-]
-diffusion = [
-  ["rho*sqrt({variance})", "sqrt(1 - rho**2)*sqrt({variance})"],
-{diffusions}
-]
+"""
 
-{vocabulary}
-[scheme]
-order = 2
-requires = ["({total})*sigma**2 <= 4*a"]
-noise = {{ G = "normal", N = "normal" }}
-weights = {{ N = "w" }}
-step = """
+_STEP = """\
 {decays}
 K0 = {total}
 v = {variance}
@@ -53,30 +37,14 @@ w = sqrt(v + z)
 x = x + sqrt((1 - rho**2)*h/2)*w*N
 {moves}
 """
-
-[run]
-payoff = "put(105)"
-steps = [32, 48, 64, 96]
-
-[run.set]
-S0 = 100
-y = 0.1
-r = 0
-q = 0
-a = 0.3
-b = 1
-sigma = 0.1
-rho = -0.7
-T = 1
-{values}
-'''
+_VALUES = {"S0": 100, "y": 0.1, "r": 0, "q": 0, "a": 0.3, "b": 1, "sigma": 0.1, "rho": -0.7, "T": 1}
 
 
-def _entries(key: str, given: Any) -> list[str]:
-    """The numbers as TOML values."""
+def _entries(key: str, given: Any) -> list[Decimal | str]:
+    """The nodes or the weights, as decimals where they were given so."""
     if isinstance(given, str):
         given = given.strip().removeprefix("[").removesuffix("]").split(",")
-    entries = []
+    entries: list[Decimal | str] = []
     for entry in given if isinstance(given, Iterable) else [given]:
         with located(key):
             value = Scope().expression(entry)
@@ -84,33 +52,48 @@ def _entries(key: str, given: Any) -> list[str]:
                 least = "0 or more" if key == "nodes" else "above 0"
                 raise InputError(f"each must be {least}, or the variance can turn negative, but one is {entry}.")
         written = str(entry).strip()
-        entries.append(written if re.fullmatch(r"(0|[1-9][0-9]{0,14})(\.[0-9]+)?", written) else f'"{text(value)}"')
+        is_decimal = re.fullmatch(r"(0|[1-9][0-9]{0,14})(\.[0-9]+)?", written)
+        entries.append(Decimal(written) if is_decimal else text(value))
     return entries
 
 
-def source(heston: str, overrides: Mapping[Any, Any]) -> str:
-    """The whole file, with the aliases and payoffs of Heston's, for the `nodes` and `weights` among the overrides."""
+def tables(heston: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str, Any]:
+    """For the `nodes` and `weights` among the overrides. The aliases and payoffs are those of Heston's tables."""
     nodes, weights = (_entries(key, overrides.get(key, default)) for key, default in KERNEL.items())
     if not nodes or len(nodes) != len(weights):
         raise InputError(
             f"a kernel needs as many weights as nodes, and at least one, but it has {len(weights)} and {len(nodes)}."
             " Set both, as in --set nodes=0.1,5 --set weights=1,2."
         )
-
-    def each(pattern: str, separator: str = "\n") -> str:
-        factors = enumerate(zip(nodes, weights, strict=True), 1)
-        return separator.join(pattern.format(k=k, node=node, weight=weight) for k, (node, weight) in factors)
-
-    variance = "y + " + each("weight{k}*y{k}", " + ")
-    return _FILE.format(
-        factors=each('"y{k}"', ", "),
-        kernel=each('"node{k}", "weight{k}"', ", "),
+    factors = range(1, len(nodes) + 1)
+    kernel = [name for k in factors for name in (f"node{k}", f"weight{k}")]
+    variance = " + ".join(["y", *(f"weight{k}*y{k}" for k in factors)])
+    total = " + ".join(f"weight{k}" for k in factors)
+    values: dict[str, object] = dict(_VALUES)
+    for k, node, weight in zip(factors, nodes, weights, strict=True):
+        values |= {f"y{k}": 0, f"node{k}": node, f"weight{k}": weight}
+    sde = {
+        "state": ["x", *(f"y{k}" for k in factors)],
+        "parameters": ["y", "r", "q", "a", "b", "sigma", "rho", *kernel],
+        "positive": ["y", "a", "sigma", *kernel],
+        "drift": [f"r - q - ({variance})/2", *(f"a - b*({variance}) - node{k}*y{k}" for k in factors)],
+        "diffusion": [
+            [f"rho*sqrt({variance})", f"sqrt(1 - rho**2)*sqrt({variance})"],
+            *([f"sigma*sqrt({variance})", 0] for _ in factors),
+        ],
+    }
+    step = _STEP.format(
         variance=variance,
-        total=each("weight{k}", " + "),
-        drifts=each(f'  "a - b*({variance}) - node{{k}}*y{{k}}",'),
-        diffusions=each(f'  ["sigma*sqrt({variance})", 0],'),
-        vocabulary=heston[heston.index("[aliases]") :],
-        decays=each("y{k} = exp(-node{k}*h/2)*y{k}"),
-        moves=each("y{k} = exp(-node{k}*h/2)*(y{k} + move)"),
-        values=each("y{k} = 0\nnode{k} = {node}\nweight{k} = {weight}"),
+        total=total,
+        decays="\n".join(f"y{k} = exp(-node{k}*h/2)*y{k}" for k in factors),
+        moves="\n".join(f"y{k} = exp(-node{k}*h/2)*(y{k} + move)" for k in factors),
     )
+    scheme = {
+        "order": 2,
+        "requires": [f"({total})*sigma**2 <= 4*a"],
+        "step": step,
+        "noise": {"G": "normal", "N": "normal"},
+        "weights": {"N": "w"},
+    }
+    run = {"payoff": "put(105)", "steps": [32, 48, 64, 96], "set": values}
+    return {"sde": sde, "aliases": heston["aliases"], "payoffs": heston["payoffs"], "scheme": scheme, "run": run}

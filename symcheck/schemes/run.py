@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
 from typing import Any
 
 import sympy as sp
+from immutabledict import immutabledict
 
 from symcheck.algebra import balls
-from symcheck.errors import InputError, suggestion
-from symcheck.language.parser import Scope, Signature, located
+from symcheck.errors import InputError, Place, suggestion
+from symcheck.language.names import name_of
+from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import meant, plain
-from symcheck.schemes.sde import SDE, name_of
+from symcheck.schemes.frozen import EMPTY
+from symcheck.schemes.sde import SDE
 
 T = sp.Symbol("T")
+RUN_KEYS = ("set", "payoff", "reference", "steps")
 
 
 class integral(sp.Function):
@@ -27,23 +30,39 @@ class integral(sp.Function):
 
 
 @dataclass(frozen=True)
+class PayoffFormula:
+    """A named payoff with arguments, such as put(K)."""
+
+    slots: tuple[sp.Symbol, ...]
+    body: sp.Expr
+
+    def __call__(self, *arguments: sp.Expr) -> sp.Expr:
+        return self.body.xreplace(dict(zip(self.slots, arguments, strict=True)))
+
+
+@dataclass(frozen=True)
 class Run:
     """A scheme's default experiment, and the vocabulary for describing others."""
 
     sde: SDE
-    aliases: Mapping[str, tuple[sp.Symbol, sp.Expr]] = field(default_factory=dict)
-    payoffs: Mapping[str, Signature] = field(default_factory=dict)
-    set: Mapping[str, sp.Expr] = field(default_factory=dict)
+    aliases: Mapping[str, tuple[sp.Symbol, sp.Expr]] = EMPTY  # what each sets, and to what
+    payoffs: Mapping[str, PayoffFormula] = EMPTY
+    set: Mapping[str, sp.Expr] = EMPTY
     payoff: sp.Expr | None = None
     label: str = ""  # the payoff as it was written
     reference: tuple[sp.Expr, float] | None = None  # the value, and the rounding of its last digit
     steps: tuple[int, ...] = ()  # where a study should start
 
+    def __post_init__(self) -> None:
+        for table in ("aliases", "payoffs", "set"):
+            object.__setattr__(self, table, immutabledict(getattr(self, table)))
+
     @property
     def scope(self) -> Scope:
-        return Scope({"T": T}, {"integral": (integral, 1, 1), **self.payoffs}).extended(
-            self.sde.scope.names, self.sde.scope.functions
-        )
+        """The names that a payoff may use."""
+        payoffs = {name: (formula, len(formula.slots), len(formula.slots)) for name, formula in self.payoffs.items()}
+        own = Scope({"T": T}, {"integral": (integral, 1, 1), **payoffs})
+        return own.extended(self.sde.scope.names, self.sde.scope.functions)
 
     def target(self, name: str) -> str:
         """The SDE's own name for what this one sets."""
@@ -82,10 +101,12 @@ def read_values(values: Any, known: Sequence[str], read: Callable[[Any], sp.Expr
         name = name_of(key)
         if not (found := meant(name, known)):
             listing = f"The names are {', '.join(known)}." if known else "There are only numbers here."
-            raise InputError(f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}")
+            raise InputError(
+                f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}", place=Place(name)
+            )
         if found in result:
             raise InputError(f"{found} is set twice, in two spellings. Keep one of them.")
-        with located(f"the value of {name}"):
+        with located(f"the value of {name}", Place(name)):
             result[found] = read(source)
     return result
 
@@ -100,7 +121,7 @@ def _constant(source: Any) -> sp.Expr:
 
 def _table(value: Any, key: str, example: str) -> Mapping[str, Any]:
     if not isinstance(value, Mapping) or not all(isinstance(entry, str) for entry in value.values()):
-        raise InputError(f"{key} must be a table with entries such as {example}.")
+        raise InputError(f"{key} must be a table with entries such as {example}.", place=Place(key))
     return value
 
 
@@ -111,18 +132,13 @@ def _alias(sde: SDE, name: str, rule: str) -> tuple[sp.Symbol, sp.Expr]:
     return sde.scope.lookup(target.strip()), sde.scope.extended({name: sp.Symbol(name)}).expression(formula)
 
 
-def _payoff(scope: Scope, header: str, body: str) -> tuple[str, Signature]:
+def _payoff(scope: Scope, header: str, body: str) -> tuple[str, PayoffFormula]:
     found = re.fullmatch(r"\s*(\w+)\s*\((.+)\)\s*", header)
     if not found:
         raise InputError('a payoff needs a name with arguments, as in "put(K)".')
-    slots = {name_of(name): sp.Dummy() for name in found[2].split(",")}
-    formula = scope.extended(slots).expression(body)
-    return found[1], (partial(_applied, formula, tuple(slots.values())), len(slots), len(slots))
-
-
-def _applied(formula: sp.Expr, slots: tuple[sp.Dummy, ...], *args: sp.Expr) -> sp.Expr:
-    """Not a closure, since a proof with a time limit pickles its scheme."""
-    return formula.xreplace(dict(zip(slots, args, strict=True)))
+    # No name of the language starts with #, and equal formulas get equal slots.
+    slots = {name_of(name): sp.Symbol(f"#{i}") for i, name in enumerate(found[2].split(","))}
+    return found[1], PayoffFormula(tuple(slots.values()), scope.extended(slots).expression(body))
 
 
 def _reference(source: Any) -> tuple[sp.Expr, float]:
@@ -144,20 +160,22 @@ def read_steps(steps: Any) -> tuple[int, ...]:
 
 
 def read_run(sde: SDE, run: Mapping[str, Any], aliases: Any, payoffs: Any) -> Run:
+    if unknown := [key for key in run if key not in RUN_KEYS]:
+        raise InputError(f"unknown key '{unknown[0]}' in run.{suggestion(unknown[0], RUN_KEYS)}")
     rules, formulas = {}, {}
     for name, rule in _table(aliases, "aliases", 'S0 = "x = log(S0)"').items():
-        with located(f"alias {name}"):
+        with located(f"alias {name}", Place(name)):
             rules[name_of(name)] = _alias(sde, name, rule)
     for header, body in _table(payoffs, "payoffs", '"put(K)" = "max(K - x, 0)"').items():
-        with located(f"payoff {header}"):
+        with located(f"payoff {header}", Place(header)):
             name, formulas[name] = _payoff(Run(sde).scope, header, body)
     blank = Run(sde, rules, formulas)
-    with located("set"):
+    with located("set", Place("set")):
         values = blank.merged(run.get("set", {}))
-    with located("payoff"):
+    with located("payoff", Place("payoff")):
         payoff = blank.scope.expression(run["payoff"]).doit() if "payoff" in run else None
-    with located("reference"):
+    with located("reference", Place("reference")):
         reference = _reference(run["reference"]) if "reference" in run else None
-    with located("steps"):
+    with located("steps", Place("steps")):
         steps = read_steps(run["steps"]) if "steps" in run else ()
     return Run(sde, rules, formulas, values, payoff, str(run.get("payoff", "")), reference, steps)

@@ -1,6 +1,10 @@
 """A scheme: one step for an SDE, with the noise that drives it."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -8,142 +12,191 @@ from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.printing import latex, text
 from symcheck.algebra.samples import Domain
-from symcheck.errors import InputError, suggestion
+from symcheck.errors import InputError, Place
 from symcheck.language.decimals import rewritten
-from symcheck.language.parser import Scope, located
+from symcheck.language.names import listed, name_of
+from symcheck.language.parser import Scope, located, placed
 from symcheck.schemes.draws import Draw
+from symcheck.schemes.frozen import EMPTY, Parsed
 from symcheck.schemes.noise import Law, read_law
-from symcheck.schemes.run import read_run
-from symcheck.schemes.sde import SDE, h, listed, name_of
-from symcheck.schemes.step import inputs, read_step, sources
+from symcheck.schemes.run import Run, read_run
+from symcheck.schemes.sde import SDE, Formula, Name, h
+from symcheck.schemes.step import Line, inputs, read_step, sources
 
 MAX_ORDER = 12
-RUN_KEYS = ("set", "payoff", "reference", "steps")
 
 
 def read_order(order: Any) -> int | None:
     if isinstance(order, str) and order.strip().isdecimal() and len(order) < 9:
         order = int(order)
     if order is not None and (isinstance(order, bool) or order not in range(1, MAX_ORDER + 1)):
-        raise InputError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order}.")
+        raise InputError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order}.", place=Place("order"))
     return None if order is None else int(order)
 
 
-class Scheme:
-    """One step of size h for an SDE.
+@dataclass(frozen=True)
+class Origin:
+    """How a scheme was made, so that it can be made again with some decimals written exactly.
 
-    `step` is text with one assignment a line, or pairs (symbol, expression) in a list or dict. Assignments
-    run in order, so a later one sees the new values. The other arguments are the keys and tables of a
-    scheme file, given as text or as SymPy objects.
+    The parsed lines no longer show their decimals, since SymPy has multiplied them out.
     """
+
+    build: Callable[..., Scheme]
+    parts: tuple[Scheme, ...] = ()  # the positional arguments of a composition
+    written: Mapping[str, object] = EMPTY  # keyword arguments that hold the user's text
+
+    @property
+    def texts(self) -> list[object]:
+        """The steps and laws as they were written."""
+        own = [self.written.get("step"), self.written.get("noise")]
+        return [*own, *(part.origin.texts for part in self.parts if part.origin)]
+
+    def rebuilt(self, change: Callable[[str], str | None]) -> Scheme:
+        """The scheme with each decimal replaced by what `change` gives for it, if anything."""
+        parts = [part.origin.rebuilt(change) if part.origin else part for part in self.parts]
+        return self.build(*parts, **rewritten(self.written, change))
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Scheme(Parsed):
+    """One step of size h for an SDE. It cannot be changed, and two schemes that say the same are equal.
+
+    The arguments are the keys and tables of a scheme file, as text or as SymPy objects.
+
+    Args:
+        sde: The equation that the step approximates.
+        step: Text with one assignment a line, or pairs (name, expression) in a list or a dict. The assignments
+            run in order, so a later one sees the new values.
+        noise: The law of each random variable of the step, such as `{"N": "normal"}`.
+        order: The claimed weak order.
+        requires: Conditions on the parameters, such as `["sigma**2 <= 4*a"]`.
+        weights: For a normal, the factor by which it counts when fine steps are summed into a coarse one.
+        moments: For a line whose constants are rounded, the moments that it is meant to have.
+        layers: Positive coordinates for which the proof is repeated where they are of size h.
+        advice: What to tell a user whose values the scheme cannot take.
+        run: The default simulation: `set`, `payoff`, `reference` and `steps`.
+        aliases: Other names for values, such as `{"S0": "x = log(S0)"}`.
+        payoffs: Named payoffs, such as `{"put(K)": "max(K - x, 0)"}`.
+        name: What reports call it.
+
+    Raises:
+        InputError: If any of these cannot be read.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sde = sc.SDE(["x"], ["-x"], [["1"]])
+        >>> euler = sc.Scheme(sde, "x = x - x*h + sqrt(h)*N", noise={"N": "normal"})
+        >>> sc.prove(euler).order
+        1
+    """
+
+    sde: SDE
+    lines: tuple[Line, ...]
+    results: tuple[sp.Symbol, ...]  # the new state
+    run: Run
+    noise: Mapping[sp.Symbol, Law] = EMPTY
+    order: int | None = None
+    requires: tuple[sp.Basic, ...] = ()
+    weights: Mapping[sp.Symbol, sp.Expr] = EMPTY
+    moments: Mapping[sp.Symbol, tuple[sp.Expr, ...]] = EMPTY
+    layers: tuple[sp.Symbol, ...] = ()
+    advice: str = ""
+    name: str = "scheme"
+    origin: Origin | None = None
 
     def __init__(
         self,
         sde: SDE,
-        step: Any,
+        step: str | Mapping[Name, Formula] | Sequence[tuple[Name, Formula]],
         *,
-        noise: Mapping[Any, Any] | None = None,
+        noise: Mapping[Name, str | Law | Mapping[str, Sequence[Formula]]] | None = None,
         order: int | None = None,
-        requires: Sequence[Any] = (),
-        weights: Mapping[Any, Any] | None = None,
-        moments: Mapping[Any, Sequence[Any]] | None = None,
-        layers: Sequence[Any] = (),
+        requires: Sequence[str | sp.Basic] = (),
+        weights: Mapping[Name, Formula] | None = None,
+        moments: Mapping[Name, Sequence[Formula]] | None = None,
+        layers: Sequence[Name] = (),
         advice: str = "",
-        run: Mapping[str, Any] | None = None,
+        run: Mapping[str, object] | None = None,
         aliases: Mapping[str, str] | None = None,
         payoffs: Mapping[str, str] | None = None,
         name: str = "scheme",
     ) -> None:
         if not isinstance(sde, SDE):
             raise InputError("the first argument of Scheme must be an SDE.")
-        self.sde, self.name, self.order, self.advice = sde, name, read_order(order), str(advice)
-        parameters = Scope({p.name: p for p in sde.parameters})
-        self.noise = self._read_noise({} if noise is None else noise, parameters)
-        self.requires = tuple(self._requirement(c) for c in listed(requires, "requires", '["a > 0"]'))
-        scope = sde.scope.extended({"h": h} | {z.name: z for z in self.noise})
-        self.lines, after = read_step(step, scope, {"h", *parameters.names, *sde.scope.functions})
-        self.results = tuple(after.names[x.name] for x in sde.state)
-        with located("weights"):
-            self.weights = self._read_weights({} if weights is None else weights, after)
-        with located("moments"):
-            self.moments = self._read_moments({} if moments is None else moments, after)
-        with located("layers"):
-            bounded = Scope({x.name: x for x in sde.state if x in sde.positive})
-            self.layers = tuple(
-                bounded.lookup(name_of(x)) for x in listed(layers, "it", '["x"], of positive coordinates')
-            )
-        self._check_calls()
-        for key in (run or {}).keys() - set(RUN_KEYS):
-            raise InputError(f"unknown key '{key}' in run.{suggestion(key, RUN_KEYS)}")
-        self.run = read_run(sde, run or {}, aliases or {}, payoffs or {})
-        # A copy of what bears on a proof, as it was given: the lines no longer show their decimals.
-        given = {"step": step, "noise": noise, "requires": requires, "moments": moments, "layers": layers}
-        self.written: dict[str, Any] = rewritten(given, lambda _: None)
+        claimed = read_order(order)
+        laws = _read_noise({} if noise is None else noise, sde)
+        conditions = read_requirements(requires, sde)
+        scope = sde.scope.extended({"h": h} | {z.name: z for z in laws})
+        lines, after = read_step(step, scope, constants={"h", *(p.name for p in sde.parameters), *sde.scope.functions})
+        results = tuple(after.names[x.name] for x in sde.state)
+        with located("weights", Place("weights")):
+            factors = _read_weights({} if weights is None else weights, laws, after)
+            _check_weights(factors, sources(sp.Tuple(*factors.values()), lines, sde.state, results))
+        with located("moments", Place("moments")):
+            stated = _read_moments({} if moments is None else moments, laws, lines, after)
+        with located("layers", Place("layers")):
+            layered = _read_layers(layers, sde)
+        _check_calls(sde, lines)
+        written = {"step": step, "noise": noise, "requires": requires, "moments": moments, "layers": layers}
+        self._freeze(
+            sde=sde,
+            lines=lines,
+            results=results,
+            run=read_run(sde, run or {}, aliases or {}, payoffs or {}),
+            noise=laws,
+            order=claimed,
+            requires=conditions,
+            weights=factors,
+            moments=stated,
+            layers=layered,
+            advice=str(advice),
+            name=name,
+            origin=Origin(partial(Scheme, sde), written=rewritten(written, lambda _: None)),
+        )
 
-    def _read_noise(self, noise: Any, parameters: Scope) -> dict[sp.Symbol, Law]:
-        if not isinstance(noise, Mapping):
-            raise InputError('noise must pair names with laws, as in { N = "normal" }.')
-        laws = {}
-        for key, source in noise.items():
-            with located(f"noise {key}"):
-                name = name_of(key)
-                if name in ("h", *self.sde.scope.names, *self.sde.scope.functions):
-                    raise InputError("this name is taken. Choose another.")
-                laws[sp.Symbol(name)] = read_law(source, parameters)
-        return laws
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Scheme:
+        """The scheme with some symbols replaced in its step, its laws and its conditions. The SDE stays as it is."""
+        return self.with_parts(
+            lines=tuple(
+                replace(line, symbol=line.symbol.xreplace(values), expr=line.expr.xreplace(values))
+                for line in self.lines
+            ),
+            results=tuple(result.xreplace(values) for result in self.results),
+            noise={z.xreplace(values): law.substituted(values) for z, law in self.noise.items()},
+            requires=tuple(condition.xreplace(values) for condition in self.requires),
+            weights={z.xreplace(values): weight.xreplace(values) for z, weight in self.weights.items()},
+            moments={symbol.xreplace(values): stated for symbol, stated in self.moments.items()},
+            layers=tuple(x.xreplace(values) for x in self.layers),
+            origin=None,
+        )
 
-    def _read_weights(self, weights: Any, scope: Scope) -> dict[sp.Symbol, sp.Expr]:
-        """A weighted sum of normals is normal only if the weights are independent of them."""
-        if not isinstance(weights, Mapping):
-            raise InputError('pair each noise with its weight, as in { N = "sqrt(v)" }.')
-        noises = Scope({z.name: z for z in self.noise})
-        result = {noises.lookup(name_of(key)): scope.expression(source) for key, source in weights.items()}
-        for z in result.keys() & sources(sp.Tuple(*result.values()), self.lines, self.sde.state, self.results):
-            raise InputError(
-                f"a weight depends on {z}, in this step or through the state, which would bias the coupling."
-            )
-        return result
+    @cached_property
+    def _content(self) -> tuple[object, ...]:
+        """All that it says. Each line has a symbol that is unique to this object, so they count by position."""
+        by_position = {line.symbol: sp.Symbol(f"{line.symbol.name}#{i}") for i, line in enumerate(self.lines)}
+        parts = self.substituted(by_position)._parts()
+        return tuple(tuple(part.items()) if isinstance(part, Mapping) else part for part in parts.values())
 
-    def _read_moments(self, moments: Any, scope: Scope) -> dict[sp.Symbol, tuple[sp.Expr, ...]]:
-        if not isinstance(moments, Mapping):
-            raise InputError("pair a name of the step with its first moments, as in { Y = [0, 1, 0, 3] }.")
-        lines = {line.symbol for line in self.lines} - self.random
-        result = {}
-        for key, values in moments.items():
-            symbol = scope.lookup(name_of(key))
-            if symbol not in lines or inputs(symbol, self.lines) - lines - self.noise.keys():
-                raise InputError(f"{key} must be assigned in the step, from the noise and numbers alone.")
-            result[symbol] = tuple(map(Scope().expression, listed(values, str(key), "[0, 1, 0, 3]")))
-        return result
+    def __eq__(self, other: object) -> bool:
+        return self._content == other._content if isinstance(other, Scheme) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.sde, len(self.lines)))
 
     @property
     def random(self) -> set[sp.Symbol]:
         """The noises, and the lines that draw."""
         return {*self.noise, *(line.symbol for line in self.lines if isinstance(line.expr, Draw))}
 
-    def _requirement(self, source: Any) -> sp.Basic:
-        with located("requires"):
-            condition = self.sde.scope.condition(source)
-            if condition.has(*self.sde.state, AppliedUndef):
-                raise InputError(f"'{text(condition)}' must be about parameters alone. For a state, use positive.")
-        return condition
-
-    def _check_calls(self) -> None:
-        arities: dict[str, int] = {}
-        for call in sp.Tuple(self.sde.coefficients, *(line.expr for line in self.lines)).atoms(AppliedUndef):
-            if arities.setdefault(call.name, len(call.args)) != len(call.args):
-                raise InputError(f"the function {call.name} is called with different numbers of arguments.")
-
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the parameters must satisfy: `requires`, and that probabilities are not negative."""
-        open_ = [p for law in self.noise.values() for p in law.probabilities if p.free_symbols]
-        return (*self.requires, *(sp.Ge(p, 0, evaluate=False) for p in dict.fromkeys(open_)))
+        of_laws = (condition for law in self.noise.values() for condition in law.conditions)
+        return (*self.requires, *dict.fromkeys(of_laws))
 
     @property
     def domain(self) -> Domain:
-        hints = {sp.Symbol(name): value for name, value in self.run.set.items()}
-        return Domain(self.sde.positive, self.conditions, self.sde.state, hints)
+        return domain_of(self.sde, self.conditions, self.run)
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.name}:", *(f"  {line.symbol.name} = {text(line.expr)}" for line in self.lines)])
@@ -152,3 +205,76 @@ class Scheme:
         plain = {line.symbol: sp.Symbol(line.symbol.name) for line in self.lines}
         rows = [rf"{latex(plain[line.symbol])} &\leftarrow {latex(line.expr)}" for line in self.lines]
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+
+
+def domain_of(sde: SDE, conditions: Sequence[sp.Basic], run: Run) -> Domain:
+    """The admissible states and parameters, with the run's values as a point that is likely to be among them."""
+    hints = {sp.Symbol(name): value for name, value in run.set.items()}
+    return Domain(sde.positive, tuple(conditions), sde.state, hints)
+
+
+def read_requirements(requires: object, sde: SDE) -> tuple[sp.Basic, ...]:
+    """Conditions on the SDE's parameters."""
+    with placed(Place("requires")):
+        entries = listed(requires, "requires", '["a > 0"]')
+    with located("requires", Place("requires")):
+        conditions = tuple(map(sde.scope.condition, entries))
+        for condition in conditions:
+            if condition.has(*sde.state, AppliedUndef):
+                raise InputError(f"'{text(condition)}' must be about parameters alone. For a state, use positive.")
+    return conditions
+
+
+def _read_noise(noise: object, sde: SDE) -> dict[sp.Symbol, Law]:
+    if not isinstance(noise, Mapping):
+        raise InputError('noise must pair names with laws, as in { N = "normal" }.', place=Place("noise"))
+    parameters, laws = Scope({p.name: p for p in sde.parameters}), {}
+    for key, source in noise.items():
+        with located(f"noise {key}", Place(str(key))):
+            name = name_of(key)
+            if name in ("h", *sde.scope.names, *sde.scope.functions):
+                raise InputError("this name is taken. Choose another.")
+            laws[sp.Symbol(name)] = read_law(source, parameters)
+    return laws
+
+
+def _read_weights(weights: object, noise: Mapping[sp.Symbol, Law], scope: Scope) -> dict[sp.Symbol, sp.Expr]:
+    if not isinstance(weights, Mapping):
+        raise InputError('pair each noise with its weight, as in { N = "sqrt(v)" }.')
+    noises = Scope({z.name: z for z in noise})
+    return {noises.lookup(name_of(key)): scope.expression(source) for key, source in weights.items()}
+
+
+def _check_weights(weights: Mapping[sp.Symbol, sp.Expr], their_sources: set[sp.Symbol]) -> None:
+    """A weighted sum of normals is normal only if the weights are independent of them."""
+    if dependent := [z for z in weights if z in their_sources]:
+        raise InputError(
+            f"a weight depends on {dependent[0]}, in this step or through the state, which would bias the coupling."
+        )
+
+
+def _read_moments(
+    moments: object, noise: Mapping[sp.Symbol, Law], lines: Sequence[Line], scope: Scope
+) -> dict[sp.Symbol, tuple[sp.Expr, ...]]:
+    if not isinstance(moments, Mapping):
+        raise InputError("pair a name of the step with its first moments, as in { Y = [0, 1, 0, 3] }.")
+    assigned = {line.symbol for line in lines if not isinstance(line.expr, Draw)}
+    result = {}
+    for key, values in moments.items():
+        symbol = scope.lookup(name_of(key))
+        if symbol not in assigned or inputs(symbol, lines) - assigned - noise.keys():
+            raise InputError(f"{key} must be assigned in the step, from the noise and numbers alone.")
+        result[symbol] = tuple(map(Scope().expression, listed(values, str(key), "[0, 1, 0, 3]")))
+    return result
+
+
+def _read_layers(layers: object, sde: SDE) -> tuple[sp.Expr, ...]:
+    bounded = Scope({x.name: x for x in sde.state if x in sde.positive})
+    return tuple(bounded.lookup(name_of(x)) for x in listed(layers, "it", '["x"], of positive coordinates'))
+
+
+def _check_calls(sde: SDE, lines: Sequence[Line]) -> None:
+    arities: dict[str, int] = {}
+    for call in sp.Tuple(sde.coefficients, *(line.expr for line in lines)).atoms(AppliedUndef):
+        if arities.setdefault(call.name, len(call.args)) != len(call.args):
+            raise InputError(f"the function {call.name} is called with different numbers of arguments.")

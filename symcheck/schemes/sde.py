@@ -2,106 +2,107 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symcheck.algebra.atoms import shift_order
 from symcheck.algebra.functions import by_name
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import LINE, latex, text
-from symcheck.errors import InputError
-from symcheck.language.parser import Scope, located
-from symcheck.language.tokens import is_name, plain
+from symcheck.errors import InputError, Place
+from symcheck.language.names import listed, name_of
+from symcheck.language.parser import Scope, located, placed
+from symcheck.schemes.frozen import Parsed
 
 MAX_DIMENSION = 64
 
 h = sp.Symbol("h")
 
-
-def listed(value: Any, key: str, example: str) -> list[Any]:
-    if isinstance(value, sp.MatrixBase):
-        return value.tolist() if key == "diffusion" else list(value)
-    if not isinstance(value, list | tuple):
-        raise InputError(f"{key} must be a list, such as {example}.")
-    return list(value)
+Name: TypeAlias = str | sp.Symbol
+Formula: TypeAlias = str | float | sp.Expr  # text in the language of scheme files, a number, or an expression
 
 
-def name_of(item: Any) -> str:
-    """The name that a string, a symbol or an undefined function declares."""
-    name = plain(item).strip() if isinstance(item, str) else getattr(item, "name", None)
-    if not isinstance(name, str) or not is_name(name):
-        raise InputError(f"{item!r} is not a name. Use letters, digits and _, starting with a letter.")
-    return name
+@dataclass(frozen=True, init=False, repr=False)
+class SDE(Parsed):
+    """The stochastic differential equation dX = drift dt + diffusion dW, in Ito's sense.
 
+    Names and coefficients are SymPy objects, or text in the language of scheme files. An SDE cannot be changed.
 
-class SDE:
-    """dX = drift dt + diffusion dW, in Ito's sense.
+    Args:
+        state: The names of the coordinates.
+        drift: One entry for each coordinate.
+        diffusion: A row for each coordinate, with a column for each Brownian motion. Leave it out for an ODE.
+        parameters: The names of the constants. With SymPy coefficients they are found if left out.
+        functions: The names of unspecified smooth functions. Likewise found if left out.
+        positive: The coordinates and parameters that are positive. A symbol made with `positive=True` counts too.
 
-    Names and coefficients are SymPy objects or text in the language of scheme files. `diffusion` has a row
-    for each coordinate and a column for each Brownian motion; leave it out for an ODE. With SymPy
-    coefficients, `parameters` and `functions` may be left out too. A symbol made with `positive=True`
-    counts as listed in `positive`.
+    Raises:
+        InputError: If a name or a coefficient cannot be read, or the shapes do not fit.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sc.SDE(["x"], ["-theta*x"], [["sigma"]], parameters=["theta", "sigma"]).generator
+        (-theta*x)*f_x + (sigma**2/2)*f_xx
     """
+
+    state: tuple[sp.Symbol, ...]
+    drift: tuple[sp.Expr, ...]
+    diffusion: tuple[tuple[sp.Expr, ...], ...]
+    parameters: tuple[sp.Symbol, ...] = ()
+    functions: tuple[UndefinedFunction, ...] = ()
+    positive: tuple[sp.Symbol, ...] = ()
+    user_symbols: tuple[sp.Symbol, ...] = ()  # as they were given, assumptions included; operators come back in them
 
     def __init__(
         self,
-        state: Sequence[Any],
-        drift: Sequence[Any],
-        diffusion: Sequence[Sequence[Any]] | None = None,
+        state: Sequence[Name],
+        drift: Sequence[Formula],
+        diffusion: Sequence[Sequence[Formula]] | None = None,
         *,
-        parameters: Sequence[Any] | None = None,
-        functions: Sequence[Any] | None = None,
-        positive: Sequence[Any] = (),
+        parameters: Sequence[Name] | None = None,
+        functions: Sequence[str | UndefinedFunction] | None = None,
+        positive: Sequence[Name] = (),
     ) -> None:
-        state, drift = listed(state, "state", '["x"]'), listed(drift, "drift", '["-x"]')
-        rows = listed(diffusion, "diffusion", '[["sigma"]]') if diffusion is not None else []
-        rows = [listed(row, "each row of diffusion", '[["sigma"]]') for row in rows] or [[] for _ in state]
-        _check_shape(len(state), drift, rows)
+        state, drift, rows = _shaped(state, drift, diffusion)
         given = sp.Tuple(*(e for e in [*drift, *(e for row in rows for e in row)] if isinstance(e, sp.Basic)))
-        with located("state"):
-            self.state = tuple(sp.Symbol(name_of(item)) for item in state)
+        coordinates = tuple(map(sp.Symbol, _declared(state, "state", '["x"]')))
         if parameters is None:
-            parameters = sorted({s.name for s in given.free_symbols} - {s.name for s in self.state})
+            parameters = sorted({s.name for s in given.free_symbols} - {x.name for x in coordinates})
         if functions is None:
             functions = sorted({call.name for call in given.atoms(AppliedUndef)})
-        parameters, functions = (
-            listed(parameters, "parameters", '["a"]'),
-            listed(functions, "functions", '["b"]'),
-        )
-        with located("parameters"):
-            self.parameters = tuple(sp.Symbol(name_of(item)) for item in parameters)
-        with located("functions"):
-            self.functions = tuple(sp.Function(name_of(item)) for item in functions)
-        names = [item.name for item in (*self.state, *self.parameters, *self.functions)]
-        for name in names:
-            if name == "h" or names.count(name) > 1:
-                raise InputError(
-                    f"'{name}' is {'the step size' if name == 'h' else 'declared twice'}. Choose another name."
-                )
-        self.scope = Scope(
-            {s.name: s for s in (*self.state, *self.parameters)},
-            {f.name: (f, 1, math.inf) for f in self.functions},
-        )
-        self._user_symbols = [s for s in (*given.free_symbols, *parameters, *state) if isinstance(s, sp.Symbol)]
-        for symbol in self._user_symbols:
-            if symbol.is_nonpositive or symbol.is_integer or symbol.is_real is False:
-                raise InputError(f"make the symbol {symbol} plain, real or positive, and use `requires` for the rest.")
-        assumed = [s for s in self._user_symbols if s.is_nonnegative]
-        with located("positive"):
-            declared = {self.scope.lookup(name_of(s)) for s in (*listed(positive, "it", '["x"]'), *assumed)}
-        self.positive = tuple(s for s in (*self.state, *self.parameters) if s in declared)
-        self.drift = tuple(self._coefficient(e, f"drift of {x}") for x, e in zip(self.state, drift, strict=True))
-        self.diffusion = tuple(
-            tuple(self._coefficient(e, f"diffusion of {x}") for e in row)
-            for x, row in zip(self.state, rows, strict=True)
+        constants = tuple(map(sp.Symbol, _declared(parameters, "parameters", '["a"]')))
+        unspecified = tuple(map(sp.Function, _declared(functions, "functions", '["b"]')))
+        _check_names([item.name for item in (*coordinates, *constants, *unspecified)])
+
+        scope = _scope((*coordinates, *constants), unspecified)
+        in_coefficients = sorted(given.free_symbols, key=sp.default_sort_key)
+        user_symbols = tuple(s for s in (*in_coefficients, *parameters, *state) if isinstance(s, sp.Symbol))
+        signed = _positive(positive, user_symbols, scope)
+
+        def coefficient(source: Formula, key: str, x: sp.Symbol) -> sp.Expr:
+            with located(f"{key} of {x}", Place(key)):
+                return scope.expression(source).doit()
+
+        self._freeze(
+            state=coordinates,
+            drift=tuple(coefficient(e, "drift", x) for x, e in zip(coordinates, drift, strict=True)),
+            diffusion=tuple(
+                tuple(coefficient(e, "diffusion", x) for e in row) for x, row in zip(coordinates, rows, strict=True)
+            ),
+            parameters=constants,
+            functions=unspecified,
+            positive=tuple(s for s in (*coordinates, *constants) if s in signed),
+            user_symbols=user_symbols,
         )
 
-    def _coefficient(self, source: Any, place: str) -> sp.Expr:
-        with located(place):
-            return self.scope.expression(source).doit()
+    @cached_property
+    def scope(self) -> Scope:
+        """The names that its coefficients may use."""
+        return _scope((*self.state, *self.parameters), self.functions)
 
     @property
     def coefficients(self) -> sp.Tuple:
@@ -119,8 +120,8 @@ class SDE:
 
     def operator(self, terms: dict[Orders, sp.Expr]) -> Operator:
         """An operator on the state, in the symbols that the SDE was given in."""
-        variables, positive = (by_name(sp.Tuple(*s), self._user_symbols) for s in (self.state, self.positive))
-        return Operator(variables, {o: by_name(c, self._user_symbols) for o, c in terms.items()}, positive=positive)
+        variables, positive = (by_name(sp.Tuple(*s), self.user_symbols) for s in (self.state, self.positive))
+        return Operator(variables, {o: by_name(c, self.user_symbols) for o, c in terms.items()}, positive=positive)
 
     def generator_terms(self) -> dict[Orders, sp.Expr]:
         size = len(self.state)
@@ -176,16 +177,54 @@ class SDE:
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 
-def _check_shape(size: int, drift: list[Any], rows: list[list[Any]]) -> None:
-    if not 1 <= size <= MAX_DIMENSION:
-        raise InputError(f"state must name 1 to {MAX_DIMENSION} coordinates, not {size}.")
-    if len(drift) != size:
-        raise InputError(f"drift needs one entry for each coordinate: {size}, not {len(drift)}.")
-    if len(rows) != size:
-        raise InputError(f"diffusion needs one row for each coordinate: {size}, not {len(rows)}.")
-    if len({len(row) for row in rows}) > 1:
-        lengths = " and ".join(str(len(row)) for row in rows)
-        raise InputError(
-            f"the rows of diffusion have {lengths} entries. Give each one entry for every Brownian motion, with"
-            " 0 where it has none."
-        )
+def _scope(symbols: Sequence[sp.Symbol], functions: Sequence[UndefinedFunction]) -> Scope:
+    return Scope({s.name: s for s in symbols}, {f.name: (f, 1, math.inf) for f in functions})
+
+
+def _declared(items: object, key: str, example: str) -> list[str]:
+    with placed(Place(key)):
+        entries = listed(items, key, example)
+    with located(key, Place(key)):
+        return [name_of(item) for item in entries]
+
+
+def _check_names(names: list[str]) -> None:
+    for name in names:
+        if name == "h":
+            raise InputError("'h' is the step size. Choose another name.")
+        if names.count(name) > 1:
+            raise InputError(f"'{name}' is declared twice. Choose another name.")
+
+
+def _positive(declared: object, user_symbols: Sequence[sp.Symbol], scope: Scope) -> set[sp.Expr]:
+    for symbol in user_symbols:
+        if symbol.is_nonpositive or symbol.is_integer or symbol.is_real is False:
+            raise InputError(f"make the symbol {symbol} plain, real or positive, and use `requires` for the rest.")
+    assumed = [symbol for symbol in user_symbols if symbol.is_nonnegative]
+    with located("positive", Place("positive")):
+        return {scope.lookup(name_of(item)) for item in (*listed(declared, "it", '["x"]'), *assumed)}
+
+
+def _shaped(state: object, drift: object, diffusion: object) -> tuple[list, list, list[list]]:
+    """The three as lists whose lengths fit. An ODE has empty rows."""
+    with placed(Place("state")):
+        coordinates = listed(state, "state", '["x"]')
+        size = len(coordinates)
+        if not 1 <= size <= MAX_DIMENSION:
+            raise InputError(f"state must name 1 to {MAX_DIMENSION} coordinates, not {size}.")
+    with placed(Place("drift")):
+        entries = listed(drift, "drift", '["-x"]')
+        if len(entries) != size:
+            raise InputError(f"drift needs one entry for each coordinate: {size}, not {len(entries)}.")
+    with placed(Place("diffusion")):
+        given = [] if diffusion is None else listed(diffusion, "diffusion", '[["sigma"]]')
+        rows = [listed(row, "each row of diffusion", '[["sigma"]]') for row in given] or [[] for _ in coordinates]
+        if len(rows) != size:
+            raise InputError(f"diffusion needs one row for each coordinate: {size}, not {len(rows)}.")
+        if len({len(row) for row in rows}) > 1:
+            lengths = " and ".join(str(len(row)) for row in rows)
+            raise InputError(
+                f"the rows of diffusion have {lengths} entries. Give each one entry for every Brownian motion, with"
+                " 0 where it has none."
+            )
+    return coordinates, entries, rows

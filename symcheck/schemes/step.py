@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from symcheck.errors import InputError
+from symcheck.errors import InputError, Place
+from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import MAX_LENGTH, spelled
 from symcheck.schemes.draws import DRAWS, Draw
-from symcheck.schemes.sde import name_of
 
 MAX_LINES = 1000
 
@@ -36,22 +36,26 @@ def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
             pending = f"{pending} {line.partition('#')[0]}".strip()
             if len(pending) > MAX_LENGTH:
                 raise InputError(
-                    f"step line {first}: an assignment may have {MAX_LENGTH} characters at most. Split it."
+                    f"step line {first}: an assignment may have {MAX_LENGTH} characters at most. Split it.",
+                    place=Place("step", line=first),
                 )
             if pending and pending.count("(") <= pending.count(")"):
                 parts = re.split(r"(?<![<>=!])[=＝](?!=)", pending, maxsplit=1)
                 if len(parts) != 2:
                     raise InputError(
-                        f"step line {first}: expected 'name = expression'. To continue a line, leave a bracket open."
+                        f"step line {first}: expected 'name = expression'. To continue a line, leave a bracket open.",
+                        place=Place("step", line=first),
                     )
                 yield first, parts[0].strip(), parts[1]
                 pending = ""
         if pending:
-            raise InputError(f"step line {first}: a closing bracket is missing.")
+            raise InputError(f"step line {first}: a closing bracket is missing.", place=Place("step", line=first))
         return
     pairs = list(step.items()) if isinstance(step, Mapping) else step
     if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
-        raise InputError("step must be text with one assignment a line, or a list of (name, expression) pairs.")
+        raise InputError(
+            "step must be text with one assignment a line, or a list of (name, expression) pairs.", place=Place("step")
+        )
     for number, (target, source) in enumerate(pairs, 1):
         yield number, target, source
 
@@ -67,7 +71,7 @@ def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line,
 
     draws = {name: (partial(drawn, draw), min(draw.nargs), min(draw.nargs)) for name, draw in DRAWS.items()}
     for number, target, source in _assignments(step):
-        with located(f"step line {number}"):
+        with located(f"step line {number}", Place("step", line=number)):
             if len(lines) >= MAX_LINES:
                 raise InputError(f"a step may have {MAX_LINES} assignments at most.")
             name = name_of(target)

@@ -10,15 +10,14 @@ import sympy as sp
 from numeric.estimators.estimator import Integrand
 from numeric.kernel.diagnosis import origin
 from numeric.program import DRAWS, Noise, PathFailure, PathProgram, Program
-from symcheck.algebra import balls
-from symcheck.algebra.functions import normal_cdf, where
+from symcheck.algebra.functions import where
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.problems.exact_draws import exact_draws
 from symcheck.problems.lowering import Lowering
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
-from symcheck.schemes.noise import Law
+from symcheck.schemes.noise import Coarsening, Continuous, Discrete
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 from symcheck.simulation.recipe import Recipe, conditioned
@@ -27,20 +26,6 @@ from symcheck.simulation.twins import find_twins
 
 class BrokenPath(InputError):
     """A path left the finite numbers, which finer steps might avoid."""
-
-
-def _from_normal(law: Law, normal: sp.Symbol) -> sp.Expr:
-    """A variable of this law, as a rising function of a standard normal."""
-    if law.kind != "discrete":
-        return normal if law.kind == "normal" else normal_cdf(normal)
-    outcomes = list(zip(law.values, law.probabilities, strict=True))
-    if all(value.is_number for value in law.values):
-        outcomes.sort(key=lambda outcome: float(balls.evaluate(outcome[0], {}) or 0))
-    result, below = outcomes[-1][0], 1 - outcomes[-1][1]
-    for value, probability in reversed(outcomes[:-1]):
-        result = where(normal < 0 if below == sp.S.Half else normal_cdf(normal) < below, value, result)
-        below -= probability
-    return result
 
 
 class Compiled:
@@ -74,7 +59,7 @@ class Compiled:
         constants = {h, *self.problem.parameters}
         jumps = any(branch.args[0].free_symbols - constants for branch in branching.atoms(where))
         size = max([1.0, *(abs(c) for c in self.constants(None) if math.isfinite(c))])
-        return Integrand(size, jumps or any(law.kind == "discrete" for law in laws))
+        return Integrand(size, jumps or any(isinstance(law, Discrete) for law in laws))
 
     def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
         """The step; or, given that, the follower, whose constants continue the step's."""
@@ -86,7 +71,7 @@ class Compiled:
         lowering = Lowering(list(recipe.start), normals, rows, self._twins)
         lowering.constants += leader.constants if leader else []
         for (z, law), normal in zip(recipe.noise.items(), normals, strict=True):
-            lowering.define(z, _from_normal(law, normal), f"noise {z}")
+            lowering.define(z, law.from_normal(normal), f"noise {z}")
         for line in recipe.lines:
             expr = handed[line.symbol] / self._shared[line.symbol] if line.symbol in handed else line.expr
             lowering.define(line.symbol, expr, line.place)
@@ -122,7 +107,10 @@ class Compiled:
             self.follower,
             self.payoff,
             tuple(float(self.problem.number(x)) for x in self.recipe.start.values()),
-            tuple(Noise(law.kind != "discrete", law.fresh) for law in self.recipe.noise.values()),
+            tuple(
+                Noise(smooth=isinstance(law, Continuous), fresh=law.coarsening is Coarsening.FRESH)
+                for law in self.recipe.noise.values()
+            ),
             {size: self.constants(size) for size in sizes},
             self.constants(None),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -10,7 +11,7 @@ from symcheck.algebra.functions import normal_cdf, where
 from symcheck.problems import structure
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
-from symcheck.schemes.noise import NAMED, Law
+from symcheck.schemes.noise import Law, Normal
 from symcheck.schemes.step import Line, inputs, sources, unrolled
 
 _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero by zero
@@ -19,10 +20,10 @@ _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero b
 @dataclass(frozen=True)
 class Recipe:
     start: dict[sp.Symbol, sp.Expr]  # the state, with its first values
-    noise: dict[sp.Symbol, Law]
+    noise: Mapping[sp.Symbol, Law]
     lines: tuple[Line, ...]
     results: tuple[sp.Symbol, ...]
-    weights: dict[sp.Symbol, sp.Expr]
+    weights: Mapping[sp.Symbol, sp.Expr]
     payoff: sp.Expr
 
     @staticmethod
@@ -52,7 +53,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     (x,), results = read, dict(zip(recipe.start, recipe.results, strict=True))
     others = inputs(sp.Tuple(*(new for old, new in results.items() if old != x)), recipe.lines)
     own = inputs(results[x], recipe.lines) - others
-    normals = [z for z, law in recipe.noise.items() if law == NAMED["normal"] and z in own]
+    normals = [z for z, law in recipe.noise.items() if isinstance(law, Normal) and z in own]
     moving = [line for line in recipe.lines if inputs(line.symbol, recipe.lines) & {x, *normals}]
     if not normals or x in others or any(isinstance(line.expr, Draw) for line in moving):
         return None

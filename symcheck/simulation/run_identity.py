@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symcheck.problems.problem import Problem
+from symcheck.schemes.noise import Coarsening
 
 
 def _spelled(expr: sp.Basic, names: Mapping[Any, str]) -> str:
@@ -36,7 +37,7 @@ def identify(problem: Problem) -> dict[str, Any]:
     names |= {total: f"integral({_spelled(g, {})})" for total, g in problem.integrands.items()}
     formulas = [scheme.sde.state, scheme.sde.coefficients, [line.expr for line in scheme.lines], scheme.results]
     for z, law in scheme.noise.items():
-        formulas.append([z, sp.Symbol(law.kind), int(law.fresh), *law.values, *law.probabilities])
+        formulas.append([z, sp.Symbol(law.name), int(law.coarsening is Coarsening.FRESH), *law.constants])
     formulas += scheme.weights.items()
     return {
         "scheme": _digest(formulas, names),

@@ -169,7 +169,7 @@ def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:
         candidate = filled(scheme, branch.values, branch.conditions)
     except TypeError:  # SymPy refuses to compare values that are not real
         return "with these values the step is not real"
-    laws = [e for law in candidate.noise.values() for e in (*law.values, *law.probabilities)]
+    laws = [e for law in candidate.noise.values() for e in law.constants]
     if sp.Tuple(*laws, *(line.expr for line in candidate.lines)).has(sp.nan, sp.zoo, sp.I):
         return "with these values the step is not real"
     proof = local_proof(candidate, order)

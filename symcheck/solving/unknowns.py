@@ -1,17 +1,16 @@
 """Schemes with unknown constants: reading them, and filling the constants in."""
 
+import os
 from collections.abc import Mapping, Sequence
-from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from symcheck.errors import InputError
+from symcheck.errors import InputError, Place
+from symcheck.language.names import listed, name_of
 from symcheck.language.parser import Scope, located
-from symcheck.schemes.files import read_scheme, source_text
+from symcheck.schemes.files import read_source
 from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import listed, name_of
 from symcheck.schemes.step import inputs
 
 
@@ -22,8 +21,8 @@ def with_unknowns(source: Any, unknowns: Any) -> tuple[Scheme, list[sp.Symbol], 
         symbols = [sp.Symbol(name) for name in dict.fromkeys(map(name_of, given))]
     if not symbols:
         raise InputError("name at least one unknown constant to solve for.")
-    scheme, totals = (source, []) if isinstance(source, Scheme) else _read(*source_text(source), symbols)
-    laws = [e for law in scheme.noise.values() for e in (*law.values, *law.probabilities)]
+    scheme, totals = (source, []) if isinstance(source, Scheme) else _read(source, symbols)
+    laws = [e for law in scheme.noise.values() for e in law.constants]
     present = inputs(sp.Tuple(*scheme.results, *laws, *totals), scheme.lines)
     for c in symbols:
         if c in scheme.sde.state or scheme.sde.coefficients.has(c):
@@ -33,7 +32,7 @@ def with_unknowns(source: Any, unknowns: Any) -> tuple[Scheme, list[sp.Symbol], 
     return scheme, symbols, totals
 
 
-def _read(text: str, name: str, unknowns: Sequence[sp.Symbol]) -> tuple[Scheme, list[sp.Expr]]:
+def _read(source: str | os.PathLike[str], unknowns: Sequence[sp.Symbol]) -> tuple[Scheme, list[sp.Expr]]:
     totals: list[sp.Expr] = []
 
     def declare(tables: dict[str, Any]) -> None:
@@ -43,7 +42,7 @@ def _read(text: str, name: str, unknowns: Sequence[sp.Symbol]) -> tuple[Scheme, 
         sde["parameters"] = names = [*names, *(c.name for c in unknowns if c.name not in (*state, *names))]
         totals.extend(_complete_laws(tables["scheme"].get("noise"), Scope({p: sp.Symbol(p) for p in names}), unknowns))
 
-    return read_scheme(text, name, declare), totals
+    return read_source(source, declare), totals
 
 
 def _complete_laws(noise: Any, scope: Scope, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
@@ -51,7 +50,7 @@ def _complete_laws(noise: Any, scope: Scope, unknowns: Sequence[sp.Symbol]) -> l
     totals = []
     for key, law in noise.items() if isinstance(noise, dict) else ():
         if isinstance(law, dict) and isinstance(law.get("probabilities"), list):
-            with located(f"noise {key}"):
+            with located(f"noise {key}", Place(key)):
                 chances = [scope.expression(p) for p in law["probabilities"]]
             excess = sp.expand(sp.Add(*chances) - 1)
             if excess.free_symbols and excess.free_symbols <= set(unknowns):
@@ -63,15 +62,5 @@ def _complete_laws(noise: Any, scope: Scope, unknowns: Sequence[sp.Symbol]) -> l
 
 def filled(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr], conditions: Sequence[sp.Basic]) -> Scheme:
     """The scheme with values for some unknowns. The others stay parameters, subject to the conditions."""
-
-    def each(exprs: Sequence[sp.Basic]) -> tuple[sp.Basic, ...]:
-        return tuple(e.xreplace(values) for e in exprs)
-
-    result = copy(scheme)
-    result.lines = tuple(replace(line, expr=line.expr.xreplace(values)) for line in scheme.lines)
-    result.noise = {
-        z: replace(law, values=each(law.values), probabilities=each(law.probabilities))
-        for z, law in scheme.noise.items()
-    }
-    result.requires = tuple(c for c in (*each(scheme.requires), *conditions) if c != sp.true)
-    return result
+    known = scheme.substituted(values)
+    return known.with_parts(requires=tuple(c for c in (*known.requires, *conditions) if c != sp.true))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import symcheck as sc
-from symcheck.thesis.experiments import costs, select, variances
-from symcheck.thesis.experiments import slopes as orders
+from symcheck.thesis.experiments import costs, select, slopes as orders, variances
 from symcheck.thesis.experiments.comparison import compare
 from symcheck.thesis.experiments.error_curves import measure
 

@@ -12,6 +12,7 @@ import numpy as np
 from numeric.reference.legs import NoValue
 from symcheck.algebra.field import Element
 from symcheck.references.noise_free.polynomial_step import PolynomialStep
+from symcheck.schemes.noise import Normal
 
 MAX_ENTRIES = 4_000_000
 
@@ -82,7 +83,7 @@ class AffineMap:
                 return parts[0] + draw.args[0] * self._helper("expm1", b)
             inverse = self._helper("inverse", one - b * 2)
             return parts[0] + draw.args[1] * b * inverse + draw.args[0] * self._helper("log", inverse) * Fraction(1, 2)
-        if index not in step.noises or step.noises[index].kind != "normal" or len(parts) > 3:
+        if index is None or not isinstance(step.noises.get(index), Normal) or len(parts) > 3:
             raise NoValue("the step is not quadratic in normal noise and linear in its draws.")
         # E exp(b N + c N**2) = exp(b**2/(2 d))/sqrt(d), with d = 1 - 2 c.
         gain = parts[1] * parts[1] * Fraction(1, 2)

@@ -12,18 +12,22 @@ from symcheck.algebra.field import Element, rational
 from symcheck.algebra.operator import Orders
 from symcheck.references.noise_free.polynomial_step import PolynomialStep
 from symcheck.schemes.draws import DRAWS, moments_from
-from symcheck.schemes.noise import NAMED
+from symcheck.schemes.noise import Law, Normal
 
 
-def _normal_moment(k: int, mean: Fraction) -> Fraction:
-    return sum((math.comb(k, j) * math.prod(range(1, j, 2)) * mean ** (k - j) for j in range(0, k + 1, 2)), Fraction(0))
+def _shifted_moment(law: Law, k: int, shift: Fraction) -> Fraction:
+    """E (Z + shift)**k."""
+    moments = [law.moment(j) for j in range(k + 1)]
+    if not all(moment.is_Rational for moment in moments):
+        raise NoValue(f"the moments of the law '{law.name}' are not rational.")
+    return sum((math.comb(k, j) * Fraction(m.p, m.q) * shift ** (k - j) for j, m in enumerate(moments)), Fraction(0))
 
 
 def _moments(step: PolynomialStep, index: int, mean: Fraction) -> Callable[[int], Element | Fraction]:
     generator = step.field.generators[index]
     if index in step.draws:
         return moments_from(lambda n: DRAWS[generator.kind].cumulant(n, generator.args), step.field.one)
-    return lambda k: Fraction(1, k + 1) if step.noises[index].kind == "uniform" else _normal_moment(k, mean)
+    return lambda k: _shifted_moment(step.noises[index], k, mean)
 
 
 def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
@@ -32,7 +36,7 @@ def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
     parts = [(value, field.zero)]
     for index in (i for i in value.generators() if field.generators[i].kind == "exp"):
         (argument,) = field.generators[index].args
-        normals = {z for z, law in step.noises.items() if law == NAMED["normal"]}
+        normals = {z for z, law in step.noises.items() if isinstance(law, Normal)}
         if argument.generators() - normals or argument.numerator.total_degree() > 1:
             raise NoValue("the step takes the exponential of the state, or of more than a sum of normals.")
         parts = [(c, tilt + argument * k) for part, tilt in parts for k, c in enumerate(part.powers(index)) if c]

@@ -15,6 +15,7 @@ from symcheck.algebra.field import Element, Field, Generator
 from symcheck.problems.lowering import Lowering
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import DRAWS
+from symcheck.schemes.noise import Continuous, Discrete
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import sources
@@ -36,7 +37,7 @@ class PolynomialStep:
 
     def __init__(self, problem: Problem, size: Fraction, outcome: dict[sp.Symbol, sp.Expr], digits: int) -> None:
         self.state, noises = relevant(problem)
-        self.laws = {z: problem.scheme.noise[z] for z in noises if z not in outcome}
+        self.laws = {z: law for z, law in problem.scheme.noise.items() if z in noises and isinstance(law, Continuous)}
         lowering = Lowering(self.state, list(self.laws))
         for z, value in outcome.items():
             lowering.define(z, value, f"noise {z}")
@@ -114,7 +115,7 @@ class PolynomialStep:
             operation, args = self.program.instructions[number].operation, self.program.instructions[number].args
             if operation in ("state", "noise"):
                 known[number] = (
-                    positive[args[0]] if operation == "state" else [*self.laws.values()][args[0]].kind == "uniform"
+                    positive[args[0]] if operation == "state" else [*self.laws.values()][args[0]].is_positive
                 )
             elif operation == "constant":
                 known[number] = (self.constants[args[0]] or 0) >= 0
@@ -139,10 +140,11 @@ def exact_or_rounded(expr: sp.Expr, point: balls.Point, digits: int) -> Fraction
 
 def outcomes(problem: Problem, size: Fraction, digits: int) -> Iterator[tuple[Fraction, PolynomialStep]]:
     """The step for each outcome of its discrete noises, with that outcome's probability."""
-    laws = {z: problem.scheme.noise[z] for z in relevant(problem)[1] if problem.scheme.noise[z].kind == "discrete"}
+    noises = relevant(problem)[1]
+    laws = {z: law for z, law in problem.scheme.noise.items() if z in noises and isinstance(law, Discrete)}
     if math.prod(len(law.values) for law in laws.values()) > MAX_OUTCOMES:
         raise NoValue(f"the discrete noises have more than {MAX_OUTCOMES} outcomes.")
-    for choice in product(*(zip(law.values, law.probabilities, strict=True) for law in laws.values())):
+    for choice in product(*(law.outcomes for law in laws.values())):
         if probability := exact_or_rounded(sp.Mul(*(p for _, p in choice)), problem.values, digits):
             yield (
                 probability,

@@ -18,6 +18,7 @@ from symcheck.claims.statement import Statement
 from symcheck.problems.problem import Problem, pose
 from symcheck.schemes.files import load
 from symcheck.schemes.formulas.heston_family import phi_0, phi_1, phi_B, rho, x, y
+from symcheck.schemes.noise import Normal
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE, h
 from symcheck.schemes.step import unrolled
@@ -44,7 +45,7 @@ def _nv_error() -> Operator:
 def _given_variance() -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Symbol]:
     """The step of heston-nv, with the normal that drives the variance and the one that does not."""
     scheme = load("heston-nv")
-    G, N = (z for z, law in scheme.noise.items() if law.kind == "normal")
+    G, N = (z for z, law in scheme.noise.items() if isinstance(law, Normal))
     X, Y = unrolled(scheme.lines, scheme.results)
     return X, Y, G, N
 

@@ -8,8 +8,7 @@ from importlib.resources import files
 
 from symcheck.arguments import whole
 from symcheck.errors import InputError, suggestion
-from symcheck.thesis.experiments import costs, variances
-from symcheck.thesis.experiments import slopes as orders
+from symcheck.thesis.experiments import costs, slopes as orders, variances
 from symcheck.thesis.experiments.comparison import Experiment, Spec
 
 _KINDS = {

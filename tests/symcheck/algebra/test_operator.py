@@ -2,8 +2,7 @@ import contextlib
 
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import symcheck as sc
 from symcheck.algebra.samples import Domain

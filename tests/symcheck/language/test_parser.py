@@ -2,8 +2,7 @@ import contextlib
 
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import symcheck as sc
 from symcheck.language.parser import FUNCTIONS, Scope

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import symcheck as sc
 from symcheck.schemes.files import read_scheme

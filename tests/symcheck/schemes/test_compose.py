@@ -153,3 +153,9 @@ def test_a_flow_from_sympys_general_solver():
     """It is log(exp(x) + h), which makes no error."""
     proof = sc.prove(sc.ninomiya_victoir(line("exp(-x)")))
     assert (proof.verdict, proof.error) == ("proved", None)
+
+
+def test_a_composed_scheme_keeps_its_rounding_advice():
+    thirds = sc.Scheme(sc.SDE(["x"], ["-x/3"]), "x = exp(-0.33333333*h)*x")
+    noise = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + sqrt(h)*N", noise={"N": "normal"})
+    assert "Write 1/3 for 0.33333333" in sc.prove(sc.strang(thirds, noise), order=2).reason
