@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from symcheck.proof.full_expansion import Expansion as Expansion, expand as expand
     from symcheck.proof.prover import plan as plan, prove as prove
     from symcheck.proof.result import Proof as Proof
-    from symcheck.references.heston_pde import Solution as Solution, solve_pde as solve_pde
-    from symcheck.references.sde_values import Reference as Reference, reference as reference
+    from symcheck.references.heston_pde import solve_pde as solve_pde
+    from symcheck.references.pde.solution import Solution as Solution
+    from symcheck.references.result import Reference as Reference
+    from symcheck.references.sde_values import reference as reference
     from symcheck.schemes.compose import (
         leapfrog as leapfrog,
         lie_trotter as lie_trotter,
@@ -56,9 +58,9 @@ _HOMES = {
     "plan": "symcheck.proof.prover",
     "prove": "symcheck.proof.prover",
     "Proof": "symcheck.proof.result",
-    "Solution": "symcheck.references.heston_pde",
+    "Solution": "symcheck.references.pde.solution",
     "solve_pde": "symcheck.references.heston_pde",
-    "Reference": "symcheck.references.sde_values",
+    "Reference": "symcheck.references.result",
     "reference": "symcheck.references.sde_values",
     "leapfrog": "symcheck.schemes.compose",
     "lie_trotter": "symcheck.schemes.compose",

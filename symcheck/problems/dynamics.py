@@ -5,7 +5,6 @@ from fractions import Fraction
 import sympy as sp
 
 from symcheck.algebra import balls
-from symcheck.problems import structure
 from symcheck.problems.problem import Problem
 
 
@@ -47,11 +46,3 @@ class Dynamics:
                     if multiplicity == 1 and balls.sign(variance.diff(x) * drift, {x: root}) == -1:
                         return True
         return False
-
-    def square_root_process(self, y: sp.Symbol) -> tuple[Fraction, ...] | None:
-        """a, k and sigma**2, if this coordinate is a CIR process."""
-        drift, variance = (structure.linear(e, [y]) for e in (self.drift[y], self.covariance(y, y)))
-        if not drift or not variance or variance[0] != 0 or sp.Tuple(*drift, *variance).free_symbols:
-            return None
-        numbers = tuple(map(self.number, (drift[0], -drift[1], variance[1])))
-        return numbers if min(numbers[0], numbers[2], self.number(y)) >= 0 else None

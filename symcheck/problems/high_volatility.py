@@ -9,7 +9,7 @@ in place of a. The right-hand side is one ordinary problem in (X1, X2), so the e
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -18,7 +18,9 @@ from symcheck.algebra.functions import minimum
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.problems import structure
-from symcheck.problems.problem import Problem, Representation
+from symcheck.problems.cir import CIRFormulas, recognise_cir
+from symcheck.problems.formulation import Formulation
+from symcheck.problems.problem import Problem
 from symcheck.problems.quotient import quotient
 from symcheck.schemes.run import T
 from symcheck.schemes.scheme import Scheme
@@ -27,27 +29,43 @@ from symcheck.schemes.sde import SDE
 _NAME = "the high-volatility representation"
 
 
-def prepared(problem: Problem, representation: str | None) -> Problem:
-    """The problem to run, with the scheme's requirements checked at the values that it will meet."""
+@dataclass(frozen=True)
+class HighVolatility(Formulation):
+    """E f(X_T) as `constant`, which is f(0), plus a weight times E g(X_T) for each of two shifted problems."""
+
+    constant: sp.Expr
+    scale: float  # the size of the shifted processes at T
+    weights: tuple[sp.Expr, ...]
+    shifted: tuple[Problem, ...]  # their payoff is still f
+
+    @property
+    def parts(self) -> tuple[Problem, ...]:
+        return self.shifted
+
+    def describe(self) -> str:
+        return f"{self.posed.describe()}, by {_NAME}"
+
+
+def formulate(problem: Problem, representation: str | None) -> Formulation:
+    """How the problem is to be computed, with the scheme's requirements checked at the values that it will meet."""
     if representation:
         return _high_volatility(problem)
     problem.check_scheme()
-    return problem
+    return Formulation.direct(problem)
 
 
-def _high_volatility(problem: Problem) -> Problem:
-    a, k, variance = _coefficients(problem)
+def _high_volatility(problem: Problem) -> HighVolatility:
+    a, k, sigma2 = _require_cir(problem)
     (x,), values = problem.state, problem.values
     f = problem.payoff.xreplace(problem.parameters)  # before any of them is shifted
-    parts = [_shifted(replace(problem, payoff=f), a, sp.Tuple(k, variance), s) for s in (variance / 2, variance)]
+    with_fixed_payoff = replace(problem, payoff=f)
+    shifted = tuple(_shifted(with_fixed_payoff, a, sp.Tuple(k, sigma2), shift) for shift in (sigma2 / 2, sigma2))
     decay = sp.exp(-k * T)
     psi = (1 - decay) / k if balls.sign(k, values) else T
-    weights = [w.xreplace(values) for w in (a * psi, decay * x)]
-    scale = float(problem.number(minimum((a + variance) * psi + decay * x, 10**300))) or 1.0
+    weights = tuple(weight.xreplace(values) for weight in (a * psi, decay * x))
+    scale = float(problem.number(minimum((a + sigma2) * psi + decay * x, 10**300))) or 1.0
 
-    origin = f.xreplace({x: sp.S.Zero}) if balls.sign(f, {x: sp.S.Zero}) is not None else None
-    if origin is None and (limit := balls.evaluate(f, {x: sp.S.Zero}, 400)) is not None:
-        origin = sp.Rational(limit)
+    origin = _value_at_zero(f, x)
     g = None if origin is None else quotient(f, x, origin, scale)
     if g is None:
         raise InputError(
@@ -55,41 +73,57 @@ def _high_volatility(problem: Problem) -> Problem:
             f" and {problem.label} is not. Change the payoff, or leave out the representation."
         )
 
-    scheme = problem.scheme
-    moved = [x, *(s for s in values if parts[0].values[s] != values[s] or parts[1].values[s] != values[s])]
-    renamings = [
-        {s: sp.Symbol(f"{s.name}[{i}]") for s in (*moved, *scheme.noise)}
-        | {line.symbol: sp.Dummy(line.symbol.name) for line in scheme.lines}
-        for i in (1, 2)
-    ]
-    return Problem(
-        _side_by_side(scheme, renamings),
-        {new.get(s, s): v for new, part in zip(renamings, parts, strict=True) for s, v in part.values.items()},
-        origin + sp.Add(*(w * g.xreplace(new) for w, new in zip(weights, renamings, strict=True))),
-        problem.label,
-        {},
-        None,
-        Representation(problem, origin, scale, tuple(zip(weights, parts, strict=True))),
+    renamings = _renamings(problem, shifted)
+    joint = Problem(
+        scheme=_side_by_side(problem.scheme, renamings),
+        values={new.get(s, s): v for new, part in zip(renamings, shifted, strict=True) for s, v in part.values.items()},
+        payoff=origin + sp.Add(*(weight * g.xreplace(new) for weight, new in zip(weights, renamings, strict=True))),
+        label=problem.label,
+        integrands={},
+        stated=None,
+    )
+    return HighVolatility(
+        posed=problem, simulated=joint, constant=origin, scale=scale, weights=weights, shifted=shifted
     )
 
 
-def _coefficients(problem: Problem) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """a, k and sigma**2 in the scheme's own parameters."""
+def _value_at_zero(f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """f(0), exactly if its sign can be told and else to 400 digits. None if it has no value."""
+    zero = {x: sp.S.Zero}
+    if balls.sign(f, zero) is not None:
+        return f.xreplace(zero)
+    limit = balls.evaluate(f, zero, 400)
+    return None if limit is None else sp.Rational(limit)
+
+
+def _renamings(problem: Problem, shifted: Sequence[Problem]) -> list[dict[sp.Symbol, sp.Symbol]]:
+    """For each process, new symbols for all that it does not share: its state, noise, lines and shifted parameters."""
+    scheme = problem.scheme
+    moved = [s for s, value in problem.values.items() if any(part.values[s] != value for part in shifted)]
+    return [
+        {s: sp.Symbol(f"{s.name}[{i}]") for s in (*problem.state, *moved, *scheme.noise)}
+        | {line.symbol: sp.Dummy(line.symbol.name) for line in scheme.lines}
+        for i in (1, 2)
+    ]
+
+
+def _require_cir(problem: Problem) -> CIRFormulas:
+    """a, k and sigma**2 in the scheme's own parameters, or an error that says why the identity does not apply."""
     scheme, sde = problem.scheme, problem.scheme.sde
-    x = sde.state[0]
-    drift, variance = (structure.linear(e, [x]) for e in (sde.drift[0], sde.covariance(0, 0)))
+    x, drift, variance = sde.state[0], sde.drift[0], sde.covariance(0, 0)
+    cir = recognise_cir(x, drift=drift, variance=variance, state=sde.state)
     if len(sde.state) > 1:
         reason = f"{scheme.name} has {len(sde.state)} coordinates"
-    elif drift is None:
-        reason = f"the drift of {scheme.name} is {text(sde.drift[0])}"
-    elif variance is None or variance[0] != 0:
-        reason = f"the variance of {scheme.name} is {text(sde.covariance(0, 0))}"
-    elif min(problem.number(e) for e in (drift[0], variance[1], x)) < 0:
-        reason = f"a, sigma**2 or the start is negative{problem.at(sp.Tuple(drift[0], variance[1], x))}"
+    elif cir is None and structure.linear(drift, [x]) is None:
+        reason = f"the drift of {scheme.name} is {text(drift)}"
+    elif cir is None:
+        reason = f"the variance of {scheme.name} is {text(variance)}"
+    elif min(problem.number(e) for e in (cir.a, cir.sigma2, x)) < 0:
+        reason = f"a, sigma**2 or the start is negative{problem.at(sp.Tuple(cir.a, cir.sigma2, x))}"
     elif problem.integrands:
         reason = "this payoff holds an integral over time"
     else:
-        return drift[0], -drift[1], variance[1]
+        return cir
     raise InputError(f"{_NAME} is for E f(X_T) under dX = (a - k*X) dt + sigma*sqrt(X) dW, but {reason}. Leave it out.")
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -21,6 +23,11 @@ from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import Line
 
+# What the public functions accept as a scheme, as an expression, and as values for `set`.
+SchemeSource = str | os.PathLike[str] | Scheme
+Expression: TypeAlias = str | float | Fraction | sp.Expr
+Overrides: TypeAlias = Mapping[str | sp.Symbol, Expression | Sequence[Expression]]
+
 
 class CannotSimulate(InputError):
     """The scheme is sound, but a simulation lacks something: functions, values or a payoff."""
@@ -29,22 +36,18 @@ class CannotSimulate(InputError):
 
 
 class Unspecified(CannotSimulate):
+    """The scheme calls a function for which it gives no formula."""
+
     inherent = True
 
 
 @dataclass(frozen=True)
-class Representation:
-    """The original's E f(X_T) is the constant f(0) plus, for each part, a weight times its E (f(X_T) - f(0))/X_T."""
-
-    original: Problem
-    constant: sp.Expr
-    scale: float  # the size of the parts' states at T
-    parts: tuple[tuple[sp.Expr, Problem], ...]
-
-
-@dataclass(frozen=True)
 class Problem:
-    """Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule."""
+    """The expectation of a payoff under a scheme, with a value for the start, each parameter and the horizon T.
+
+    Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule.
+    `integrands` maps those coordinates to what they integrate, and `label` is the payoff as the user wrote it.
+    """
 
     scheme: Scheme
     values: dict[sp.Symbol, sp.Expr]
@@ -52,12 +55,6 @@ class Problem:
     label: str
     integrands: dict[sp.Symbol, sp.Expr]
     stated: tuple[sp.Expr, float] | None  # the file's reference, unless its run was overridden
-    representation: Representation | None = None
-
-    @property
-    def original(self) -> Problem:
-        """The problem as the user posed it, to which the proof and the reference belong."""
-        return self.representation.original if self.representation else self
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -72,11 +69,6 @@ class Problem:
     def is_bounded(self) -> bool:
         """Whether the payoff is evidently bounded, even if the scheme leaves the SDE's domain."""
         return is_bounded(self.payoff.xreplace(self.parameters))
-
-    @property
-    def parts(self) -> tuple[Problem, ...]:
-        """The user's scheme at each set of values that it runs with."""
-        return tuple(part for _, part in self.representation.parts) if self.representation else (self,)
 
     def capped(self, order: int) -> int:
         """The order that is left of the scheme's once the trapezoidal rule is part of it."""
@@ -93,25 +85,25 @@ class Problem:
         return (*scheme.lines, *added), (*scheme.results, *(line.symbol for line in added))
 
     def number(self, expr: sp.Expr, digits: int = 20) -> Fraction:
+        """The expression at the problem's values, to so many digits."""
         value = balls.evaluate(expr, self.values, digits)
         if value is None:
             raise InputError(f"{text(expr)} has no finite real value{self.at(expr)}.")
         return value
 
     def at(self, expr: sp.Basic) -> str:
+        """For a message: " at a = 1, k = 2" with the values that the expression reads, or nothing."""
         shown = [f"{s} = {number(self.values[s])}" for s in sorted(expr.free_symbols & self.values.keys(), key=str)]
         return f" at {', '.join(shown)}" if shown else ""
 
     def describe(self) -> str:
-        if self.representation:
-            return f"{self.original.describe()}, by the high-volatility representation"
         names = (*self.scheme.sde.state, *self.scheme.sde.parameters, T)
         return f"E[{self.label}] with " + ", ".join(
             f"{s} = {number(self.values[s])}" for s in names if s in self.values
         )
 
     def check_scheme(self) -> None:
-        """What the step needs, beyond what the SDE does."""
+        """Refuse values that the SDE allows but the step does not: one that is missing, or breaks a condition."""
         scheme = self.scheme
         needed = sp.Tuple(*(line.expr for line in scheme.lines), *scheme.conditions)
         _require_concrete(scheme, needed)
@@ -143,7 +135,7 @@ def _require_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr], needed: se
         )
 
 
-def pose(scheme: Any, payoff: Any, overrides: Any) -> Problem:
+def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides | None) -> Problem:
     """The scheme's default run with some values or the payoff replaced, checked against the SDE's domain."""
     scheme, overrides = customised(scheme, overrides)
     run, sde = scheme.run, scheme.sde
@@ -156,18 +148,23 @@ def pose(scheme: Any, payoff: Any, overrides: Any) -> Problem:
     if function is None:
         raise CannotSimulate(f"{scheme.name} has no payoff. Give one with --payoff, or in the [run] table.")
     _require_values(scheme, values, {T, *sde.state, *sde.coefficients.free_symbols, *function.free_symbols})
-    label = run.label if payoff is None else payoff if isinstance(payoff, str) else text(function)
+    if payoff is None:
+        label = run.label
+    elif isinstance(payoff, str):
+        label = payoff
+    else:
+        label = text(function)
     totals = {call: sp.Dummy("integral") for call in sorted(function.atoms(integral), key=str)}
     if any(call.args[0].has(integral) for call in totals):
         raise InputError("payoff: an integral cannot hold another. Add the inner one to the SDE's state.")
     unchanged = function == run.payoff and not overrides
     problem = Problem(
-        scheme,
-        values | dict.fromkeys(totals.values(), sp.S.Zero),
-        function.xreplace(totals),
-        " ".join(label.split()),
-        {total: call.args[0] for call, total in totals.items()},
-        run.reference if unchanged else None,
+        scheme=scheme,
+        values=values | dict.fromkeys(totals.values(), sp.S.Zero),
+        payoff=function.xreplace(totals),
+        label=" ".join(label.split()),
+        integrands={total: call.args[0] for call, total in totals.items()},
+        stated=run.reference if unchanged else None,
     )
     _check_domain(problem)
     return problem

@@ -15,6 +15,7 @@ from symcheck.algebra.printing import number, text
 from symcheck.errors import InputError
 from symcheck.problems import payoff_growth as growth, structure
 from symcheck.problems.affine_sde import affine_model
+from symcheck.problems.cir import cir_values
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.log_heston import LogHeston, log_heston
 from symcheck.problems.problem import Problem
@@ -147,9 +148,9 @@ def _in_one_dimension(d: Dynamics, x: sp.Symbol) -> Iterator[str]:
     start, drift, variance = {x: _start(d)[x]}, structure.linear(d.drift[x], [x]), d.covariance(x, x)
     if drift is None or variance == 0:
         return
-    if (model := d.square_root_process(x)) and model[0] + d.number(x) > 0:
+    if (cir := cir_values(d, x)) and cir.a + d.number(x) > 0:
         for pole in growth.poles(d.payoff, [start], x) or ():
-            yield from _heavy_pole(pole, x, float(2 * model[0] / model[2]))
+            yield from _heavy_pole(pole, x, float(2 * cir.a / cir.sigma2))
     elif variance.is_number:
         for pole in growth.poles(d.payoff, [start], None) or ():
             yield from _heavy_pole(pole, None, 1)

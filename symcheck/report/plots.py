@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from symcheck.references.heston_pde import Solution
+    from symcheck.references.pde.solution import Solution
     from symcheck.studies.results import Convergence, Study
 
 

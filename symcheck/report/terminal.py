@@ -18,7 +18,7 @@ from symcheck.report import wording
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
     from symcheck.proof.result import Proof
-    from symcheck.references.sde_values import Reference
+    from symcheck.references.result import Reference
     from symcheck.solving.constants import OrderConditions
     from symcheck.studies.estimation import Estimate
     from symcheck.studies.results import Convergence, Verification

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from symcheck.proof.result import Proof
-    from symcheck.references.sde_values import Reference
+    from symcheck.references.result import Reference
     from symcheck.studies.estimation import Estimate
     from symcheck.studies.results import Convergence, Study
 

@@ -14,6 +14,7 @@ from symcheck.algebra.functions import where
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.problems.exact_draws import exact_draws
+from symcheck.problems.formulation import Formulation
 from symcheck.problems.lowering import Lowering
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
@@ -29,8 +30,15 @@ class BrokenPath(InputError):
 
 
 class Compiled:
-    def __init__(self, problem: Problem, recipe: Recipe | None = None) -> None:
-        self.problem, self.recipe = problem, recipe or Recipe.of(problem)
+    """The programs for a problem's step and payoff, with their constants at each step size.
+
+    `problem` is the one that is simulated. A bare problem is taken as its own direct formulation.
+    """
+
+    def __init__(self, source: Formulation | Problem, recipe: Recipe | None = None) -> None:
+        self.formulation = source if isinstance(source, Formulation) else Formulation.direct(source)
+        self.problem = problem = self.formulation.simulated
+        self.recipe = recipe or Recipe.of(problem)
         self._shared = exact_draws(problem.scheme)
         self._twins = find_twins(self.recipe, problem.parameters)
         self._step, self.step = self._lowered(None)
@@ -43,7 +51,7 @@ class Compiled:
     def smoothed(self) -> "Compiled":
         """The form that suits Sobol points best."""
         recipe = conditioned(self.recipe, self.problem.parameters)
-        return Compiled(self.problem, recipe) if recipe else self
+        return Compiled(self.formulation, recipe) if recipe else self
 
     @cached_property
     def integrand(self) -> Integrand:

@@ -31,7 +31,6 @@ def _digest(groups: Iterable[Iterable[Any]], names: Mapping[Any, str]) -> str:
 
 def identify(problem: Problem) -> dict[str, Any]:
     """A file's name, comments and layout do not count."""
-    problem = problem.original
     scheme = problem.scheme
     names = {line.symbol: f"#{i}" for i, line in enumerate(scheme.lines)}
     names |= {total: f"integral({_spelled(g, {})})" for total, g in problem.integrands.items()}

@@ -16,6 +16,7 @@ from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
+from symcheck.simulation.streams import MAIN
 
 BUDGET = 1e12  # the path-steps that a tolerance may take
 TRIAL_BUDGET = 1e8  # those that are spent before a forecast of the rest is believed
@@ -24,11 +25,12 @@ TRIAL_BUDGET = 1e8  # those that are spent before a forecast of the rest is beli
 class Simulation(Estimator):
     """Samples one plan, or other `grids` in its name.
 
-    `stream` selects independent random numbers, so that a side measurement shares none with the main run.
+    `stream` is one of the numbers in `streams`. It selects independent random numbers, so that a side measurement
+    shares none with the main run.
     """
 
     def __init__(
-        self, compiled: Compiled, plan: Plan, settings: Settings, stream: int = 0, grids: GridPlan | None = None
+        self, compiled: Compiled, plan: Plan, settings: Settings, stream: int = MAIN, grids: GridPlan | None = None
     ) -> None:
         compiled = compiled.smoothed if settings.method == "qmc" else compiled
         self.compiled = compiled
@@ -42,7 +44,7 @@ class Simulation(Estimator):
         model = compiled.model({size for tape in tapes for size in tape.sizes})
         key = (settings.seed, *plan.label, stream)
         streams = [Stream(model, term, quasi, weighted, (*key, i)) for i, term in enumerate(terms)]
-        journal = settings.claim_checkpoint(compiled.problem)
+        journal = settings.claim_checkpoint(compiled.formulation.posed)
         runner = Runner(settings.threads, settings.progress, settings.executor, journal)
         super().__init__(streams, settings.estimator == "dependent", runner, compiled.integrand)
 

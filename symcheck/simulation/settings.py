@@ -6,18 +6,23 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from symcheck.arguments import choice, whole
-from symcheck.errors import InputError, suggestion
+from symcheck.errors import InputError
 from symcheck.problems.problem import Problem
+from symcheck.problems.shared_options import Progress, read_digits, read_threads
 from symcheck.simulation.run_identity import identify
 
 if TYPE_CHECKING:
     from numeric.estimators.runner import Journal
 
+METHODS = ("mc", "qmc", "exact")
+MAX_SAMPLES = 1e15
 MAX_SOBOL_STEPS = 2**13  # a quasi-random path is laid out whole, so its memory grows with its steps
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked options for computing values of a scheme. `symcheck.estimate` documents each of them."""
+
     method: str = "qmc"
     samples: int | None = None
     tolerance: float | None = None
@@ -27,32 +32,31 @@ class Settings:
     coupling: str | None = None
     representation: str | None = None
     digits: int | None = None
-    progress: Any = None
+    progress: Progress | None = None
     executor: Any = None
     checkpoint: Any = None  # given as a file's name, and then opened once for all the simulations of a run
 
     def __post_init__(self) -> None:
-        choice("method", self.method, ("mc", "qmc", "exact", "hybrid"))
+        choice("method", self.method, METHODS)
         choice("estimator", self.estimator, ("dependent", "independent"))
         choice("coupling", self.coupling or "standard", ("standard", "weighted"))
         if self.representation is not None:
             choice("representation", self.representation, ("high-volatility",))
-        for name, least, most in (
-            ("samples", 2, 1e15),
-            ("seed", 0, math.inf),
-            ("threads", 1, 1024),
-            ("digits", 1, 500),
-        ):
-            if getattr(self, name) is not None or name == "seed":
-                object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
+        # The class is frozen, and a whole number may have been given as a float.
+        if self.samples is not None:
+            object.__setattr__(self, "samples", whole("samples", self.samples, 2, MAX_SAMPLES))
+        object.__setattr__(self, "seed", whole("seed", self.seed, 0))
+        object.__setattr__(self, "threads", read_threads(self.threads))
+        object.__setattr__(self, "digits", read_digits(self.digits))
         if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < math.inf):
             raise InputError(f"tolerance must be a positive number, not {self.tolerance}.")
         if self.samples and self.tolerance:
             raise InputError("samples and tolerance each fix the amount of sampling. Give only one of them.")
-        if self.method in ("exact", "hybrid") and (self.samples or self.tolerance):
-            raise InputError(f"method {self.method} draws no samples, so it takes neither samples nor a tolerance.")
-        if self.digits and self.method != "exact":
-            raise InputError("only method exact has digits to give. Use that, or leave them out.")
+        if self.method == "exact":
+            refuse_sample_size(self.method, self.samples, self.tolerance)
+            refuse_long_run(self.method, self.executor, self.checkpoint)
+        else:
+            refuse_digits(self.digits)
         if self.executor is not None or self.checkpoint is not None:
             self._prepare_long_run()
 
@@ -61,15 +65,13 @@ class Settings:
         from numeric.estimators.workers import is_executor
         from symcheck.simulation.checkpoint import Checkpoint
 
-        if self.method in ("exact", "hybrid"):
-            raise InputError(f"method {self.method} draws no samples, so it takes neither a cluster nor a checkpoint.")
         if self.executor is not None and not is_executor(self.executor):
             raise InputError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {self.executor!r}.")
         if self.checkpoint is not None and not isinstance(self.checkpoint, Checkpoint):
             object.__setattr__(self, "checkpoint", Checkpoint(self.checkpoint))
 
     def claim_checkpoint(self, problem: Problem, plan: list[int | None] | None = None) -> "Journal | None":
-        """Tie the checkpoint, if there is one, to this problem and to the options that shape the result."""
+        """Tie the checkpoint, if there is one, to the posed problem and to the options that shape the result."""
         if not self.checkpoint:
             return None
         names = ("method", "samples", "seed", "estimator", "coupling", "representation")
@@ -83,7 +85,19 @@ class Settings:
         return self.checkpoint.warnings if self.checkpoint else ()
 
 
-def read_settings(options: dict[str, Any]) -> Settings:
-    for name in options.keys() - Settings.__dataclass_fields__.keys():
-        raise InputError(f"unknown option '{name}'.{suggestion(name, Settings.__dataclass_fields__)}")
-    return Settings(**options)
+def refuse_sample_size(method: str, samples: int | None, tolerance: float | None) -> None:
+    """For a method that draws no samples."""
+    if samples or tolerance:
+        raise InputError(f"method {method} draws no samples, so it takes neither samples nor a tolerance.")
+
+
+def refuse_long_run(method: str, executor: object, checkpoint: object) -> None:
+    """For a method that draws no samples."""
+    if executor is not None or checkpoint is not None:
+        raise InputError(f"method {method} draws no samples, so it takes neither a cluster nor a checkpoint.")
+
+
+def refuse_digits(digits: int | None) -> None:
+    """For a method that works in double precision."""
+    if digits:
+        raise InputError("only method exact has digits to give. Use that, or leave them out.")

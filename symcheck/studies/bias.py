@@ -23,7 +23,8 @@ from numeric.reference.legs import NoValue
 from symcheck.grids.plan import Plan
 from symcheck.references.noise_free.represented import Represented, noise_free
 from symcheck.references.noise_free.values import SIDE_EFFORT, NoiseFree
-from symcheck.references.sde_values import Reference
+from symcheck.references.result import Reference
+from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
@@ -33,7 +34,6 @@ SLOWEST_RATE = 0.05  # stands in for the rate of differences that do not fall, o
 UNMEASURED_RATE = 0.5  # stands in for the rate of differences that are all lost in their noise
 SAFE_RATE = 1.0  # a bound counts on no higher rate, in case a slower term hides below a fast one
 COARSEST_STEPS = 4
-MAIN_STREAM, CORRECTION_STREAM, FINE_STREAM, DOUBLING_STREAM = 0, 2, 5, 6
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class BiasGauge:
     def run(self, plan: Plan) -> Simulation:
         """The plan's own simulation, with at least its pilot drawn."""
         if plan not in self._runs:
-            run = Simulation(self.compiled, plan, self.settings, stream=MAIN_STREAM)
+            run = Simulation(self.compiled, plan, self.settings, stream=streams.MAIN)
             run.pilot()
             self._runs[plan] = run
         return self._runs[plan]
@@ -77,10 +77,12 @@ class BiasGauge:
             return bias
         fine_plan = replace(plan, steps=FINE_STEPS)
         if plan.order == plan.base:
-            fine = Simulation(self.compiled, fine_plan, self.settings, stream=FINE_STREAM)
+            fine = Simulation(self.compiled, fine_plan, self.settings, stream=streams.BIAS_FINE_GRID)
             fine.refine(self.tolerance / 8, budget)
         else:  # Sobol points would visit every placement of a refined step, or every cell of all the grids
-            fine = Simulation(self.compiled, fine_plan, replace(self.settings, method="mc"), stream=FINE_STREAM)
+            fine = Simulation(
+                self.compiled, fine_plan, replace(self.settings, method="mc"), stream=streams.BIAS_FINE_GRID
+            )
             fine.sample(2**14 // len(plan.grids.terms) ** 2 + 64)
         own = self.run(plan)
         gap, noise = own.value - fine.value, math.hypot(own.stderr, fine.stderr)
@@ -89,7 +91,7 @@ class BiasGauge:
     @cached_property
     def _formula(self) -> NoiseFree | Represented | None:
         with suppress(NoValue):
-            return noise_free(self.compiled.problem, effort=SIDE_EFFORT)
+            return noise_free(self.compiled.formulation, effort=SIDE_EFFORT)
         return None
 
     def _by_formula(self, plan: Plan, reference: Reference) -> Bias | None:
@@ -116,7 +118,7 @@ class BiasGauge:
         is_doubling = isinstance(grids.terms[0], ExtrapolationTerm)
         if grids not in self._differences:
             settings = replace(self.settings, estimator="independent")
-            stream = DOUBLING_STREAM if is_doubling else CORRECTION_STREAM
+            stream = streams.BIAS_DOUBLING if is_doubling else streams.BIAS_CORRECTION
             difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids)
             difference.pilot()
             self._differences[grids] = difference

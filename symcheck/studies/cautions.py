@@ -12,6 +12,7 @@ from symcheck.algebra.printing import number, text
 from symcheck.problems import structure
 from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.dynamics import Dynamics
+from symcheck.problems.formulation import Formulation
 from symcheck.problems.problem import Problem
 from symcheck.proof.prover import Proof, local_proof
 from symcheck.schemes.run import T
@@ -22,8 +23,9 @@ _FAR = 10**6
 _QUICK = 4  # coordinates; with more, a proof takes longer than the estimate that it would comment on
 
 
-def warnings_about(problem: Problem, provable: bool = True) -> list[str]:
-    return list(dict.fromkeys(warning for part in problem.parts for warning in cautions(part, provable)))
+def warnings_about(formulation: Formulation, provable: bool = True) -> list[str]:
+    """The cautions at each set of values that the scheme runs with, each said once."""
+    return list(dict.fromkeys(warning for part in formulation.parts for warning in cautions(part, provable)))
 
 
 def cautions(problem: Problem, provable: bool = True) -> list[str]:

@@ -2,38 +2,310 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+from symcheck.arguments import suggests_keywords
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan, boost_list
-from symcheck.problems.high_volatility import prepared
-from symcheck.problems.problem import CannotSimulate, Problem, pose
+from symcheck.problems.high_volatility import formulate
+from symcheck.problems.problem import CannotSimulate, Expression, Overrides, Problem, SchemeSource, pose
+from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import Proof, prove
-from symcheck.references.sde_values import InfiniteValue, Reference, find_reference, hybrid_reference
+from symcheck.references.integrability import InfiniteValue
+from symcheck.references.result import Reference
+from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.schemes.files import customised
 from symcheck.schemes.run import read_steps
-from symcheck.schemes.scheme import read_order
+from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.simulation.compiled import Compiled
-from symcheck.simulation.settings import Settings, read_settings
+from symcheck.simulation.settings import Settings
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.hybrid_study import hybrid_convergence
 from symcheck.studies.measurements import ExactValues
+from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
 from symcheck.studies.order_search import SHARP, OrderSearch
 from symcheck.studies.results import Convergence, Study, Verification
 
 # Unless steps are given, a study moves on through these while its errors have not settled into a slope.
 WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
+MAX_ORDER_AGAINST_PDE = 2  # the errors of a higher order soon fall below those of the PDE
+
+
+@suggests_keywords
+def converge(
+    scheme: SchemeSource,
+    payoff: Expression | None = None,
+    *,
+    steps: Sequence[int] | None = None,
+    boost: int | Sequence[int] = 1,
+    extrapolate: int = 1,
+    order: int | None = None,
+    set: Overrides | None = None,
+    timeout: float | None = None,
+    method: str = "qmc",
+    samples: int | float | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    estimator: str = "dependent",
+    coupling: str | None = None,
+    representation: str | None = None,
+    digits: int | None = None,
+    progress: Progress | None = None,
+    executor: Cluster | None = None,
+    checkpoint: FileName | None = None,
+) -> Convergence:
+    """Fit the order at which the error falls with the number of steps, and test it against the expected one.
+
+    The error is measured against the SDE's value where that is known, and else against twice the steps.
+
+    Args:
+        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        steps: Three or more step counts. By default the study moves to finer grids until the slope has settled.
+        boost: The factor by which random grids multiply the order, or several factors for one study each.
+        extrapolate: The number of uniform grids to combine by Richardson extrapolation.
+        order: The order to expect of the scheme itself. By default a plain study tests the scheme's claim, and a
+            boosted or extrapolated one builds on the proved order.
+        set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
+        timeout: The seconds that the proof may take. After that, the claimed order is used.
+        method: "qmc" for scrambled Sobol points, "mc" for pseudo-random numbers, or "exact" for the scheme's values
+            without sampling. "hybrid" studies the solver of the Heston PDE in place of the scheme.
+        samples: The samples for each step count. By default, as many as it takes for the errors to show.
+        tolerance: The 95% half-width for each step count, in place of `samples`.
+        seed: Selects the random numbers. The result does not depend on the threads or the executor.
+        threads: The number of threads. By default, one for each available core.
+        estimator: "dependent" lets a boost's corrections share their paths with its base term, and "independent"
+            samples each term apart.
+        coupling: How the noise of fine steps makes that of a coarse one: "standard", or "weighted" by the scheme's
+            `weights`. By default, weighted if the scheme has weights.
+        representation: "high-volatility" computes a CIR expectation through two CIR processes that satisfy Feller's
+            condition, and so lifts a scheme's bound on sigma.
+        digits: With method "exact", the significant digits to compute and to give as text.
+        progress: Called now and then with the work that is done and the work that is planned.
+        executor: A `concurrent.futures.Executor` or a Dask client, to draw the samples in place of local threads.
+        checkpoint: A file in which the samples are saved as they are drawn, and from which the same call resumes.
+
+    Returns:
+        A sequence with one `Study` for each boost. Its `verdict` is the worst of theirs: "confirmed",
+        "inconclusive" or "contradicted".
+
+    Raises:
+        InputError: If an argument is invalid, the values break a condition of the scheme, the SDE's value is
+            infinite, or a path leaves the finite numbers.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> result = sc.converge("cir-nv", boost=[1, 2], method="exact")
+        >>> [(study.expected, study.verdict) for study in result]
+        [(2, 'confirmed'), (4, 'confirmed')]
+    """
+    options = read_options(
+        method=method,
+        samples=samples,
+        tolerance=tolerance,
+        seed=seed,
+        threads=threads,
+        estimator=estimator,
+        coupling=coupling,
+        representation=representation,
+        digits=digits,
+        progress=progress,
+        executor=executor,
+        checkpoint=checkpoint,
+    )
+    problem, boosts = pose(scheme, payoff, set), boost_list(boost)
+    is_plain = boosts == [1] and extrapolate == 1
+    if isinstance(options, PDERequest) and is_plain and not options.representation:
+        return hybrid_convergence(problem, options, steps, expected=read_order(order) or 1)
+    proof = prove(problem.scheme, timeout=timeout)
+    base = read_order(order) or _order_to_expect(problem.scheme, proof, is_plain)
+    return _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+
+
+@suggests_keywords
+def verify(
+    scheme: SchemeSource,
+    payoff: Expression | None = None,
+    *,
+    steps: Sequence[int] | None = None,
+    boost: int | Sequence[int] = 1,
+    extrapolate: int = 1,
+    order: int | None = None,
+    set: Overrides | None = None,
+    timeout: float | None = None,
+    on_proof: Callable[[Proof], None] | None = None,
+    method: str = "qmc",
+    samples: int | float | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    estimator: str = "dependent",
+    coupling: str | None = None,
+    representation: str | None = None,
+    digits: int | None = None,
+    progress: Progress | None = None,
+    executor: Cluster | None = None,
+    checkpoint: FileName | None = None,
+) -> Verification:
+    """Prove the scheme's order, then test by simulation the order that was found, even if the claim fell.
+
+    A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
+
+    Args:
+        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        steps: Three or more step counts. By default the study moves to finer grids until the slope has settled.
+        boost: The factor by which random grids multiply the order, or several factors for one study each.
+        extrapolate: The number of uniform grids to combine by Richardson extrapolation.
+        order: The order to prove, in place of the scheme's claim.
+        set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
+        timeout: The seconds that the proof may take. It does not limit the simulation.
+        on_proof: Called with the proof before the simulation starts.
+        method: "qmc" for scrambled Sobol points, "mc" for pseudo-random numbers, or "exact" for the scheme's values
+            without sampling.
+        samples: The samples for each step count. By default, as many as it takes for the errors to show.
+        tolerance: The 95% half-width for each step count, in place of `samples`.
+        seed: Selects the random numbers. The result does not depend on the threads or the executor.
+        threads: The number of threads. By default, one for each available core.
+        estimator: "dependent" lets a boost's corrections share their paths with its base term, and "independent"
+            samples each term apart.
+        coupling: How the noise of fine steps makes that of a coarse one: "standard", or "weighted" by the scheme's
+            `weights`. By default, weighted if the scheme has weights.
+        representation: "high-volatility" computes a CIR expectation through two CIR processes that satisfy Feller's
+            condition, and so lifts a scheme's bound on sigma.
+        digits: With method "exact", the significant digits to compute and to give as text.
+        progress: Called now and then with the work that is done and the work that is planned.
+        executor: A `concurrent.futures.Executor` or a Dask client, to draw the samples in place of local threads.
+        checkpoint: A file in which the samples are saved as they are drawn, and from which the same call resumes.
+
+    Returns:
+        The proof and the studies, with the worst of their verdicts. If the scheme has unspecified functions or no
+        run at all, there is no study and `skipped` says why.
+
+    Raises:
+        InputError: If an argument is invalid, the run is incomplete, the values break a condition of the scheme,
+            the SDE's value is infinite, or a path leaves the finite numbers.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> result = sc.verify("cir-nv", method="exact")
+        >>> result.proof.verdict, result.proof.order, result.verdict
+        ('proved', 2, 'confirmed')
+    """
+    scheme, set = customised(scheme, set)
+    options = read_options(
+        method=method,
+        samples=samples,
+        tolerance=tolerance,
+        seed=seed,
+        threads=threads,
+        estimator=estimator,
+        coupling=coupling,
+        representation=representation,
+        digits=digits,
+        progress=progress,
+        executor=executor,
+        checkpoint=checkpoint,
+    )
+    boosts = boost_list(boost)
+    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout)
+    if on_proof is not None:
+        on_proof(proof)
+    try:
+        problem = pose(scheme, payoff, set)
+    except CannotSimulate as reason:
+        if not reason.inherent and _means_to_simulate(scheme, payoff, set):
+            raise
+        return Verification(proof, convergence=None, skipped=str(reason))
+    base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1
+    studied = _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+    return Verification(proof, studied)
+
+
+def _order_to_expect(scheme: Scheme, proof: Proof, is_plain: bool) -> int:
+    """A plain study tests the claim. A boost or an extrapolation builds on the proved order, if there is one."""
+    if scheme.order and (is_plain or proof.order is None):
+        return scheme.order
+    return max(proof.order or 0, 1)
+
+
+def _means_to_simulate(scheme: Scheme, payoff: Expression | None, overrides: Overrides | None) -> bool:
+    """Whether the file or the call has begun to describe a run, so that a gap in it is an error."""
+    return bool(scheme.run.set or overrides) or scheme.run.payoff is not None or payoff is not None
+
+
+def _converge(
+    problem: Problem,
+    proof: Proof,
+    options: Settings | PDERequest,
+    *,
+    order: int,
+    steps: Sequence[int] | None,
+    boosts: Sequence[int],
+    extrapolate: int,
+) -> Convergence:
+    """One study for each boost, of a scheme that is taken to have this order."""
+    if isinstance(options, PDERequest):
+        raise InputError(
+            "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
+        )
+    formulation = formulate(problem, options.representation)
+    windows = _windows(problem.scheme, steps)
+    plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
+    exact = ExactValues(formulation, options) if options.method == "exact" else None
+    reference = _formula_reference(problem, options, exact)
+    search = partial(OrderSearch, Compiled(formulation), options, proof=proof, windows=windows, exact=exact)
+
+    studies: tuple[Study, ...] = ()
+    if reference is None and not exact and all(plan.order <= MAX_ORDER_AGAINST_PDE for plan in plans):
+        reference, studies = _against_pde(problem, options, plans, search)
+    if not studies:
+        studies = tuple(map(search(reference=reference).study, plans))
+
+    warnings = warnings_about(formulation, provable=proof.verdict != "undecided" or proof.order is not None)
+    for source in (reference, exact, options):
+        if source is not None:
+            warnings.extend(source.warnings)
+    return Convergence(
+        name=problem.scheme.name,
+        description=formulation.describe(),
+        method=options.method,
+        reference=reference,
+        studies=studies,
+        warnings=tuple(warnings),
+    )
+
+
+def _windows(scheme: Scheme, steps: Sequence[int] | None) -> Sequence[Sequence[int]]:
+    """The sets of step counts to fit in turn: the user's alone, or the file's and then the finer standard ones."""
+    if steps is not None:
+        return [read_steps(steps)]
+    own = scheme.run.steps
+    if not own:
+        return WINDOWS
+    return [own, *(window for window in WINDOWS if window[-1] > own[-1])]
+
+
+def _formula_reference(problem: Problem, settings: Settings, exact: ExactValues | None) -> Reference | None:
+    """The SDE's value, as precise as the scheme's own. Its digits are shown only if some were asked for."""
+    reference = find_reference(problem, exact.formula.digits if exact else None)
+    if reference is None or settings.digits:
+        return reference
+    return replace(reference, digits=None)
 
 
 def _against_pde(
     problem: Problem, settings: Settings, plans: Sequence[Plan], search: Callable[..., OrderSearch]
 ) -> tuple[Reference | None, tuple[Study, ...]]:
-    """The PDE gives some four digits. That can serve a plain study; where it does not, differences do better."""
+    """The PDE's value and the studies against it, or neither if it has no value or too rough a one.
+
+    The PDE gives some four digits. That can serve a plain study; where it does not, differences do better.
+    """
     try:
-        reference = hybrid_reference(problem.original, settings.threads, settings.progress)
+        reference = hybrid_reference(problem, settings.threads, settings.progress)
     except InfiniteValue:
         raise
     except InputError:
@@ -47,100 +319,3 @@ def _against_pde(
         if study.verdict == "inconclusive" and is_blurred and not has_stalled:
             return None, ()
     return reference, studies
-
-
-def _converge(
-    problem: Problem,
-    proof: Proof,
-    order: int,
-    steps: Any,
-    boosts: Sequence[int],
-    extrapolate: int,
-    settings: Settings,
-) -> Convergence:
-    if settings.method == "hybrid":
-        raise InputError(
-            "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
-        )
-    problem = prepared(problem, settings.representation)
-    own = problem.scheme.run.steps
-    later = [window for window in WINDOWS if not own or window[-1] > own[-1]]
-    windows = [read_steps(steps)] if steps is not None else [own, *later] if own else later
-    plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
-    exact = ExactValues(problem, settings) if settings.method == "exact" else None
-    reference = find_reference(problem.original, exact.formula.digits if exact else None)
-    reference = reference and replace(reference, digits=reference.digits if settings.digits else None)
-    search = partial(OrderSearch, Compiled(problem), settings, proof=proof, windows=windows, exact=exact)
-    studies: tuple[Study, ...] = ()
-    if reference is None and not exact and all(plan.order <= 2 for plan in plans):
-        reference, studies = _against_pde(problem, settings, plans, search)
-    studies = studies or tuple(map(search(reference=reference).study, plans))
-    cautions = warnings_about(problem, provable=proof.verdict != "undecided" or proof.order is not None)
-    return Convergence(
-        problem.scheme.name,
-        problem.describe(),
-        settings.method,
-        reference,
-        studies,
-        (*cautions, *(reference.warnings if reference else ()), *(exact.warnings if exact else ()), *settings.warnings),
-    )
-
-
-def converge(
-    scheme: Any,
-    payoff: Any = None,
-    *,
-    steps: Sequence[int] | None = None,
-    boost: int | Sequence[int] = 1,
-    extrapolate: int = 1,
-    order: int | None = None,
-    set: Mapping[Any, Any] | None = None,
-    timeout: float | None = None,
-    **options: Any,
-) -> Convergence:
-    """Fit the order at which the error falls with the number of steps, and test it against the expected one.
-
-    That is `order` if given. Otherwise a plain study tests the scheme's claim, and a boosted or extrapolated
-    one builds on the proved order, or on the claim if the proof takes over `timeout` seconds. The options
-    are those of `estimate`.
-    """
-    settings, problem, boosts = read_settings(options), pose(scheme, payoff, set), boost_list(boost)
-    plain = boosts == [1] and extrapolate == 1
-    if settings.method == "hybrid" and plain and not settings.representation:
-        return hybrid_convergence(problem, settings, steps, read_order(order) or 1)
-    proof, claimed = prove(problem.scheme, timeout=timeout), problem.scheme.order
-    base = read_order(order) or (claimed if plain or proof.order is None else None) or max(proof.order or 0, 1)
-    return _converge(problem, proof, base, steps, boosts, extrapolate, settings)
-
-
-def verify(
-    scheme: Any,
-    payoff: Any = None,
-    *,
-    steps: Sequence[int] | None = None,
-    boost: int | Sequence[int] = 1,
-    extrapolate: int = 1,
-    order: int | None = None,
-    set: Mapping[Any, Any] | None = None,
-    timeout: float | None = None,
-    on_proof: Callable[[Proof], None] | None = None,
-    **options: Any,
-) -> Verification:
-    """Prove the scheme's order, then test by simulation the order that was found, even if the claim fell.
-
-    A scheme of order 0 is tested for converging at all, and an undecided one for its claim. `timeout`
-    limits the seconds of the proof alone. `on_proof` is called with the proof before the simulation starts.
-    """
-    (scheme, set), settings, boosts = customised(scheme, set), read_settings(options), boost_list(boost)
-    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout)
-    if on_proof is not None:
-        on_proof(proof)
-    try:
-        problem = pose(scheme, payoff, set)
-    except CannotSimulate as reason:
-        # With a run that is begun but not complete, the user meant to simulate.
-        if not reason.inherent and (scheme.run.set or scheme.run.payoff is not None or set or payoff is not None):
-            raise
-        return Verification(proof, None, str(reason))
-    base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1
-    return Verification(proof, _converge(problem, proof, base, steps, boosts, extrapolate, settings))

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from numeric.estimators.estimator import TermEstimate
+from symcheck.arguments import suggests_keywords
 from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
-from symcheck.problems.high_volatility import prepared
-from symcheck.problems.problem import Problem, pose
+from symcheck.problems.formulation import Formulation
+from symcheck.problems.high_volatility import formulate
+from symcheck.problems.problem import Expression, Overrides, Problem, SchemeSource, pose
+from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import prove, usable_order
-from symcheck.references.sde_values import decimal, shortfall
+from symcheck.references.result import decimal, shortfall
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
-from symcheck.simulation.settings import Settings, read_settings
+from symcheck.simulation.settings import Settings
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.measurements import ExactValues
+from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
 from symcheck.studies.planner import FIRST_STEPS, Choice, Planner, bias_beside
 
 DEFAULT_SAMPLES = 2**20
@@ -27,9 +29,25 @@ DEFAULT_SAMPLES = 2**20
 
 @dataclass(frozen=True)
 class Estimate(Displayed):
-    """`stderr` and `half_width` (95%) measure the sampling error alone. With a tolerance, `bias` estimates the rest.
+    """An expectation under a scheme, as `estimate` returns it.
 
-    `met` says whether the tolerance was met, and is None without one. If it was not, `reason` says why.
+    Attributes:
+        name: The scheme's name.
+        description: The payoff and the values, in words.
+        method: "qmc", "mc" or "exact".
+        plan: The grids that were used. `steps`, `boost` and `extrapolate` are read from it.
+        seed: The seed of the random numbers.
+        value: The estimate.
+        stderr: Its standard error, which measures the sampling alone.
+        half_width: Half the width of its 95% interval. For method "exact", the numerical error.
+        samples: The number of samples.
+        terms: The estimate of each term of the plan.
+        bias: The scheme's expectation less the SDE's, if there was a tolerance and it could be measured.
+        bias_stderr: The standard error of `bias`.
+        digits: The value as a decimal string, if a number of digits was asked for.
+        warnings: What the error bar does not show.
+        met: Whether the tolerance was met. None without one.
+        reason: Why the tolerance was not met, or was met by the half-width alone.
     """
 
     name: str
@@ -78,57 +96,140 @@ class OutOfReach(InputError):
         self.estimate = estimate
 
 
+@suggests_keywords
 def estimate(
-    scheme: Any,
-    payoff: Any = None,
+    scheme: SchemeSource,
+    payoff: Expression | None = None,
     *,
     steps: int | None = None,
     boost: int | None = None,
     extrapolate: int = 1,
-    set: Mapping[Any, Any] | None = None,
-    **options: Any,
+    set: Overrides | None = None,
+    method: str = "qmc",
+    samples: int | float | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    estimator: str = "dependent",
+    coupling: str | None = None,
+    representation: str | None = None,
+    digits: int | None = None,
+    progress: Progress | None = None,
+    executor: Cluster | None = None,
+    checkpoint: FileName | None = None,
 ) -> Estimate:
-    """E payoff(X_T) under the scheme, on `steps` steps, boosted or extrapolated if asked.
+    """Compute E payoff(X_T) under a scheme, on a given number of steps or to a tolerance.
 
-    With a `tolerance` and no `steps`, the steps and the boost are chosen so that bias and half-width together
-    meet it; if no plan does, the result is the best estimate and its `met` is False.
-    The other options are `method` ("qmc", "mc" or "exact"), `samples`, `seed`, `threads`, `estimator`,
-    `coupling`, `representation`, `digits`, `progress`, `executor` and `checkpoint`.
+    With a `tolerance` and no `steps`, the steps and the boost are chosen so that the bias and the 95% half-width
+    together meet it. If no plan does, the result is the best estimate and its `met` is False.
+
+    Args:
+        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        steps: The number of time steps. It may be left out if there is a tolerance.
+        boost: Multiply the scheme's order by this, with random grids. By default 1, or chosen with the steps.
+        extrapolate: The number of uniform grids to combine by Richardson extrapolation.
+        set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
+        method: "qmc" for scrambled Sobol points, "mc" for pseudo-random numbers, or "exact" for the scheme's value
+            without sampling, where its step has a formula for that.
+        samples: The number of samples, 2**20 by default. It excludes a tolerance.
+        tolerance: The absolute error to meet. With `steps` it bounds the half-width alone, and the bias is reported.
+        seed: Selects the random numbers. The result does not depend on the threads or the executor.
+        threads: The number of threads. By default, one for each available core.
+        estimator: "dependent" lets a boost's corrections share their paths with its base term, and "independent"
+            samples each term apart.
+        coupling: How the noise of fine steps makes that of a coarse one: "standard", or "weighted" by the scheme's
+            `weights`. By default, weighted if the scheme has weights.
+        representation: "high-volatility" computes a CIR expectation through two CIR processes that satisfy Feller's
+            condition, and so lifts a scheme's bound on sigma.
+        digits: With method "exact", the significant digits to compute and to give as text.
+        progress: Called now and then with the work that is done and the work that is planned.
+        executor: A `concurrent.futures.Executor` or a Dask client, to draw the samples in place of local threads.
+        checkpoint: A file in which the samples are saved as they are drawn, and from which the same call resumes.
+
+    Returns:
+        The value with its sampling error, the plan that gave it, and any warnings.
+
+    Raises:
+        InputError: If an argument is invalid, the values break a condition of the scheme, a path leaves the finite
+            numbers, or sampling cannot meet the tolerance on the given steps.
+        KeyboardInterrupt: On Ctrl-C. If enough samples were drawn, its `estimate` holds the result so far.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> exact = sc.estimate("cir-nv", steps=4, method="exact")
+        >>> sampled = sc.estimate("cir-nv", steps=4, samples=2**14, seed=1)
+        >>> abs(sampled.value - exact.value) < 4 * sampled.stderr
+        True
     """
-    settings = read_settings(options)
-    problem = prepared(pose(scheme, payoff, set), settings.representation)
-    if settings.method == "hybrid":
+    options = read_options(
+        method=method,
+        samples=samples,
+        tolerance=tolerance,
+        seed=seed,
+        threads=threads,
+        estimator=estimator,
+        coupling=coupling,
+        representation=representation,
+        digits=digits,
+        progress=progress,
+        executor=executor,
+        checkpoint=checkpoint,
+    )
+    formulation = formulate(pose(scheme, payoff, set), options.representation)
+    if isinstance(options, PDERequest):
         raise InputError("method hybrid solves the PDE and not the scheme. Use it with reference or converge.")
-    if steps is None and not settings.tolerance:
+    if steps is None and not options.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
-    warnings = warnings_about(problem)
-    is_raised = steps is None or boost not in (None, 1) or extrapolate != 1
-    base = _base_order(problem, settings, is_raised, warnings)
-    plan = Plan(base, FIRST_STEPS if steps is None else steps, 1 if boost is None else boost, extrapolate)
-    if settings.method == "exact":
-        return _without_sampling(problem, plan, settings, warnings)
-    settings.claim_checkpoint(problem, [steps and plan.steps, plan.boost if steps or boost else None, plan.extrapolate])
+    plan, warnings = _first_plan(formulation, options, steps=steps, boost=boost, extrapolate=extrapolate)
+    if options.method == "exact":
+        return _without_sampling(formulation, plan, options, warnings)
+    options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
     if steps is None:
-        return _to_tolerance(problem, plan, settings, warnings, may_boost=boost is None and extrapolate == 1)
-    return _on_given_steps(problem, plan, settings, warnings)
+        return _to_tolerance(formulation, plan, options, warnings, may_boost=boost is None and extrapolate == 1)
+    return _on_given_steps(formulation, plan, options, warnings)
 
 
-def _base_order(problem: Problem, settings: Settings, is_raised: bool, warnings: list[str]) -> int:
-    """The order on which a plan builds. A plain run with no tolerance needs none, and is spared the proof."""
-    if not is_raised and not settings.tolerance:
-        return 1
-    proof = prove(problem.original.scheme)
-    if not is_raised and not proof.order:
-        return 1
-    order = usable_order(proof)
-    if is_raised and proof.verdict == "undecided":
-        warnings.append(f"the claimed order {proof.claimed} is taken on trust: {proof.reason}.")
-    return problem.capped(order)
+def _first_plan(
+    formulation: Formulation, settings: Settings, *, steps: int | None, boost: int | None, extrapolate: int
+) -> tuple[Plan, list[str]]:
+    """The plan that was asked for, or the one from which a search starts, and the warnings known before it runs."""
+    warnings = warnings_about(formulation)
+    needs_order = steps is None or boost not in (None, 1) or extrapolate != 1
+    base, trust = _base_order(formulation.posed, settings, needs_order)
+    plan = Plan(base, FIRST_STEPS if steps is None else steps, 1 if boost is None else boost, extrapolate)
+    return plan, [*warnings, *trust]
 
 
-def _to_tolerance(problem: Problem, first: Plan, settings: Settings, warnings: list[str], may_boost: bool) -> Estimate:
+def _fixed_by_user(plan: Plan, *, steps: int | None, boost: int | None) -> list[int | None]:
+    """The steps, the boost and the extrapolation as a checkpoint records them, with None for what a search chooses."""
+    if steps is not None:
+        return [plan.steps, plan.boost, plan.extrapolate]
+    return [None, None if boost is None else plan.boost, plan.extrapolate]
+
+
+def _base_order(problem: Problem, settings: Settings, needs_order: bool) -> tuple[int, list[str]]:
+    """The order on which a plan builds, with a warning if it is not proved.
+
+    A plain run with no tolerance needs none, and is spared the proof.
+    """
+    if not needs_order and not settings.tolerance:
+        return 1, []
+    proof = prove(problem.scheme)
+    if not needs_order and not proof.order:
+        return 1, []
+    order = problem.capped(usable_order(proof))
+    if needs_order and proof.verdict == "undecided":
+        return order, [f"the claimed order {proof.claimed} is taken on trust: {proof.reason}."]
+    return order, []
+
+
+def _to_tolerance(
+    formulation: Formulation, first: Plan, settings: Settings, warnings: list[str], may_boost: bool
+) -> Estimate:
+    """Search for the steps, and perhaps the boost, at which bias and half-width together meet the tolerance."""
     assert settings.tolerance is not None
-    planner = Planner(Compiled(problem), settings, first, may_boost)
+    planner = Planner(Compiled(formulation), settings, first, may_boost)
     try:
         choice = planner.meet(settings.tolerance)
     except KeyboardInterrupt:
@@ -138,9 +239,9 @@ def _to_tolerance(problem: Problem, first: Plan, settings: Settings, warnings: l
     return _judged(choice, settings, warnings)
 
 
-def _on_given_steps(problem: Problem, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
+def _on_given_steps(formulation: Formulation, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
     """Here a tolerance is for the half-width alone, and the bias is reported beside it."""
-    compiled, tolerance = Compiled(problem), settings.tolerance
+    compiled, tolerance = Compiled(formulation), settings.tolerance
     run = Simulation(compiled, plan, settings)
     try:
         if not tolerance:
@@ -176,11 +277,11 @@ def _judged(choice: Choice, settings: Settings, warnings: list[str]) -> Estimate
 
 
 def _sampled(choice: Choice, settings: Settings, warnings: list[str]) -> Estimate:
-    run, bias, problem = choice.run, choice.bias, choice.run.compiled.problem
+    run, bias, formulation = choice.run, choice.bias, choice.run.compiled.formulation
     doubts = [run.doubt] if run.doubt else []
     return Estimate(
-        name=problem.scheme.name,
-        description=problem.describe(),
+        name=formulation.posed.scheme.name,
+        description=formulation.describe(),
         method=settings.method,
         plan=choice.plan,
         seed=settings.seed,
@@ -195,16 +296,16 @@ def _sampled(choice: Choice, settings: Settings, warnings: list[str]) -> Estimat
     )
 
 
-def _without_sampling(problem: Problem, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
-    exact = ExactValues(problem, settings)
+def _without_sampling(formulation: Formulation, plan: Plan, settings: Settings, warnings: list[str]) -> Estimate:
+    exact = ExactValues(formulation, settings)
     value = exact.value(plan)
     return Estimate(
-        problem.scheme.name,
-        problem.describe(),
-        "exact",
-        plan,
-        settings.seed,
-        float(value.value),
+        name=formulation.posed.scheme.name,
+        description=formulation.describe(),
+        method="exact",
+        plan=plan,
+        seed=settings.seed,
+        value=float(value.value),
         half_width=value.error,
         digits=decimal(value, settings.digits),
         warnings=(*warnings, *exact.warnings, *shortfall(value, settings.digits)),

@@ -1,35 +1,53 @@
 """The order of the hybrid scheme, with dx shrinking as the steps do."""
 
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 from numeric.pde.solver import ESCAPE
 from symcheck.problems.problem import Problem
 from symcheck.references.heston_pde import HestonPDE
 from symcheck.references.sde_values import find_reference
 from symcheck.schemes.run import read_steps
-from symcheck.simulation.settings import Settings
+from symcheck.studies.options import PDE_METHOD, PDERequest
 from symcheck.studies.results import Convergence, Row, Study, fit_rows
 
 STEPS = (50, 100, 200, 400)
 
 
-def hybrid_convergence(problem: Problem, settings: Settings, steps: Any, expected: int) -> Convergence:
-    pde, known = HestonPDE(problem, threads=settings.threads, progress=settings.progress), find_reference(problem)
-    value = cache(lambda n: pde.solve(n)[2])
-    rows = [
-        Row(
-            n,
-            value(n),
-            0.0,
-            value(n) - (known.value if known else value(2 * n)),
-            ESCAPE * abs(value(n)) + (known.error if known else 0),
-            0,
-        )
-        for n in (STEPS if steps is None else read_steps(steps))
-    ]
+def hybrid_convergence(
+    problem: Problem, request: PDERequest, steps: Sequence[int] | None, expected: int
+) -> Convergence:
+    """A study of the PDE's solver, against the SDE's formula or else against itself at twice the steps."""
+    pde = HestonPDE(problem, threads=request.threads, progress=request.progress)
+    reference = find_reference(problem)
+
+    @cache
+    def value(count: int) -> float:
+        return pde.solve(count).value
+
+    def row(count: int) -> Row:
+        error = value(count) - (reference.value if reference else value(2 * count))
+        noise = ESCAPE * abs(value(count)) + (reference.error if reference else 0)
+        return Row(steps=count, value=value(count), stderr=0.0, error=error, noise=noise, samples=0)
+
+    rows = [row(count) for count in (STEPS if steps is None else read_steps(steps))]
     fit = fit_rows(rows, expected)
-    study = Study(1, 1, expected, fit.verdict, fit.reason, fit.slope, fit.interval, tuple(rows), fit.fitted)
+    study = Study(
+        boost=1,
+        extrapolate=1,
+        expected=expected,
+        verdict=fit.verdict,
+        reason=fit.reason,
+        slope=fit.slope,
+        interval=fit.interval,
+        rows=tuple(rows),
+        fitted=fit.fitted,
+    )
     return Convergence(
-        problem.scheme.name, problem.describe(), "hybrid", known, (study,), known.warnings if known else ()
+        name=problem.scheme.name,
+        description=problem.describe(),
+        method=PDE_METHOD,
+        reference=reference,
+        studies=(study,),
+        warnings=reference.warnings if reference else (),
     )

@@ -18,10 +18,13 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.dynamics import Dynamics
+from symcheck.problems.formulation import Formulation
 from symcheck.problems.problem import Problem
 from symcheck.references.noise_free.represented import noise_free
 from symcheck.references.noise_free.values import SIDE_EFFORT
-from symcheck.references.sde_values import Reference, find_reference
+from symcheck.references.result import Reference
+from symcheck.references.sde_values import find_reference
+from symcheck.simulation import streams
 from symcheck.simulation.compiled import BrokenPath, Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
@@ -33,7 +36,6 @@ MAX_MOMENTS = 6
 PAYOFF_BUDGET = 1.4e8  # path-steps for the payoff on the fine grid
 MOMENT_BUDGET = 4e7  # path-steps for one moment on the fine grid
 ROUNDING = 1e-13  # relative, after some hundred steps
-STREAM = 4
 
 
 def fine_steps(coarse_steps: int) -> int:
@@ -54,11 +56,13 @@ class PlainValue:
         plan = Plan(base=1, steps=steps)
         self._source: Measured | Simulation
         try:
-            exact = noise_free(compiled.problem, effort=SIDE_EFFORT).value(plan.grids)
+            exact = noise_free(compiled.formulation, effort=SIDE_EFFORT).value(plan.grids)
             self._source = Measured(float(exact.value), exact.error)
         except NoValue:
             method = "qmc" if steps <= MAX_SOBOL_STEPS else "mc"
-            self._source = Simulation(compiled, plan, replace(settings, method=method, digits=None), stream=STREAM)
+            self._source = Simulation(
+                compiled, plan, replace(settings, method=method, digits=None), stream=streams.LIMIT_CHECK
+            )
 
     def measure(self, stderr: float, budget: float) -> Measured | None:
         """To this standard error, if the budget of path-steps allows. None if its error bar cannot be trusted."""
@@ -89,7 +93,7 @@ class LimitCheck:
     def moments(self, coarse_steps: int) -> MomentCheck:
         steps = fine_steps(coarse_steps)
         if steps not in self._moments:
-            self._moments[steps] = check_moments(self.compiled.problem, self.settings, steps)
+            self._moments[steps] = check_moments(self.compiled.formulation, self.settings, steps)
         return self._moments[steps]
 
     def flaw(self, row: Row, error: float, rate: float) -> str:
@@ -117,10 +121,10 @@ class LimitCheck:
         return f"on {steps} steps the error is still {gap:.2g}, so the rate does not last, or the limit is another."
 
 
-def check_moments(problem: Problem, settings: Settings, steps: int = FINE_STEPS) -> MomentCheck:
+def check_moments(formulation: Formulation, settings: Settings, steps: int = FINE_STEPS) -> MomentCheck:
     """Compare the scheme with the SDE on those first and second moments for which the SDE has a formula."""
     agreeing: list[str] = []
-    for moment, reference in _closed_moments(problem)[:MAX_MOMENTS]:
+    for moment, reference in _closed_moments(formulation)[:MAX_MOMENTS]:
         error_at = partial(_moment_error, Compiled(moment), reference, settings)
         fine = error_at(steps, MOMENT_BUDGET)
         if fine is None:
@@ -142,11 +146,11 @@ def check_moments(problem: Problem, settings: Settings, steps: int = FINE_STEPS)
     return MomentCheck(tuple(dict.fromkeys(agreeing)))
 
 
-def _closed_moments(problem: Problem) -> list[tuple[Problem, Reference]]:
+def _closed_moments(formulation: Formulation) -> list[tuple[Problem, Reference]]:
     """The means, then the second moments, of the coordinates that the payoff depends on."""
     found = []
     for power in (1, 2):
-        for part in problem.parts:
+        for part in formulation.parts:
             relevant = Dynamics(part, digits=16).state
             for x in (x for x in part.scheme.sde.state if x in relevant):
                 moment = replace(part, payoff=x**power, label=text(x**power), integrands={}, stated=None)

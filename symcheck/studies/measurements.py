@@ -8,9 +8,10 @@ from dataclasses import replace
 from numeric.reference.legs import NoValue, Value
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
-from symcheck.problems.problem import Problem
+from symcheck.problems.formulation import Formulation
 from symcheck.references.noise_free.represented import noise_free
-from symcheck.references.sde_values import Reference, decimal
+from symcheck.references.result import Reference, decimal
+from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
@@ -32,7 +33,8 @@ class SampledRow:
         self.adaptive = not (settings.samples or settings.tolerance)
         self.runs = [Simulation(compiled, plan, settings)]
         if reference is None:
-            self.runs.append(Simulation(compiled, replace(plan, steps=2 * plan.steps), settings, stream=1))
+            finer = replace(plan, steps=2 * plan.steps)
+            self.runs.append(Simulation(compiled, finer, settings, stream=streams.TWICE_THE_STEPS))
         for run in self.runs:
             if self.adaptive:
                 run.pilot()
@@ -78,11 +80,11 @@ class SampledRow:
 class ExactValues:
     """Noise-free values on a user's request: a missing structure is an input error."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+    def __init__(self, formulation: Formulation, settings: Settings) -> None:
+        self.formulation, self.settings = formulation, settings
         self.warnings: tuple[str, ...] = ()
         with self._explained():
-            self.formula = noise_free(problem, settings.digits)
+            self.formula = noise_free(formulation, settings.digits)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -90,7 +92,7 @@ class ExactValues:
             yield
         except NoValue as reason:
             raise NoFormula(
-                f"{self.problem.scheme.name} has no noise-free value here: {reason} Method qmc needs none."
+                f"{self.formulation.posed.scheme.name} has no noise-free value here: {reason} Method qmc needs none."
             ) from None
 
     def value(self, plan: Plan) -> Value:
@@ -99,7 +101,7 @@ class ExactValues:
         # The formulas square every root, so they would not notice a negative number under one.
         if not self.formula.surely_real:
             plain = Plan(plan.base, plan.steps, min(plan.boost, 2), plan.extrapolate)
-            Simulation(Compiled(self.problem), plain, Settings("mc", threads=self.settings.threads)).sample(TRIAL)
+            Simulation(Compiled(self.formulation), plain, Settings("mc", threads=self.settings.threads)).sample(TRIAL)
             self.warnings = (f"the value assumes that every root stays real, as it did on {TRIAL:,} simulated paths.",)
         return value
 

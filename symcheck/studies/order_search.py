@@ -17,7 +17,7 @@ from symcheck.grids.plan import Plan
 from symcheck.proof.prover import Proof
 from symcheck.references.noise_free.represented import noise_free
 from symcheck.references.noise_free.values import EFFORT, SIDE_EFFORT
-from symcheck.references.sde_values import Reference
+from symcheck.references.result import Reference
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings
 from symcheck.studies.limit import LimitCheck
@@ -170,7 +170,7 @@ class OrderSearch:
         """Sampled rows with their noise-free errors, as far as those come cheap."""
         shown = list(rows)
         with suppress(NoValue):
-            formula = noise_free(self.compiled.problem, effort=SIDE_EFFORT)
+            formula = noise_free(self.compiled.formulation, effort=SIDE_EFFORT)
             for i, row in enumerate(rows):
                 own = formula.value(replace(plan, steps=row.steps).grids)
                 known = self.reference

@@ -13,7 +13,9 @@ from numeric.estimators.estimator import PILOT
 from symcheck.errors import InputError
 from symcheck.grids.plan import MAX_BOOST, Plan
 from symcheck.problems.problem import Problem
-from symcheck.references.sde_values import InfiniteValue, Reference, find_reference, hybrid_reference
+from symcheck.references.integrability import InfiniteValue
+from symcheck.references.result import Reference
+from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.simulation.compiled import BrokenPath, Compiled
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
@@ -51,9 +53,7 @@ class _Candidate:
 def best_reference(problem: Problem, settings: Settings) -> Reference | None:
     """The SDE's value from a formula, the file or the PDE. Raises InfiniteValue."""
     try:
-        return find_reference(problem.original) or hybrid_reference(
-            problem.original, settings.threads, settings.progress
-        )
+        return find_reference(problem) or hybrid_reference(problem, settings.threads, settings.progress)
     except InfiniteValue:
         raise
     except InputError:
@@ -70,7 +70,7 @@ def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Setti
     """The bias of a run whose steps the user chose, at no more than a few times its cost. None if it has none."""
     assert settings.tolerance is not None
     try:
-        gauge = gauge_for(compiled, settings, settings.tolerance, best_reference(compiled.problem, settings))
+        gauge = gauge_for(compiled, settings, settings.tolerance, best_reference(compiled.formulation.posed, settings))
     except InfiniteValue:
         return None
     gauge.keep(plan, run)
@@ -94,7 +94,7 @@ class Planner:
 
     def meet(self, tolerance: float) -> Choice:
         try:
-            reference = best_reference(self.compiled.problem, self.settings)
+            reference = best_reference(self.compiled.formulation.posed, self.settings)
         except InfiniteValue as reason:
             gauge = gauge_for(self.compiled, self.settings, tolerance, None)
             return Choice(self.first, gauge.run(self.first), None, str(reason))
@@ -121,7 +121,7 @@ class Planner:
                 return f"the estimate is {error:.2g} from the SDE's value {reference.value:.10g}."
         if choice.run.is_unreliable:
             return choice.run.doubt
-        return check_moments(self.compiled.problem, self.settings).flaw
+        return check_moments(self.compiled.formulation, self.settings).flaw
 
     def _search(self, gauge: BiasGauge, budget: float) -> Choice:
         candidates = [_Candidate(self.first, cost=0.0)]

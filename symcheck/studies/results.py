@@ -10,7 +10,7 @@ from typing import Any
 from numeric.estimators.orders import Fit, fit_order
 from symcheck.display import Displayed, plot_convergence
 from symcheck.proof.prover import Proof
-from symcheck.references.sde_values import Reference
+from symcheck.references.result import Reference
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ from numeric.reference.conversion import ball, bits_for, to_value
 from numeric.reference.legs import NoValue, Value
 from symcheck.algebra import balls
 from symcheck.problems import structure
-from symcheck.problems.problem import Problem, Representation
+from symcheck.problems.formulation import Formulation
+from symcheck.problems.high_volatility import HighVolatility
+from symcheck.problems.problem import Problem
 from symcheck.references.noise_free import matrices
 from symcheck.references.noise_free.exponentials import MAX_ENTRIES
 from symcheck.references.noise_free.values import EFFORT, NoiseFree
@@ -69,10 +71,10 @@ class _Quotient(NoiseFree):
 
 
 class Represented:
-    """Stands in for NoiseFree."""
+    """The values of plans under the high-volatility representation, with the interface of `NoiseFree`."""
 
-    def __init__(self, form: Representation, digits: int | None, effort: float) -> None:
-        self.digits, self.effort, original = digits or DIGITS, effort, form.original
+    def __init__(self, form: HighVolatility, digits: int | None, effort: float) -> None:
+        self.digits, self.effort, original = digits or DIGITS, effort, form.posed
         (x,), f, working = original.state, original.payoff.xreplace(original.parameters), self.digits + _GUARD
         polynomial = matrices.monomials(f, [x])
         if not f.has(x) or not (polynomial or structure.exponentials(f, [x])):
@@ -80,7 +82,7 @@ class Represented:
         g = sp.Add(*(c * x ** (power - 1) for (power,), c in (polynomial or {}).items() if power))
         self._constant = original.number(form.constant, 2 * working)
         self._parts: list[tuple[Fraction, NoiseFree]] = []
-        for weight, part in form.parts:
+        for weight, part in zip(form.weights, form.shifted, strict=True):
             factor = original.number(weight, 2 * working)
             if not polynomial:
                 self._parts.append((factor, _Quotient(part, working, form.scale)))
@@ -102,7 +104,8 @@ class Represented:
         return Value(total, error)
 
 
-def noise_free(problem: Problem, digits: int | None = None, effort: float = EFFORT) -> NoiseFree | Represented:
-    if problem.representation:
-        return Represented(problem.representation, digits, effort)
-    return NoiseFree(problem, digits, effort)
+def noise_free(formulation: Formulation, digits: int | None = None, effort: float = EFFORT) -> NoiseFree | Represented:
+    """What gives the values of plans without sampling. Raises NoValue if the payoff has no shape that allows it."""
+    if isinstance(formulation, HighVolatility):
+        return Represented(formulation, digits, effort)
+    return NoiseFree(formulation.simulated, digits, effort)

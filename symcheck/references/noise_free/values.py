@@ -22,7 +22,7 @@ from symcheck.problems.problem import Problem
 from symcheck.references.noise_free import matrices, moments
 from symcheck.references.noise_free.exponentials import MAX_ENTRIES, AffineStep, Exponentials
 from symcheck.references.noise_free.polynomial_step import PolynomialStep, outcomes, relevant, roots_are_real
-from symcheck.references.sde_values import exact_legs
+from symcheck.references.payoff_legs import exact_legs
 
 DIGITS = 30  # by default; an option has DOUBLE_DIGITS
 ROUGH_DIGITS = 5  # for an option whose transform decays slowly, as when the price has no noise of its own

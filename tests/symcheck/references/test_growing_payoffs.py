@@ -13,7 +13,8 @@ from numeric.reference import riccati
 from numeric.reference.tails import Tails
 from symcheck.problems.problem import pose
 from symcheck.references import heston_pde as hybrid
-from symcheck.references.sde_values import InfiniteValue, find_reference, hybrid_reference
+from symcheck.references.integrability import InfiniteValue
+from symcheck.references.sde_values import find_reference, hybrid_reference
 
 SQUARED_CALL = "max(exp(x) - 100, 0)**2"
 

@@ -50,7 +50,7 @@ def test_a_manufactured_solution_converges_at_order_one():
 
 @pytest.mark.parametrize("steps", [6, 30])  # the nodes fill less than one vector, and several
 def test_the_sweeps_solve_the_tridiagonal_system(steps):
-    equation = pde().equation(steps, 0.05)
+    equation = pde().discretisation.equation(steps, 0.05)
     positions, curve = solve(equation, 9, 9, threads=1)
     values = equation.terminal(positions, equation.tree.last[:, None])[0]
     for level in reversed(equation.tree.levels):

@@ -1,0 +1,12 @@
+"""The number of each independent stream of random numbers that a run may use.
+
+A simulation's random numbers are keyed by the seed, its plan and one of these. So two measurements that are compared
+with each other share no noise. The numbers decide every seeded result and are stored in checkpoints: never change one.
+"""
+
+MAIN = 0  # an estimate, or a row of a study
+TWICE_THE_STEPS = 1  # what a study's row is compared with, where there is no reference
+BIAS_CORRECTION = 2  # what one more boost adds to a plan
+LIMIT_CHECK = 4  # the fine grids that show whether a scheme tends to the SDE's value
+BIAS_FINE_GRID = 5  # the fine grid that cross-checks a measured bias
+BIAS_DOUBLING = 6  # the difference between a plan and the same at twice the steps
