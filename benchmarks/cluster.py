@@ -1,5 +1,6 @@
 """What a block and a task cost, and from that an estimate for a cluster that we do not have."""
 
+import math
 import pickle
 import time
 from collections.abc import Iterator
@@ -43,9 +44,8 @@ def measure() -> Iterator[Result]:
     tally = Tally(stream)
     tally.begin_round()
     first = next(tally.blocks(SAMPLES))
-    blocks = list(
-        islice(tally.blocks(SAMPLES), -int(-RemoteWorkers(Executor(), CORES).task_cost(SAMPLES * STEPS) // first.cost))
-    )
+    blocks_in_a_task = math.ceil(RemoteWorkers(Executor(), CORES).task_cost(SAMPLES * STEPS) / first.cost)
+    blocks = list(islice(tally.blocks(SAMPLES), blocks_in_a_task))
     task, outcome = pack(blocks), run_blocks(blocks)
     block = seconds(lambda: run_blocks(blocks)) / len(blocks)
     runner = Runner(1, executor=_Instant(outcome[0][0]))

@@ -22,9 +22,13 @@ def quantlib_price(
     values: dict[str, float], steps: int, paths: int, seed: int = 1, points: str = "pseudorandom"
 ) -> float:
     """With antithetic pairs if pseudo-random. Each pair counts as two paths."""
-    (option, process), paired = quantlib_put(values), points == "pseudorandom"
+    option, process = quantlib_put(values)
+    paired = points == "pseudorandom"
     samples = paths // 2 if paired else paths - 1
-    option.setPricingEngine(ql.MCEuropeanHestonEngine(process, points, steps, None, paired, samples, seed=seed))
+    engine = ql.MCEuropeanHestonEngine(
+        process, points, timeSteps=steps, antitheticVariate=paired, requiredSamples=samples, seed=seed
+    )
+    option.setPricingEngine(engine)
     return option.NPV()
 
 
@@ -32,13 +36,13 @@ def pyfeng_price(values: dict[str, float], steps: int | None, paths: int, seed: 
     """Conditional and antithetic, with a corrected forward: quadratic-exponential, or exact in one step."""
     kind = pyfeng.HestonMcAndersen2008 if steps else pyfeng.HestonMcChoiKwok2023PoisGe
     model = kind(
-        values["v0"],
-        values["xi"],
-        values["rho"],
-        values["kappa"],
-        values["theta"],
+        sigma=values["v0"],
+        vov=values["xi"],
+        rho=values["rho"],
+        mr=values["kappa"],
+        theta=values["theta"],
         n_path=paths,
-        dt=steps and 1 / steps,
+        dt=1 / steps if steps else None,
         rn_seed=seed,
     )
     model.correct_fwd = True

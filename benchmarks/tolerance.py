@@ -41,7 +41,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attempt:
     case: Case
     has_reference: bool
     met: bool
@@ -61,12 +61,12 @@ def cases() -> Iterator[Case]:
                     yield Case(scheme, scheme in sound, regime, values, payoff, tolerance)
 
 
-def attempt(case: Case, has_reference: bool, seed: int) -> Outcome:
+def attempt(case: Case, has_reference: bool, seed: int) -> Attempt:
     truth = sc.reference(case.scheme, case.payoff, set=case.values).value
     started = time.process_time()
     with nullcontext() if has_reference else patch.object(planner, "best_reference", return_value=None):
         result = sc.estimate(case.scheme, case.payoff, set=case.values, tolerance=case.tolerance, seed=seed)
-    outcome = Outcome(case, has_reference, bool(result.met), abs(result.value - truth) / case.tolerance)
+    outcome = Attempt(case, has_reference, bool(result.met), abs(result.value - truth) / case.tolerance)
     print(
         f"{Path(case.scheme).stem:16}{case.regime:11}{case.payoff[:16]:17}{'' if has_reference else 'hidden':7}"
         f"{'met' if outcome.met else 'not met':8}{outcome.error:6.2f}  {result.plan.title:22}"
@@ -76,7 +76,7 @@ def attempt(case: Case, has_reference: bool, seed: int) -> Outcome:
     return outcome
 
 
-def summary(outcomes: list[Outcome]) -> str:
+def summary(outcomes: list[Attempt]) -> str:
     met, sound = [o for o in outcomes if o.met], [o for o in outcomes if o.case.is_sound]
     return (
         f"{len(outcomes)} runs, {len(met)} met, of which {sum(o.error > 1 for o in met)} missed; the worst error is"

@@ -140,7 +140,10 @@ def _unevaluated(kind: type[sp.Basic], args: tuple[sp.Basic, ...]) -> sp.Basic:
 
 
 class _Pickler(pickle.Pickler):
-    """Keeps products factored and 0 = 1 an equation. The parent cannot use sp.evaluate: its threads share a cache."""
+    """Pickles expressions so that loading does not evaluate them: 2*(x + y) stays a product, and 0 = 1 an equation.
+
+    The parent cannot turn evaluation off with sp.evaluate instead, because its threads share SymPy's cache.
+    """
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, MappingProxyType):

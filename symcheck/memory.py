@@ -20,6 +20,7 @@ SECONDS_BETWEEN_READINGS = 0.05
 
 
 def limit_in_gigabytes() -> float:
+    """The limit that the environment sets, or the default."""
     written = os.environ.get(VARIABLE, "").strip()
     try:
         gigabytes = float(written) if written else DEFAULT_GIGABYTES

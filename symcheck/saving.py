@@ -18,6 +18,7 @@ def check_folder(file: str | os.PathLike[str]) -> None:
 
 
 def write_atomically(file: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write a draft beside the file, and then put it in the file's place with the file's permissions."""
     check_folder(file)
     data = content.encode() if isinstance(content, str) else content
     path = Path(os.path.realpath(file))

@@ -1,18 +1,38 @@
 """Proofs as tests, for a project's own test suite."""
 
+import os
 from collections.abc import Sequence
-from typing import Any
 
-from symcheck.claims.claim import claim, explain
-from symcheck.claims.identities import HasOrder, Identity
+import sympy as sp
+
+from symcheck.claims.claim import Claim, claim, explain
+from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
 from symcheck.proof.prover import Proof, prove
+from symcheck.schemes.scheme import Scheme
 
-__all__ = ["HasOrder", "Identity", "UpTo", "assert_identity", "assert_order", "claim"]
+__all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_identity", "assert_order", "claim"]
 
 
-def assert_order(scheme: Any, order: int) -> Proof:
-    """Fail, with the error operator and a witness, unless the scheme is proved to have at least this order."""
+def assert_order(scheme: Scheme | str | os.PathLike[str], order: int) -> Proof:
+    """Fail unless a scheme is proved to have at least this local weak order.
+
+    Args:
+        scheme: A scheme, a built-in's name or the path of a scheme file.
+        order: The order that it must reach.
+
+    Returns:
+        The proof.
+
+    Raises:
+        AssertionError: If the order is refuted or undecided. A refutation shows the error operator and a witness.
+        InputError: If the scheme or the order cannot be used.
+
+    Examples:
+        >>> from symcheck.testing import assert_order
+        >>> assert_order("cir-nv", 2).verdict
+        'proved'
+    """
     __tracebackhide__ = True
     proof = prove(scheme, order=order)
     if proof.verdict != "proved":
@@ -21,8 +41,30 @@ def assert_order(scheme: Any, order: int) -> Proof:
     return proof
 
 
-def assert_identity(left: Any, right: Any, *, positive: Sequence[Any] = (), requires: Sequence[Any] = ()) -> None:
-    """Fail, with the residual and a witness, unless the two sides are proved equal."""
+def assert_identity(
+    left: Side, right: Side, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()
+) -> None:
+    """Fail unless two sides are proved equal, for all admissible values at which both are real.
+
+    Args:
+        left: An expression, an operator, an element of the free algebra, or a list or matrix of those.
+        right: The other side, of the same shape.
+        positive: Symbols that are taken to be above zero.
+        requires: Further conditions on the symbols, such as `sigma**2 <= 4*a`.
+
+    Raises:
+        AssertionError: If the identity is refuted or undecided. A refutation shows the residual and a witness.
+        InputError: If the sides differ in shape, or are not made of numbers.
+
+    Examples:
+        >>> import sympy as sp
+        >>> from symcheck.testing import assert_identity
+        >>> x = sp.Symbol("x")
+        >>> assert_identity(sp.sqrt(x**2), x, positive=[x])
+        >>> assert_identity((x + 1) ** 2, x**2 + 1)
+        Traceback (most recent call last):
+        AssertionError: the identity is refuted...
+    """
     __tracebackhide__ = True
     finding = Identity(left, right, positive=positive, requires=requires).decide(0)
     if finding.verdict != "proved":

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from fractions import Fraction
+from itertools import chain
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -20,8 +23,11 @@ from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
 from symcheck.proof.assumptions import GLOBAL
 from symcheck.proof.prover import prove
+from symcheck.schemes.scheme import Scheme
 
 LONGEST = 400  # characters of a residual that are worth showing
+
+Side: TypeAlias = "sp.Expr | float | Fraction | Operator | Words | sp.MatrixBase | Sequence[Side]"
 
 
 def _pairs(left: Any, right: Any, place: str = "") -> Iterator[tuple[str, sp.Expr, sp.Expr]]:
@@ -42,11 +48,8 @@ def _pairs(left: Any, right: Any, place: str = "") -> Iterator[tuple[str, sp.Exp
                 yield from _pairs(u.get(word, 0), v.get(word, 0), f"{place} the word {' '.join(word) or 1}")
     elif any(isinstance(side, list | tuple | sp.Tuple | sp.MatrixBase) for side in sides):
         shapes = [getattr(side, "shape", None) for side in sides]
-        if (
-            not all(hasattr(side, "__len__") for side in sides)
-            or len(left) != len(right)
-            or (all(shapes) and shapes[0] != shapes[1])
-        ):
+        same_length = all(hasattr(side, "__len__") for side in sides) and len(left) == len(right)
+        if not same_length or (all(shapes) and shapes[0] != shapes[1]):
             raise InputError("the two sides of an identity must have the same shape.")
         for i, (a, b) in enumerate(zip(left, right, strict=True)):
             yield from _pairs(a, b, f"{place} entry {i}")
@@ -79,10 +82,11 @@ def _uncovered_power(residuals: sp.Basic, domain: Domain) -> str:
 def _decide(equations: Sequence[tuple[str, sp.Expr, sp.Expr]], domain: Domain, pointwise: bool = True) -> Finding:
     """The finding on scalar equations, each with its place."""
     pairs = [(left, right) for _, left, right in equations]
-    for side in (side for pair in pairs for side in pair if not isinstance(side, sp.Expr) or side.is_Matrix):
-        raise InputError(
-            f"{text(side)} is not a number. Write a condition as a Piecewise, and a matrix by its entries."
-        )
+    for side in chain.from_iterable(pairs):
+        if not isinstance(side, sp.Expr) or side.is_Matrix:
+            raise InputError(
+                f"{text(side)} is not a number. Write a condition as a Piecewise, and a matrix by its entries."
+            )
     residuals = sp.Tuple(*(left - right for left, right in pairs))
     check_names(sp.Tuple(residuals, *domain.requires, *domain.positive))
     try:
@@ -100,46 +104,86 @@ def _decide(equations: Sequence[tuple[str, sp.Expr, sp.Expr]], domain: Domain, p
 
 
 def near_misses(side: Any) -> list[Any]:
-    """A side with a coefficient, a sign or an index changed. Zero has none."""
+    """Wrong versions of a side, each with a coefficient, a sign or an index changed. Zero has none."""
     if isinstance(side, Operator | Words):
-        if not side.terms:
-            return []
-        terms: Mapping[Any, Any] = side.terms
-        first, *_, last = [*terms, *terms]
-        longer = shift_order(first, 0) if isinstance(side, Operator) else (*first, "Z")
-
-        def term(key: Any, coefficient: Any) -> Any:
-            return (
-                Operator(side.variables, {key: coefficient})
-                if isinstance(side, Operator)
-                else Words({key: coefficient})
-            )
-
-        c = terms[first]
-        return [side + term(first, c) / 10, side - 2 * term(last, terms[last]), side - term(first, c) + term(longer, c)]
+        return _near_misses_of_terms(side)
     if isinstance(side, list | tuple | sp.Tuple | sp.MatrixBase):
-        entries = list(side)
-        changes = [(i, misses) for i, entry in enumerate(entries) if (misses := near_misses(entry))]
-        picked = [(i, misses[k % len(misses)]) for k, (i, misses) in enumerate(changes[:1] + changes[-1:] * 2)]
-        return [[*entries[:i], miss, *entries[i + 1 :]] for i, miss in picked]
-    expr = as_expression(side)
+        return _near_misses_of_entries(list(side))
+    return _near_misses_of_expression(as_expression(side))
+
+
+def _near_misses_of_terms(side: Any) -> list[Any]:
+    """For an operator or words: the first term a tenth larger, the last negated, and the first one letter longer."""
+    terms: Mapping[Any, Any] = side.terms
+    if not terms:
+        return []
+
+    def term(key: Any, coefficient: Any) -> Any:
+        if isinstance(side, Operator):
+            return Operator(side.variables, {key: coefficient})
+        return Words({key: coefficient})
+
+    keys = list(terms)
+    first, last = keys[0], keys[-1]
+    longer = shift_order(first, 0) if isinstance(side, Operator) else (*first, "Z")
+    return [
+        side + term(first, terms[first]) / 10,
+        side - 2 * term(last, terms[last]),
+        side - term(first, terms[first]) + term(longer, terms[first]),
+    ]
+
+
+def _near_misses_of_entries(entries: list[Any]) -> list[list[Any]]:
+    """One change to the first entry that is not zero, and two other changes to the last."""
+    misses = [near_misses(entry) for entry in entries]
+    changeable = [position for position, found in enumerate(misses) if found]
+    if not changeable:
+        return []
+    changed = []
+    for kind, position in enumerate([changeable[0], changeable[-1], changeable[-1]]):
+        miss = misses[position][kind % len(misses[position])]
+        changed.append([*entries[:position], miss, *entries[position + 1 :]])
+    return changed
+
+
+def _near_misses_of_expression(expr: sp.Expr) -> list[sp.Expr]:
+    """The first term a tenth larger, the last negated, and the first multiplied by one of its symbols."""
     if expr == 0:
         return []
-    first, *_, last = [*sp.Add.make_args(expr)] * 2
-    symbol = min(first.free_symbols, key=str, default=None)
-    return [expr + first / 10, expr - 2 * last, *([] if symbol is None else [expr + first * (symbol - 1)])]
+    terms = sp.Add.make_args(expr)
+    first, last = terms[0], terms[-1]
+    misses = [expr + first / 10, expr - 2 * last]
+    if first.free_symbols:
+        symbol = sorted(first.free_symbols, key=str)[0]
+        misses.append(expr + first * (symbol - 1))
+    return misses
 
 
 class Identity(Statement):
-    """left == right for all admissible values, wherever both are real.
+    """The statement that left == right for all admissible values, wherever both are real.
 
-    The sides are expressions, operators, elements of the free algebra, or lists or matrices of those.
+    Args:
+        left: An expression, an operator, an element of the free algebra, or a list or matrix of those.
+        right: The other side, of the same shape.
+        positive: Symbols that are taken to be above zero.
+        requires: Further conditions on the symbols, such as `sigma**2 <= 4*a`.
+
+    Examples:
+        >>> import sympy as sp
+        >>> from symcheck.testing import Identity, claim
+        >>> x = sp.Symbol("x")
+        >>> @claim("root.of.square")
+        ... def root_of_square():
+        ...     return Identity(sp.sqrt(x**2), x, positive=[x])
+        >>> root_of_square().verdict
+        'proved'
     """
 
     def __init__(
-        self, left: Any, right: Any, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()
+        self, left: Side, right: Side, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()
     ) -> None:
-        self.left, self.right, self.positive, self.requires = left, right, tuple(positive), tuple(requires)
+        self.left, self.right = left, right
+        self.positive, self.requires = tuple(positive), tuple(requires)
 
     def _domain(self) -> Domain:
         operators = [side for side in (self.left, self.right) if isinstance(side, Operator)]
@@ -149,14 +193,15 @@ class Identity(Statement):
     def decide(self, depth: int) -> Finding:
         return _decide(list(_pairs(self.left, self.right)), self._domain())
 
-    def _with(self, **sides: Any) -> Identity:
+    def _with_sides(self, left: Side, right: Side) -> Identity:
         changed = copy(self)
-        vars(changed).update(sides)
+        changed.left, changed.right = left, right
         return changed
 
     def mutants(self) -> Iterator[Statement]:
-        side = "right" if near_misses(self.right) else "left"
-        return (self._with(**{side: miss}) for miss in near_misses(getattr(self, side)))
+        if misses := near_misses(self.right):
+            return (self._with_sides(self.left, miss) for miss in misses)
+        return (self._with_sides(miss, self.right) for miss in near_misses(self.left))
 
     def shifted(self, other: Statement) -> Statement | None:
         if (
@@ -165,18 +210,16 @@ class Identity(Statement):
             or isinstance(self.right, list | tuple | sp.MatrixBase)
         ):
             return None
-        return self._with(right=other.right)
+        return self._with_sides(self.left, other.right)
 
 
 class NonNegative(Statement):
     """expr >= 0 for all admissible values, by the signs of its factors."""
 
     def __init__(self, expr: Any, *, positive: Sequence[sp.Symbol] = (), requires: Sequence[sp.Basic] = ()) -> None:
-        self.expr, self.positive, self.requires = (
-            as_expression(expr),
-            tuple(positive),
-            tuple(map(as_expression, requires)),
-        )
+        self.expr = as_expression(expr)
+        self.positive = tuple(positive)
+        self.requires = tuple(map(as_expression, requires))
 
     def decide(self, depth: int) -> Finding:
         return _decide([("", minimum(self.expr, 0), sp.S.Zero)], Domain(self.positive, self.requires))
@@ -187,9 +230,23 @@ class NonNegative(Statement):
 
 
 class HasOrder(Statement):
-    """A scheme has exactly this local weak order, and this leading error operator if one is given."""
+    """The statement that a scheme has exactly this local weak order: no lower and no higher.
 
-    def __init__(self, scheme: Any, order: int, *, error: Operator | None = None) -> None:
+    Args:
+        scheme: A scheme, a built-in's name or the path of a scheme file.
+        order: Its local weak order.
+        error: Its leading error operator, if that is part of the statement.
+
+    Examples:
+        >>> from symcheck.testing import HasOrder, claim
+        >>> @claim("cir-nv.order")
+        ... def second_order():
+        ...     return HasOrder("cir-nv", 2)
+        >>> second_order().verdict
+        'proved'
+    """
+
+    def __init__(self, scheme: Scheme | str | os.PathLike[str], order: int, *, error: Operator | None = None) -> None:
         self.scheme, self.order, self.error = scheme, order, error
 
     def decide(self, depth: int) -> Finding:
@@ -213,5 +270,6 @@ class HasOrder(Statement):
 
     def mutants(self) -> Iterator[Statement]:
         yield from (HasOrder(self.scheme, self.order + step) for step in (1, -1))
-        for miss in [] if self.error is None else near_misses(self.error):
-            yield HasOrder(self.scheme, self.order, error=miss)
+        if self.error is not None:
+            for miss in near_misses(self.error):
+                yield HasOrder(self.scheme, self.order, error=miss)

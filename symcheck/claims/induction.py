@@ -21,7 +21,7 @@ from symcheck.claims.identities import LONGEST, Identity, near_misses
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
 
-p, q = COUNTERS
+p, q = COUNTERS  # each runs over 0, 1, 2, ...
 SEARCHED = 120  # integer points at which a witness is sought
 
 
@@ -59,7 +59,8 @@ class Obligation:
                 reason = f"at {where}, {error}"
                 break
             if found.verdict == "refuted":
-                return Finding("refuted", "", f"{found.residual} in {self.name}", f"{where}, {found.witness}"), point
+                failed = f"{found.residual} in {self.name}"
+                return Finding("refuted", residual=failed, witness=f"{where}, {found.witness}"), point
         return Finding("undecided", residual=f"{self.name}: {reason}"[:LONGEST]), {}
 
 
@@ -68,9 +69,8 @@ class _Indexed(Statement):
 
     def __init__(self, formula: Any, j: sp.Symbol | None, m: sp.Symbol, first: int, *others: sp.Symbol) -> None:
         self._symbols = [s for s in (j, m, *others) if s is not None]
-        if not all(isinstance(s, sp.Symbol) for s in self._symbols) or len({s.name for s in self._symbols}) < len(
-            self._symbols
-        ):
+        names = {symbol.name for symbol in self._symbols if isinstance(symbol, sp.Symbol)}
+        if len(names) < len(self._symbols):
             raise InputError(f"indices and variables must be symbols with different names, not {self._symbols}.")
         if not isinstance(first, int):
             raise InputError(f"the first index must be an integer, not {first!r}.")
@@ -78,20 +78,26 @@ class _Indexed(Statement):
         self.m, self.first, self.formula = m, first, self._read(formula)
 
     def _read(self, value: Any, *without: sp.Symbol) -> sp.Expr:
+        """A value as an expression in this statement's symbols. It must not depend on those in `without`."""
         expr = by_name(as_expression(value), self._symbols)
-        for symbol in expr.free_symbols & set(without):
-            raise InputError(f"{expr} must not depend on {symbol}, or the induction would not be valid.")
+        for symbol in without:
+            if symbol in expr.free_symbols:
+                raise InputError(f"{expr} must not depend on {symbol}, or the induction would not be valid.")
         return expr
 
     def _at(self, j: Any, m: Any) -> dict[str, Any]:
-        """The place where the indices exceed the first by so much."""
-        return {self.m.name: self.first + m} | ({} if self.j is None or j is None else {self.j.name: self.first + j})
+        """The place where the indices are first + j and first + m. With None for j, it fixes only m."""
+        place = {self.m.name: self.first + m}
+        if self.j is not None and j is not None:
+            place[self.j.name] = self.first + j
+        return place
 
     @abstractmethod
     def obligations(self) -> Iterator[Obligation]:
         """Identities that together imply the statement."""
 
     def _failed(self, finding: Finding, point: Mapping[str, sp.Expr]) -> Finding:
+        """What a failed obligation means for the whole statement."""
         return finding
 
     def decide(self, depth: int) -> Finding:
@@ -113,8 +119,10 @@ class _Indexed(Statement):
         return tuple(sorted(f"{text(factor)} = 0" for factor in factors))
 
     def mutants(self) -> Iterator[Statement]:
+        if self.formula == 0:
+            return
         past_the_base = self.formula * (self.m - self.first + 1)
-        for miss in [] if self.formula == 0 else dict.fromkeys([*near_misses(self.formula), past_the_base]):
+        for miss in dict.fromkeys([*near_misses(self.formula), past_the_base]):
             if miss != self.formula:
                 mutant = copy(self)
                 mutant.formula = miss

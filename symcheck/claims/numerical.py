@@ -55,9 +55,8 @@ class Bound(Statement):
             large *= self.scale
             if not small <= large + 1e-9 * abs(large):
                 witness = ", ".join(f"{name} = {value}" for name, value in case.items())
-                return Finding(
-                    "refuted" if small > large else "undecided", residual=f"{small:.6g} > {large:.6g}", witness=witness
-                )
+                verdict = "refuted" if small > large else "undecided"  # neither holds for a NaN
+                return Finding(verdict, residual=f"{small:.6g} > {large:.6g}", witness=witness)
             closest = max(closest, small / large if large > 0 else 0.0)
         if closest * self.sharpness < 1:
             return Finding("undecided", residual=f"the search came no nearer than {closest:.2g} of the bound")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,8 @@ _GAP_WIDTH = 120
 
 @dataclass(frozen=True)
 class Finding:
+    """The verdict on a statement, with its evidence and its limits."""
+
     verdict: str
     extent: str = ""  # the indices, digits or trials that were covered, if there are any to speak of
     residual: str = ""  # what failed to vanish, or why nothing was decided
@@ -48,7 +50,18 @@ class Finding:
         return replace(self, assumed=tuple(assumed), left_out=tuple(left_out), notes=tuple(notes))
 
 
+def _weakest(findings: Sequence[Finding]) -> Finding:
+    return max(findings, key=lambda finding: VERDICTS.index(finding.verdict))
+
+
+def _listed(*parts: str) -> str:
+    """The parts that are not empty, with commas between them."""
+    return ", ".join(part for part in parts if part)
+
+
 class Statement(ABC):
+    """Something that a claim asserts, and that knows how to decide itself."""
+
     @abstractmethod
     def decide(self, depth: int) -> Finding:
         """`depth` raises the bounds of indices, and never lowers them."""
@@ -84,9 +97,8 @@ class All(Statement):
             findings.append(part.decide(depth))
             if findings[-1].verdict == "refuted":
                 return findings[-1]
-        weakest = max(findings, key=lambda finding: VERDICTS.index(finding.verdict))
         extent = "; ".join(dict.fromkeys(f.extent for f in findings if f.extent))
-        return replace(weakest, extent=extent).limited_by(findings)
+        return replace(_weakest(findings), extent=extent).limited_by(findings)
 
     def mutants(self) -> Iterator[Statement]:
         for part in self.parts:
@@ -94,34 +106,52 @@ class All(Statement):
 
 
 class UpTo(Statement):
-    """A statement for each value of an index from `first` to `last`. At best it is checked, never proved.
+    """A statement for each value of an index in a range. At best it is checked, never proved.
 
-    The depth raises `last`, but not past `most`, where the work would grow out of reach.
+    Args:
+        index: The name of the index, for the report.
+        first: Its first value.
+        last: Its last value, unless a check asks for a greater depth.
+        statement: Takes a value of the index, and returns a statement or several.
+        most: The value past which no depth goes, since the work would grow out of reach.
+
+    Examples:
+        >>> from symcheck.testing import Identity, UpTo, claim
+        >>> @claim("odd.numbers")
+        ... def odd_numbers():
+        ...     return UpTo("n", 1, 5, lambda n: Identity(sum(range(1, 2 * n, 2)), n**2))
+        >>> result = odd_numbers.check()
+        >>> result.verdict, result.scope
+        ('checked', 'n <= 5')
     """
 
     def __init__(
-        self, index: str, first: int, last: int, statement: Callable[[int], Any], *, most: int | None = None
+        self,
+        index: str,
+        first: int,
+        last: int,
+        statement: Callable[[int], Statement | Iterable[Statement]],
+        *,
+        most: int | None = None,
     ) -> None:
-        self.index, self.first, self.last, self.most, self._statement = index, first, last, most, statement
+        self.index, self._statement = index, statement
+        self.first, self.last, self.most = first, last, most
 
     def at(self, value: int) -> Statement:
         return as_statement(self._statement(value))
 
     def decide(self, depth: int) -> Finding:
         last = max(self.last, min(depth, self.most or depth))
-        finding = Finding("undecided", residual=f"there is no {self.index} from {self.first} to {last}")
-        worst, findings = "checked", []
+        findings = []
         for value in range(self.first, last + 1):
             finding = self.at(value).decide(depth)
             if finding.verdict not in HOLDS:
-                return replace(
-                    finding, extent="", witness=", ".join(filter(None, [f"{self.index} = {value}", finding.witness]))
-                )
-            worst = max(worst, finding.verdict, key=HOLDS.index)
+                return replace(finding, extent="", witness=_listed(f"{self.index} = {value}", finding.witness))
             findings.append(finding)
-        if finding.verdict not in HOLDS:
-            return finding
-        return Finding(worst, ", ".join(filter(None, [f"{self.index} <= {last}", finding.extent]))).limited_by(findings)
+        if not findings:
+            return Finding("undecided", residual=f"there is no {self.index} from {self.first} to {last}")
+        verdict = _weakest([Finding("checked"), *findings]).verdict
+        return Finding(verdict, _listed(f"{self.index} <= {last}", findings[-1].extent)).limited_by(findings)
 
     def mutants(self) -> Iterator[Statement]:
         value = min(self.first + 2, self.last)
@@ -139,7 +169,7 @@ class Instance(Statement):
     def decide(self, depth: int) -> Finding:
         finding = self.statement.decide(depth)
         verdict = "checked" if finding.verdict == "proved" else finding.verdict
-        return replace(finding, verdict=verdict, extent=", ".join(filter(None, [self.scope, finding.extent])))
+        return replace(finding, verdict=verdict, extent=_listed(self.scope, finding.extent))
 
     def mutants(self) -> Iterator[Statement]:
         return self.statement.mutants()

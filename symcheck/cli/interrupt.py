@@ -15,7 +15,10 @@ GRACE = 0.5  # seconds for the main thread to notice
 
 
 def leave(reported: bool = False) -> NoReturn:
-    """Not by sys.exit, which would wait for threads that are compiling or deep in a block."""
+    """End the process as interrupted, and say so unless that has been `reported` already.
+
+    sys.exit would wait for threads that are compiling or deep in a block.
+    """
     with suppress(OSError, RuntimeError):
         if not reported:
             print("interrupted", file=sys.stderr)
@@ -28,8 +31,9 @@ def leave(reported: bool = False) -> NoReturn:
 
 @contextmanager
 def prompt_interrupts() -> Iterator[None]:
-    """Python raises KeyboardInterrupt only between calls of compiled code, and drops it inside a callback.
+    """Within this, Ctrl-C takes effect at once.
 
+    Python raises KeyboardInterrupt only between calls of compiled code, and drops it inside a callback.
     A watcher covers the first case, and a hook the second.
     """
     if (
@@ -38,7 +42,9 @@ def prompt_interrupts() -> Iterator[None]:
     ):
         yield
         return
-    noticed, (reader, writer), usual_hook = threading.Event(), socket.socketpair(), sys.unraisablehook
+    noticed = threading.Event()
+    reader, writer = socket.socketpair()  # Python writes the number of each signal to it, even during compiled code
+    usual_hook = sys.unraisablehook
 
     def handler(*_: Any) -> None:
         if noticed.is_set():

@@ -33,7 +33,8 @@ def table(
 
     if as_json and format not in (None, "json"):
         raise InputError(f"--json and --format {format} ask for two formats. Give one of them.")
-    chosen = "json" if as_json else "text" if format is None else format
+    default = "json" if as_json else "text"
+    chosen = default if format is None else format
     check_format(chosen)
     if output is not None:
         check_folder(output)

@@ -32,7 +32,9 @@ class Accuracy:
         if self.at_least:
             return f"Order at least {self.order}: the search ended there. Raise up_to to go on."
         verdict = f"Order {self.order}" if self.order > 0 else "Not consistent"
-        return f"{verdict}." + " The leading error is no sum of commutators." * (self.commutators is None)
+        if self.commutators is None:
+            return f"{verdict}. The leading error is no sum of commutators."
+        return f"{verdict}."
 
     def __repr__(self) -> str:
         lines = [self._headline()]
@@ -45,5 +47,5 @@ class Accuracy:
     def _repr_latex_(self) -> str:
         if self.error is None:
             return rf"$\text{{Order at least {self.order}}}$"
-        error = (self.commutators or self.error).shown(True)
+        error = (self.commutators or self.error).shown(as_latex=True)
         return rf"$\displaystyle \text{{{self._headline()} Error: }} h^{{{self.power}}} \left({error}\right)$"

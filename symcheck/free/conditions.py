@@ -23,8 +23,9 @@ class _Consequences:
         self.pairs: list[tuple[int, Any, Any]] = []
 
     def add(self, polynomial: Any) -> bool:
-        """False if it is a consequence already."""
-        if not (rest := polynomial.rem(self.basis) if self.basis else polynomial):
+        """Add a polynomial to the basis. Returns False if it follows from the basis already."""
+        rest = polynomial.rem(self.basis) if self.basis else polynomial
+        if not rest:
             return False
         rest = rest.monic()
         for other in self.basis:
@@ -35,6 +36,7 @@ class _Consequences:
         return True
 
     def complete(self, degree: int) -> None:
+        """Add the S-polynomials of all pairs up to this degree, the lowest first."""
         while self.pairs:
             self.pairs.sort(key=lambda pair: -pair[0])
             if self.pairs[-1][0] > degree:

@@ -10,6 +10,7 @@ from symcheck.algebra.words import Word, Words, letter_name, linear_combination,
 
 
 def is_lyndon(word: Word) -> bool:
+    """Whether a word comes before each of its proper suffixes in alphabetical order."""
     return bool(word) and all(word < word[i:] for i in range(1, len(word)))
 
 
@@ -39,14 +40,14 @@ class Commutators:
         return linear_combination(((c, nested(word)) for word, c in self.terms.items()), as_latex)
 
     def __repr__(self) -> str:
-        return self.shown(False)
+        return self.shown(as_latex=False)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.shown(True)}$"
+        return rf"$\displaystyle {self.shown(as_latex=True)}$"
 
 
 def as_commutators(element: Words) -> Commutators | None:
-    """None if it is no Lie element.
+    """An element of the free algebra in the Lyndon basis, or None if it is no Lie element.
 
     The bracket of a Lyndon word is that word plus later ones, so the first word of a Lie element is always a
     Lyndon word, and its coefficient is that of its bracket.

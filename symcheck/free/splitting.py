@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
@@ -24,7 +25,23 @@ SEARCH_POWER, SEARCH_WORDS = 9, 4000  # where a search for the leading error end
 
 
 def operators(names: str) -> tuple[Words, ...]:
-    """Operators that do not commute, one for each name: `A, B = operators("A B")`."""
+    """Make operators that do not commute.
+
+    Args:
+        names: Different identifiers, with spaces or commas between them.
+
+    Returns:
+        One operator for each name.
+
+    Raises:
+        InputError: If there is no name, or one is repeated or is no identifier.
+
+    Examples:
+        >>> from symcheck.free import operators
+        >>> A, B = operators("A B")
+        >>> A * B - B * A
+        A*B - B*A
+    """
     letters = names.replace(",", " ").split() if isinstance(names, str) else []
     if not letters or not all(map(str.isidentifier, letters)) or len(set(letters)) < len(letters):
         raise InputError(f'give different names in one string, as in operators("A B"), not {names!r}.')
@@ -32,13 +49,29 @@ def operators(names: str) -> tuple[Words, ...]:
 
 
 def exp(exponent: Words) -> Splitting:
-    """The flow of an operator over one step: `exp(A/2)` stands for the exponential of h*A/2."""
-    if isinstance(exponent, Splitting) or () in (words := _checked(exponent)).terms:
+    """The flow of an operator over one step: `exp(A/2)` stands for the exponential of h*A/2.
+
+    Args:
+        exponent: A polynomial in operators, with exact coefficients and no constant term.
+
+    Returns:
+        A splitting of one factor, to be multiplied and added with others.
+
+    Raises:
+        InputError: If the exponent has a constant term, an exponential or the step h in it.
+
+    Examples:
+        >>> from symcheck.free import exp, operators
+        >>> A, B = operators("A B")
+        >>> exp(A / 2) * exp(B)
+        exp(1/2*A)*exp(B)
+    """
+    if isinstance(exponent, Splitting) or () in (words := _without_step(exponent)).terms:
         raise InputError(f"each term of an exponent needs an operator, as in exp(A/2 + B), unlike {exponent!r}.")
     return Splitting(((_Exponential(words),),))
 
 
-def _checked(value: Any) -> Words:
+def _without_step(value: Any) -> Words:
     words = Words.of(value)
     if "h" in _symbols(words):
         raise InputError("leave the step h out: each operator carries it, so exp(A/2) means exp(h*A/2).")
@@ -68,7 +101,23 @@ class Splitting:
         self._products = products
 
     def series(self, power: int) -> Words:
-        """The expansion up to h**power. The length of a word is its power of h."""
+        """Expand in powers of h.
+
+        Args:
+            power: The last power of h to keep.
+
+        Returns:
+            A sum of words. The length of a word is its power of h.
+
+        Raises:
+            InputError: If there would be more than a million words.
+
+        Examples:
+            >>> from symcheck.free import exp, operators
+            >>> A, B = operators("A B")
+            >>> (exp(A) * exp(B)).series(1)
+            1 + A + B
+        """
         power, letters = whole("power", power, 0, MAX_POWER), len(self._letters())
         if letters**power > MAX_WORDS:
             raise InputError(
@@ -77,8 +126,27 @@ class Splitting:
         return series.to_words(self._series(power))
 
     def accuracy(self, *, target: Words | None = None, up_to: int | None = None) -> Accuracy:
-        """The order that holds for all values of the symbols, and the leading error, sought up to h**up_to."""
-        difference = self._less_flow(target)
+        """Find the order that holds for all values of the symbols, and the leading error.
+
+        Args:
+            target: The operator whose flow the splitting approximates. By default, the sum of all its operators.
+            up_to: The last power of h at which to seek an error. By default 3 to 9, fewer for more operators.
+
+        Returns:
+            The order, with the error in words and in commutators.
+
+        Raises:
+            InputError: If the search would take more than a million words.
+            Undecided: If a coefficient can be shown neither to vanish nor not to.
+
+        Examples:
+            >>> from symcheck.free import exp, operators
+            >>> A, B = operators("A B")
+            >>> found = (exp(A) * exp(B)).accuracy()
+            >>> found.order, found.commutators
+            (1, 1/2*[A, B])
+        """
+        difference = self._minus_exact_flow(target)
         letters = len(difference._letters())
         if up_to is None:
             up_to = max(k for k in range(SEARCH_POWER + 1) if k <= 3 or letters**k <= SEARCH_WORDS)
@@ -90,28 +158,80 @@ class Splitting:
         return Accuracy(power)
 
     def conditions(self, order: int, *, target: Words | None = None) -> sp.Tuple:
-        """Equations in the symbols that hold exactly when the splitting has this order or more."""
-        error = self._less_flow(target).series(whole("order", order, 1, MAX_POWER))
+        """Find the order conditions on the symbols in the coefficients.
+
+        Args:
+            order: The order to reach.
+            target: The operator whose flow the splitting approximates. By default, the sum of all its operators.
+
+        Returns:
+            Equations that hold exactly when the splitting has this order or more.
+
+        Raises:
+            InputError: If the order would take more than a million words.
+
+        Examples:
+            >>> from symcheck.free import exp, operators
+            >>> A, B = operators("A B")
+            >>> import sympy as sp
+            >>> c = sp.Symbol("c")
+            >>> sp.solve((exp(c * A) * exp(B) * exp((1 - c) * A)).conditions(2))
+            {c: 1/2}
+        """
+        error = self._minus_exact_flow(target).series(whole("order", order, 1, MAX_POWER))
         if self._is_flow() and (target is None or exp(target)._is_flow()):
             # The exponential of a Lie series is fixed by its Lyndon words, through the shuffle relations.
             error = Words({word: c for word, c in error.terms.items() if is_lyndon(word)})
         return independent_equations(error)
 
-    def scaled(self, factor: Any) -> Splitting:
-        """The same splitting over a step of factor*h."""
+    def scaled(self, factor: sp.Expr | float | Fraction) -> Splitting:
+        """Change the length of the step.
+
+        Args:
+            factor: An exact number or expression.
+
+        Returns:
+            The same splitting over a step of factor*h.
+
+        Raises:
+            InputError: If the factor is a rounded number or is not finite.
+
+        Examples:
+            >>> from symcheck.free import exp, operators
+            >>> A, B = operators("A B")
+            >>> (exp(A) * exp(B)).scaled(2)
+            exp(2*A)*exp(2*B)
+        """
         factor = exact(factor)
         return self._mapped(lambda words: Words({word: c * factor ** len(word) for word, c in words.terms.items()}))
 
-    def subs(self, values: Mapping[Any, Any]) -> Splitting:
-        """With values for symbols, which are given as such or by name."""
+    def subs(self, values: Mapping[str | sp.Symbol, sp.Expr | float | Fraction]) -> Splitting:
+        """Give values to symbols in the coefficients.
+
+        Args:
+            values: An exact value for each symbol, or for its name.
+
+        Returns:
+            The splitting with those values.
+
+        Raises:
+            InputError: If the splitting has no such symbol.
+
+        Examples:
+            >>> from symcheck.free import exp, operators
+            >>> A, B = operators("A B")
+            >>> import sympy as sp
+            >>> exp(sp.Symbol("c") * A).subs({"c": 2})
+            exp(2*A)
+        """
         if not isinstance(values, Mapping):
             raise InputError(f"subs takes a dictionary from symbols to values, not {values!r}.")
         known = {name for words in self._leaves() for name in _symbols(words)}
-        for name in sorted(set(map(str, values)) - known):
-            raise InputError(f"the splitting has no symbol '{name}'.{suggestion(name, known)}")
+        if unknown := sorted(set(map(str, values)) - known):
+            raise InputError(f"the splitting has no symbol '{unknown[0]}'.{suggestion(unknown[0], known)}")
         return self._mapped(lambda words: words.subs(values))
 
-    def _less_flow(self, target: Words | None) -> Splitting:
+    def _minus_exact_flow(self, target: Words | None) -> Splitting:
         return self - exp(Words.total(map(Words.letter, self._letters())) if target is None else target)
 
     def _is_flow(self) -> bool:
@@ -131,8 +251,8 @@ class Splitting:
     def _mapped(self, change: Callable[[Words], Words]) -> Splitting:
         def mapped(factor: Words | _Exponential | Splitting) -> Words | _Exponential | Splitting:
             if isinstance(factor, _Exponential):
-                return _Exponential(_checked(change(factor.exponent)))
-            return _checked(change(factor)) if isinstance(factor, Words) else factor._mapped(change)
+                return _Exponential(_without_step(change(factor.exponent)))
+            return _without_step(change(factor)) if isinstance(factor, Words) else factor._mapped(change)
 
         return Splitting(tuple(tuple(map(mapped, factors)) for factors in self._products))
 
@@ -166,10 +286,13 @@ class Splitting:
 
     def __mul__(self, other: Any) -> Splitting:
         factors = self._factors() + _splitting(other)._factors()
+        # Numbers commute with everything, so they gather in one weight at the front.
         numbers = [f for f in factors if isinstance(f, Words) and not any(f.terms)]
         weight = reduce(Words.__mul__, numbers, Words.of(1))
         rest = tuple(f for f in factors if not any(f is number for number in numbers))
-        return Splitting((rest if rest and weight.terms == {(): 1} else (weight, *rest),))
+        if rest and weight.terms == {(): 1}:
+            return Splitting((rest,))
+        return Splitting(((weight, *rest),))
 
     def __rmul__(self, other: Any) -> Splitting:
         return _splitting(other) * self
@@ -178,7 +301,8 @@ class Splitting:
         return self * (Words.of(1) / other)
 
     def __pow__(self, power: int) -> Splitting:
-        return Splitting((self._factors() * whole("the power", power, 0, MAX_POWER),)) * 1
+        repeated = self._factors() * whole("the power", power, 0, MAX_POWER)
+        return Splitting((repeated,)) * 1  # the product gathers the numbers, and gives 1 for no factors
 
     def _shown(self, as_latex: bool) -> str:
         brackets, flow, times = (r"\left({}\right)", "e^{{{}}}", r"\, ") if as_latex else ("({})", "exp({})", "*")
@@ -196,11 +320,11 @@ class Splitting:
         return " + ".join(terms).replace(" + -", " - ")
 
     def __repr__(self) -> str:
-        return self._shown(False)
+        return self._shown(as_latex=False)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self._shown(True)}$"
+        return rf"$\displaystyle {self._shown(as_latex=True)}$"
 
 
 def _splitting(value: Any) -> Splitting:
-    return value if isinstance(value, Splitting) else Splitting(((_checked(value),),))
+    return value if isinstance(value, Splitting) else Splitting(((_without_step(value),),))

@@ -85,7 +85,7 @@ def product(left: Series, right: Series, length: int) -> Series:
 
 
 def exponential(exponent: Series, length: int) -> Series:
-    """The exponent must have no empty word."""
+    """The Taylor series of exp(exponent), up to words of this length. The exponent must have no empty word."""
     terms = [ONE]
     for k in range(1, length + 1):
         share = {word: {m: c / k for m, c in table.items()} for word, table in exponent.items()}

@@ -31,7 +31,7 @@ def _operators(tree: Tree, level: int) -> str:
 
 
 def formula(plan: GridPlan) -> str:
-    """Q_l is a step of size T/n^l, and each starred run of steps has a random length."""
+    """The plan in LaTeX. Q_l is a step of size T/n^l, and each starred run of steps has a random length."""
     parts = []
     for term in plan.terms[:MAX_SHOWN]:
         if isinstance(term, TreeTerm):
@@ -41,7 +41,8 @@ def formula(plan: GridPlan) -> str:
             for i, c in enumerate(term.coefficients, 1):
                 size = rf"\tfrac{{{abs(c.numerator)}}}{{{c.denominator}}}" if c.denominator > 1 else abs(c)
                 parts.append(rf"{'-' if c < 0 else '+'} {size}\,Q_{{T/{i}n}}^{{{i}n}}".replace("1n", "n"))
-    parts += [rf"+ \text{{{len(plan.terms) - MAX_SHOWN} more terms}}"] * (len(plan.terms) > MAX_SHOWN)
+    if len(plan.terms) > MAX_SHOWN:
+        parts.append(rf"+ \text{{{len(plan.terms) - MAX_SHOWN} more terms}}")
     return r"\begin{aligned}\hat P = {}& " + r" \\ & ".join(parts).removeprefix("+ ") + r"\end{aligned}"
 
 
@@ -53,8 +54,9 @@ def _rows(term: Term) -> list[tuple[str, list[tuple[float, int, bool]]]]:
     gaps = iter(term.gaps(np.array([term.placements // 2]))[0].tolist())
 
     def visit(node: Tree, level: int) -> list[tuple[float, int, bool]]:
-        cell = (n ** -(level + 1), level, not node and level > 0)
-        if cell[2]:
+        is_leaf = not node and level > 0
+        cell = (n ** -(level + 1), level, is_leaf)
+        if is_leaf:
             return [cell] * n
         cells = [cell] * next(gaps)
         for child in node:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from symcheck.proof.result import Proof
     from symcheck.references.result import Reference
     from symcheck.studies.estimation import Estimate
-    from symcheck.studies.results import Convergence, Study
+    from symcheck.studies.results import Convergence, Row, Study
 
 Line = tuple[str, str]  # a verdict or a label, and its sentence
 Table = tuple[list[str], list[Sequence[str]]]
@@ -28,7 +28,8 @@ def rounded(value: float, error: float) -> str:
     """A value down to the second digit of its error."""
     if not value or not error:
         return f"{value:.15g}"
-    return f"{value:#.{min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 2), 16)}g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 2), 16)}g}"
 
 
 def line(verdict: str, sentence: str) -> Line:
@@ -73,6 +74,7 @@ def proof_notes(result: Proof) -> list[Line]:
 
 
 def study_line(study: Study, alone: bool = False) -> Line:
+    """The verdict on a study. A plain study that stands `alone` needs no title."""
     sentence = f"order {study.expected}" + ("" if alone else f" with {study.title}")
     if study.slope is not None and study.interval is not None:
         sentence += f": slope {study.slope:.2f} ({study.interval[0]:.2f} to {study.interval[1]:.2f})"
@@ -80,17 +82,21 @@ def study_line(study: Study, alone: bool = False) -> Line:
 
 
 def study_lines(result: Convergence) -> list[Line]:
-    return [study_line(s, len(result) == 1 and s.boost == s.extrapolate == 1) for s in result]
+    return [study_line(study, alone=len(result) == 1 and study.boost == study.extrapolate == 1) for study in result]
+
+
+def _local_slope(coarse: Row, fine: Row) -> str:
+    """The slope between two rows, or nothing unless their errors share a sign and stand clear of the noise."""
+    is_clear = all(abs(row.error) > 4 * row.noise for row in (coarse, fine))
+    if coarse.error * fine.error > 0 and is_clear:
+        return f"{math.log(coarse.error / fine.error) / math.log(fine.steps / coarse.steps):.2f}"
+    return ""
 
 
 def study_table(study: Study) -> Table:
+    """The headers and rows of a study. An empty column is left out."""
     sampled = any(row.samples for row in study.rows)
-    slopes = [""] + [
-        f"{math.log(a.error / b.error) / math.log(b.steps / a.steps):.2f}"
-        if a.error * b.error > 0 and min(abs(r.error) - 4 * r.noise for r in (a, b)) > 0
-        else ""
-        for a, b in pairwise(study.rows)
-    ]
+    slopes = ["", *(_local_slope(coarse, fine) for coarse, fine in pairwise(study.rows))]
     columns = {
         "steps": [f"{row.steps}{'' if not study.fitted or row.steps in study.fitted else '*'}" for row in study.rows],
         "value": [row.digits or rounded(row.value, max(row.stderr, abs(row.error) / 1000)) for row in study.rows],
@@ -112,7 +118,9 @@ def convergence_facts(result: Convergence) -> list[Line]:
 
 
 def footnotes(result: Convergence) -> list[str]:
-    return ["* not in the fit"] * any(0 < len(study.fitted) < len(study.rows) for study in result)
+    if any(0 < len(study.fitted) < len(study.rows) for study in result):
+        return ["* not in the fit"]
+    return []
 
 
 def shortfall_line(result: Estimate) -> Line:
@@ -133,8 +141,9 @@ def estimate_facts(result: Estimate) -> list[Line]:
     sampling = f"{result.samples:,} paths by {METHODS[result.method]}, seed {result.seed}"
     facts.append(("Sampling:", f"{sampling}, standard error {result.stderr:.2g}"))
     if result.bias is not None:
-        blurred = bool((result.bias_stderr or 0) > 1e-3 * abs(result.bias))
-        size = f"about {result.bias:.2g}" + f" (standard error {result.bias_stderr:.1g})" * blurred
+        size = f"about {result.bias:.2g}"
+        if (result.bias_stderr or 0) > 1e-3 * abs(result.bias):
+            size += f" (standard error {result.bias_stderr:.1g})"
         facts.append(("Bias:", f"{size}, apart from the sampling error"))
     return facts
 

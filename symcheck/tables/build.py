@@ -1,5 +1,6 @@
 """From a table's name, size and values to the table."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -14,7 +15,7 @@ from symcheck.errors import InputError, suggestion
 from symcheck.language.parser import Scope
 from symcheck.schemes.files import load
 from symcheck.schemes.run import read_values
-from symcheck.schemes.scheme import MAX_ORDER
+from symcheck.schemes.scheme import MAX_ORDER, Scheme
 from symcheck.tables import families, heston
 from symcheck.tables.content import MAX_BITS
 from symcheck.tables.families import Entry, Values
@@ -24,10 +25,12 @@ from symcheck.tables.result import Table
 
 @dataclass(frozen=True)
 class Family:
+    """Tables of one kind, for every size. `entries` makes one from its size and the values that were set."""
+
     title: str
     keys: tuple[str, ...]
     entries: Callable[[int, Values], list[Entry]]
-    most: int  # the largest size, which takes some seconds
+    max_size: int  # a table of this size takes some seconds
     symbols: tuple[str, ...] = ()
     defaults: Mapping[str, int] = field(default_factory=dict)
     rate: str = ""  # the symbol that the entries divide by, although they have a limit at zero
@@ -35,62 +38,97 @@ class Family:
 
 FAMILIES = {
     "delta-cir": Family(
-        "The coefficients delta(j, L) of the CIR moments, in v = 2a/sigma^2.",
-        ("L", "j"),
-        families.delta_cir,
-        100,
-        ("v",),
+        title="The coefficients delta(j, L) of the CIR moments, in v = 2a/sigma^2.",
+        keys=("L", "j"),
+        entries=families.delta_cir,
+        max_size=100,
+        symbols=("v",),
     ),
-    "c": Family("The weights c(j, m) in the representation of derivatives.", ("m", "j"), families.c, 350),
-    "hermite": Family("y^(2m) is the sum over j of value times y^j He_j(y).", ("m", "j"), families.hermite, 300),
+    "c": Family(
+        title="The weights c(j, m) in the representation of derivatives.",
+        keys=("m", "j"),
+        entries=families.c,
+        max_size=350,
+    ),
+    "hermite": Family(
+        title="y^(2m) is the sum over j of value times y^j He_j(y).",
+        keys=("m", "j"),
+        entries=families.hermite,
+        max_size=300,
+    ),
     "cir-moments": Family(
-        "E[X^L] at time t, for dX = (a - k X) dt + sigma sqrt(X) dW started at x.",
-        ("L",),
-        families.cir_moments,
-        80,
-        ("x", "t", "a", "k", "sigma"),
+        title="E[X^L] at time t, for dX = (a - k X) dt + sigma sqrt(X) dW started at x.",
+        keys=("L",),
+        entries=families.cir_moments,
+        max_size=80,
+        symbols=("x", "t", "a", "k", "sigma"),
         rate="k",
     ),
     "heston-moments": Family(
-        "E[X^m Y^n] at time t, for the Heston log-price X and variance Y started at (x, y).",
-        ("m", "n"),
-        heston.moments,
-        6,
-        ("x", "y", "t", "r", "q", "a", "b", "sigma", "rho"),
+        title="E[X^m Y^n] at time t, for the Heston log-price X and variance Y started at (x, y).",
+        keys=("m", "n"),
+        entries=heston.moments,
+        max_size=6,
+        symbols=("x", "y", "t", "r", "q", "a", "b", "sigma", "rho"),
         rate="b",
     ),
     "poisson-delta": Family(
-        "The coefficients delta(j, L) of the Poisson scheme's moments, in v = 2a/sigma^2.",
-        ("L", "j"),
-        families.poisson_delta,
-        40,
-        ("v",),
+        title="The coefficients delta(j, L) of the Poisson scheme's moments, in v = 2a/sigma^2.",
+        keys=("L", "j"),
+        entries=families.poisson_delta,
+        max_size=40,
+        symbols=("v",),
     ),
     "grid-weights": Family(
-        "The weight of each tree of random grids on n steps, for a scheme of order alpha.",
-        ("tree",),
-        families.grid_weights,
-        9,
-        ("n", "alpha"),
-        {"alpha": 2},
+        title="The weight of each tree of random grids on n steps, for a scheme of order alpha.",
+        keys=("tree",),
+        entries=families.grid_weights,
+        max_size=9,
+        symbols=("n", "alpha"),
+        defaults={"alpha": 2},
     ),
     "richardson": Family(
-        "The Richardson-Romberg weight of the grid with i times the steps, for a scheme of order alpha.",
-        ("i",),
-        families.richardson,
-        1000,
-        ("alpha",),
-        {"alpha": 1},
+        title="The Richardson-Romberg weight of the grid with i times the steps, for a scheme of order alpha.",
+        keys=("i",),
+        entries=families.richardson,
+        max_size=1000,
+        symbols=("alpha",),
+        defaults={"alpha": 1},
     ),
 }
 NAMES = (*FAMILIES, "remainder")
 
 
-def table(name: str, *, size: int | None = None, set: Mapping[Any, Any] | None = None, scheme: Any = None) -> Table:
-    """A table of exact coefficients, symbolic except for the names in `set`.
+def table(
+    name: str,
+    *,
+    size: int | None = None,
+    set: Mapping[str | sp.Symbol, str | float | Fraction | sp.Expr] | None = None,
+    scheme: Scheme | str | os.PathLike[str] | None = None,
+) -> Table:
+    """Make a table of exact coefficients.
 
-    `name` is one of `NAMES`. "remainder" takes a `scheme` (a Scheme, a built-in name or a path), and the
-    others take a `size`. A decimal in `set` is the rational that it spells.
+    Args:
+        name: One of "delta-cir", "c", "hermite", "cir-moments", "heston-moments", "poisson-delta", "grid-weights",
+            "richardson" and "remainder".
+        size: The highest degree, boost or number of grids. Every table but "remainder" needs it.
+        set: Values for some of the table's symbols; the others stay symbolic. A decimal is read as the rational
+            that it spells.
+        scheme: For "remainder", the scheme whose leading error is tabulated: a scheme, a built-in's name or a path.
+
+    Returns:
+        The table, which can be rendered as text, LaTeX, Markdown, CSV, JSON, Python or C.
+
+    Raises:
+        InputError: If the name is unknown, the size is out of range, or a value cannot be used.
+        Undecided: If "remainder" finds no proved error operator.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> [row["value"] for row in sc.table("richardson", size=3).rows]
+        [1/2, -4, 9/2]
+        >>> sc.table("cir-moments", size=1, set={"k": 0}).rows[1]["value"]
+        a*t + x
     """
     if name not in NAMES:
         hint = suggestion(str(name), NAMES, f"The tables are {', '.join(NAMES)}.")
@@ -101,8 +139,10 @@ def table(name: str, *, size: int | None = None, set: Mapping[Any, Any] | None =
     if scheme is not None:
         raise InputError(f"{name} does not depend on a scheme. Leave it out, or ask for the table remainder.")
     if size is None:
-        raise InputError(f"{name} needs a size from 1 to {family.most}, as in --size 4.")
-    size = whole(f"the size of {name}", min(size, 10**99) if isinstance(size, int) else size, 1, family.most)
+        raise InputError(f"{name} needs a size from 1 to {family.max_size}, as in --size 4.")
+    if isinstance(size, int):
+        size = min(size, 10**99)  # a larger one could not be converted to a float or printed
+    size = whole(f"the size of {name}", size, 1, family.max_size)
     values = {key: sp.Integer(value) for key, value in family.defaults.items()} | _read(set, family.symbols, size)
     if name in ("grid-weights", "richardson"):
         _check_counts(values)
@@ -111,7 +151,13 @@ def table(name: str, *, size: int | None = None, set: Mapping[Any, Any] | None =
         limit = family.rate, lambda: [value for _, value in family.entries(size, {**values, family.rate: sp.S.Zero})]
     symbols = tuple(symbol for symbol in family.symbols if symbol not in values)
     return Table(
-        name, family.title, family.keys, tuple(family.entries(size, values)), symbols, (*values.items(),), limit
+        name=name,
+        title=family.title,
+        keys=family.keys,
+        entries=tuple(family.entries(size, values)),
+        symbols=symbols,
+        values=tuple(values.items()),
+        limit=limit,
     )
 
 
@@ -123,10 +169,19 @@ def _remainder(scheme: Any, given: Any) -> Table:
     values = _read(given, names, 1)
     title, entries = remainder(scheme, values)
     symbols = tuple(name for name in names if name not in values)
-    return Table("remainder", title, ("derivative",), tuple(entries), symbols, (*values.items(),))
+    return Table(
+        name="remainder",
+        title=title,
+        keys=("derivative",),
+        entries=tuple(entries),
+        symbols=symbols,
+        values=tuple(values.items()),
+    )
 
 
 def _read(given: Any, known: Sequence[str], degree: int) -> dict[str, sp.Expr]:
+    """The values in `set`, which must stay printable when raised to this degree."""
+
     def constant(source: Any) -> sp.Expr:
         value = Scope().expression(source)
         if any(max(abs(n.p), n.q).bit_length() * degree > MAX_BITS for n in value.atoms(sp.Rational)):

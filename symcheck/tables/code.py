@@ -40,7 +40,8 @@ def arguments(table: Content) -> dict[Any, tuple[str, str]]:
     for key, name, meaning in wanted:
         name = re.sub(r"[^A-Za-z0-9_]", lambda sign: f"u{ord(sign[0]):04x}", spelled(name))
         name = re.sub("^(?=_)", "p", name)
-        name += "_" * bool(re.match("[A-Z][A-Z_].", name))  # it may be a macro of math.h
+        if re.match("[A-Z][A-Z_].", name):  # it may be a macro of math.h
+            name += "_"
         while name in _RESERVED or name in (other for other, _ in found.values()):
             name += "_"
         found[key] = name, meaning
@@ -56,6 +57,8 @@ def _double(value: sp.Expr) -> str:
 
 
 class _Code(Text):
+    """What the notations of Python and C share."""
+
     group = GROUP
     library = ""  # what goes before a function of the mathematical library
 
@@ -83,7 +86,9 @@ class _Code(Text):
             return f"(0.5*{self.call('erfc', [-args[0] / sp.sqrt(2)])})"
         if name in ("cot", "coth"):
             return f"(1.0/{self.call(name.replace('cot', 'tan'), args)})"
-        return self.library * (name not in dict(self.names)) + super().call(name, args)
+        if name in dict(self.names):
+            return super().call(name, args)
+        return self.library + super().call(name, args)
 
     def sum(self, expr: sp.Add) -> str:
         if expr.args[0] is sp.S.One and isinstance(rest := 1 - expr, sp.exp):  # accurate for a small rate
@@ -95,11 +100,10 @@ class _Python(_Code):
     library = "math."
 
     def number(self, n: sp.Rational) -> str:
-        return (
-            self.integer(n.p)
-            if n.q == 1
-            else f"{'-' * (n.p < 0)}Fraction({self.integer(abs(n.p))}, {self.integer(n.q)})"
-        )
+        if n.q == 1:
+            return self.integer(n.p)
+        sign = "-" if n.p < 0 else ""
+        return f"{sign}Fraction({self.integer(abs(n.p))}, {self.integer(n.q)})"
 
     def quotient(self, p: int, q: int, above: list[str], below: list[str]) -> str:
         if max(p, q) > 2**53 and q > 1:  # as one number, which a float can hold where its two halves overflow
@@ -134,22 +138,23 @@ class _C(_Code):
         return "({} ? {} : {})".format(*map(self, args)) if name == "where" else super().call(name, args)
 
 
-def _bodies(table: Content, code: _Code) -> list[tuple[str, list[str]]]:
-    """The entries as code: first in the limit, with the name that is zero there, and then in general."""
-    cases = [(table.limit[0], table.limit[1]())] if table.limit else []
-    bodies: list[tuple[str, list[str]]] = []
-    for zero, values in [*cases, ("", [value for _, value in table.entries])]:
-        bodies.append((zero, []))
-        for (keys, _), value in zip(table.entries, values, strict=True):
-            try:
-                bodies[-1][1].append(code.entry(value))
-            except OverflowError:
-                row = ", ".join(f"{name} = {key}" for name, key in zip(table.keys, keys, strict=True))
-                raise InputError(
-                    f"the entry at {row} holds a number outside the range of a double, 1e-313 to 1.8e308."
-                    " Lower the size, set other values, or use an exact format such as json."
-                ) from None
-    return bodies
+def _entries(table: Content, code: _Code, values: list[sp.Expr]) -> list[str]:
+    """The value of each row as code."""
+    entries = []
+    for (keys, _), value in zip(table.entries, values, strict=True):
+        try:
+            entries.append(code.entry(value))
+        except OverflowError:
+            row = ", ".join(f"{name} = {key}" for name, key in zip(table.keys, keys, strict=True))
+            raise InputError(
+                f"the entry at {row} holds a number outside the range of a double, 1e-313 to 1.8e308."
+                " Lower the size, set other values, or use an exact format such as json."
+            ) from None
+    return entries
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
 
 def _legend(code: _Code) -> list[str]:
@@ -165,19 +170,28 @@ def python(table: Content, title: str) -> str:
         *(f"    # {line}" for line in _legend(code)),
         *(f"    {name} = Fraction({name}) if isinstance({name}, int) else {name}" for name in names),
     ]
-    for zero, values in _bodies(table, code):
-        indent = " " * (8 if zero else 4)
-        labels = (keys if keys[1:] else keys[0] for keys, _ in table.entries)
-        lines += [f"    if {zero} == 0:"] * bool(zero) + [f"{indent}return {{"]
-        lines += [f"{indent}    {label!r}: {value}," for label, value in zip(labels, values, strict=True)]
-        lines.append(f"{indent}}}")
+    if table.limit:
+        rate, limits = table.limit
+        lines += _indented([f"if {rate} == 0:", *_indented(_python_return(table, code, limits()))])
+    lines += _indented(_python_return(table, code, [value for _, value in table.entries]))
     body = "\n".join(lines)
-    imports = ["import math"] * ("math." in body) + ["from fractions import Fraction"] * ("Fraction(" in body)
+    imports = []
+    if "math." in body:
+        imports.append("import math")
+    if "Fraction(" in body:
+        imports.append("from fractions import Fraction")
     return "\n".join([repr(title), "", *imports, "", "", body])
 
 
+def _python_return(table: Content, code: _Code, values: list[sp.Expr]) -> list[str]:
+    """The statement that returns these values in a dictionary, by the keys of their rows."""
+    labels = [keys if len(keys) > 1 else keys[0] for keys, _ in table.entries]
+    items = [f"{label!r}: {entry}," for label, entry in zip(labels, _entries(table, code, values), strict=True)]
+    return ["return {", *_indented(items), "}"]
+
+
 def _comment(words: str) -> str:
-    """Nothing in it may end the comment, open another or form a trigraph."""
+    """A comment in C. Nothing in it may end the comment, open another or form a trigraph."""
     words = re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", words)
     return f"/* {words.encode('ascii', 'backslashreplace').decode()} */"
 
@@ -195,20 +209,29 @@ def c(table: Content, title: str) -> str:
     lines += ["", _comment("Fills out with the value of each row."), *map(_comment, _legend(code))]
     lines += [f"void {name}_table({''.join(f'double {n}, ' for n in names)}double out[{count}])", "{"]
     lines += [f"    (void){n};" for n in names]
-    for zero, values in _bodies(table, code):
-        if names:
-            body = [f"    out[{row}] = {value};" for row, value in enumerate(values)]
-        else:
-            body = [f"    static const double values[{count}] = {{", *(f"        {v}," for v in values), "    };"]
-            body.append(f"    for (int i = 0; i < {count}; i++) out[i] = values[i];")
-            if any("(" in value for value in values):  # a call cannot initialise static data
-                body[0] = body[0].replace("static ", "")
-        if zero:
-            body = [f"    if ({zero} == 0.0) {{", *(f"    {line}" for line in body), "        return;", "    }"]
-        lines += body
+    if table.limit:
+        rate, limits = table.limit
+        at_zero = [*_c_assignments(table, code, limits()), "return;"]
+        lines += _indented([f"if ({rate} == 0.0) {{", *_indented(at_zero), "}"])
+    lines += _indented(_c_assignments(table, code, [value for _, value in table.entries]))
     return "\n".join([*lines, "}"])
 
 
+def _c_assignments(table: Content, code: _Code, values: list[sp.Expr]) -> list[str]:
+    """The statements that fill `out` with these values. Constants are copied from an array."""
+    entries = _entries(table, code, values)
+    if code.arguments:
+        return [f"out[{row}] = {entry};" for row, entry in enumerate(entries)]
+    has_calls = any("(" in entry for entry in entries)  # a call cannot initialise static data
+    storage = "const" if has_calls else "static const"
+    return [
+        f"{storage} double values[{len(entries)}] = {{",
+        *_indented([f"{entry}," for entry in entries]),
+        "};",
+        f"for (int i = 0; i < {len(entries)}; i++) out[i] = values[i];",
+    ]
+
+
 def _string(words: str) -> str:
-    """Keys hold no quotes or backslashes."""
+    """A string literal in C. Keys hold no quotes or backslashes."""
     return '"' + "".join(chr(byte) if byte < 128 else f"\\{byte:03o}" for byte in words.encode()) + '"'

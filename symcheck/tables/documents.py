@@ -23,7 +23,9 @@ def text(table: Content, title: str, preview: bool = False) -> str:
     for *keys, value in rows:
         cells = [f"{key:{align}{width}}" for key, align, width in zip(keys, aligns, widths, strict=True)]
         lines.append("  ".join([*cells, _cut(value) if preview else value]))
-    return "\n".join(lines + _omitted(table) * preview)
+    if preview:
+        lines += _omitted(table)
+    return "\n".join(lines)
 
 
 def _cut(value: str) -> str:
@@ -32,11 +34,11 @@ def _cut(value: str) -> str:
 
 def _omitted(table: Content) -> list[str]:
     more = len(table.entries) - PREVIEW
-    return [f"... and {more} more rows, which render() and write() include."] * (more > 0)
+    return [f"... and {more} more rows, which render() and write() include."] if more > 0 else []
 
 
 def markdown(table: Content, title: str) -> str:
-    """Entries go in code spans. No name can hold a backtick or a bar, so none can end its span or its cell."""
+    """Markdown, with entries in code spans. No name holds a backtick or a bar, which would end its span or cell."""
     notation = Text()
     words = html.escape(
         re.sub(r"[\\`*_\[\]|$~^#!@:]|^[-+=]|(?<=\d)[.)](?= )|(?<=www)\.", r"\\\g<0>", title), quote=False
@@ -49,7 +51,7 @@ def markdown(table: Content, title: str) -> str:
 
 
 def notebook(table: Content, title: str) -> str:
-    """Short entries are typeset. MathML does not wrap, so long ones stay text."""
+    """An HTML table. Short entries are typeset. MathML does not wrap, so long ones stay text."""
     from latex2mathml.converter import convert
 
     notation, latex = Text(), Latex()
@@ -65,7 +67,7 @@ def notebook(table: Content, title: str) -> str:
 
 
 def comma_separated(table: Content, title: str) -> str:
-    """A spreadsheet would run a cell that starts with a minus sign, so any but a number goes in brackets."""
+    """CSV. A spreadsheet would run a cell that starts with a minus sign, so any but a number goes in brackets."""
     notation, stream = Readable(), io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow([*table.keys, "value"])

@@ -14,17 +14,20 @@ Curve = dict[tuple[int, int], PolyElement]
 
 
 def moments(size: int, values: Values) -> list[Entry]:
-    """L maps x**m y**n to -n b times itself plus monomials that come earlier, so each moment is one integral."""
+    """E[X**m Y**n] for m + n up to `size`.
+
+    L maps x**m y**n to -n b times itself plus monomials that come earlier, so each moment is one integral.
+    """
     model = models.heston()
     (x, y), b, t = model.state, sp.Symbol("b"), sp.Symbol("t")
-    still = values.get("b") == 0
-    generator = model.L.subs({b: 0}) if still else model.L
+    b_is_zero = values.get("b") == 0
+    generator = model.L.subs({b: 0}) if b_is_zero else model.L
     names = [*(p for p in model.parameters if p != b), x, y]
     ring, over_b, *_ = sp.ring([b, *names], sp.QQ)  # the first generator stands for 1/b
 
     @cache
     def moment(m: int, n: int) -> Curve:
-        rate = 0 if still else n
+        rate = 0 if b_is_zero else n
         curve: Curve = defaultdict(lambda: ring.zero, {(0, rate): ring(x**m * y**n)})
         source: Curve = defaultdict(lambda: ring.zero)
         for powers, coefficient in sp.Poly(generator(x**m * y**n), x, y).terms():
@@ -43,7 +46,7 @@ def moments(size: int, values: Values) -> list[Entry]:
         return curve
 
     b_value, t_value, *rest = (values.get(s.name, s) for s in (b, t, *names))
-    bases = [sp.S.Zero if still else 1 / b_value, *rest]
+    bases = [sp.S.Zero if b_is_zero else 1 / b_value, *rest]
 
     def expression(curve: Curve) -> sp.Expr:
         return sp.Add(

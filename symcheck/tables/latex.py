@@ -41,11 +41,13 @@ class Latex(Text):
         return digits if len(digits) <= 30 else BREAK.join(re.findall(".{1,5}", digits))
 
     def number(self, n: sp.Rational) -> str:
-        return self.integer(n.p) if n.q == 1 else "-" * (n.p < 0) + self.quotient(abs(n.p), n.q, [], [])
+        if n.q == 1:
+            return self.integer(n.p)
+        sign = "-" if n.p < 0 else ""
+        return sign + self.quotient(abs(n.p), n.q, [], [])
 
     def quotient(self, p: int, q: int, above: list[str], below: list[str]) -> str:
-        top = self.times.join([self.integer(p)] * (p != 1 or not above) + above)
-        bottom = self.times.join([self.integer(q)] * (q != 1) + below)
+        top, bottom = (self.times.join(factors) for factors in self.fraction_factors(p, q, above, below))
         tight = [side.replace(BREAK, "") for side in (top, bottom)]
         if bottom and max(len(side) + sum(map(str.isdigit, side)) for side in tight) <= SHORT:  # digits are wide
             return rf"\frac{{{tight[0]}}}{{{tight[1]}}}"
@@ -55,7 +57,8 @@ class Latex(Text):
         found = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]*))", spelled(name))
         if not found or (len(found[1]) > 1 and found[1] not in _LETTERS):
             return rf"\textit{{{escaped(name)}}}"
-        letter, index = "\\" * (found[1] in _LETTERS) + found[1], found[2] or found[3]
+        letter = f"\\{found[1]}" if found[1] in _LETTERS else found[1]
+        index = found[2] or found[3]
         return f"{{{letter}_{{{index}}}}}" if index else letter
 
     def constant(self, expr: sp.Basic) -> str:
@@ -83,8 +86,12 @@ class Latex(Text):
 
     def unspecified(self, expr: sp.Expr) -> str:
         name, counts, args = unspecified(expr)
-        primes = counts == [sum(counts)] and sum(counts) <= 3
-        marks = "'" * sum(counts) if primes else f"^{{({','.join(map(str, counts))})}}" * any(counts)
+        if len(counts) == 1 and counts[0] <= 3:
+            marks = "'" * counts[0]
+        elif any(counts):
+            marks = f"^{{({','.join(map(str, counts))})}}"
+        else:
+            marks = ""
         return f"{self.symbol(name)}{marks}({', '.join(map(self, args))})"
 
     def relation(self, expr: sp.Rel) -> str:
@@ -94,13 +101,15 @@ class Latex(Text):
 def _cells(formula: str) -> Iterator[str]:
     """A formula in pieces of about CELL characters, cut outside braces and between terms where it can be."""
     start = depth = 0
+    opening = ""  # later pieces open with an empty group, so that a leading sign is spaced as a binary one
     if len(formula) > CELL:
         for found in re.finditer(r"[{}]| [-+] |\\penalty300 ", formula):
             depth += {"{": 1, "}": -1}.get(found[0], 0)
-            if not depth and found[0] != "}" and found.start() - start > CELL * (2 if found[0] == BREAK else 1):
-                yield "{}" * bool(start) + formula[start : found.start()]
-                start = found.start()
-    yield "{}" * bool(start) + formula[start:]
+            longest = 2 * CELL if found[0] == BREAK else CELL
+            if not depth and found[0] != "}" and found.start() - start > longest:
+                yield opening + formula[start : found.start()]
+                start, opening = found.start(), "{}"
+    yield opening + formula[start:]
 
 
 def render(table: Content, title: str) -> str:

@@ -3,7 +3,7 @@
 import builtins
 import keyword
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -24,6 +24,35 @@ def unspecified(expr: sp.Expr) -> tuple[str, list[int], tuple[sp.Expr, ...]]:
         name, counts, args = unspecified(expr.expr)
         return name, [count + expr.variables.count(arg) for count, arg in zip(counts, args, strict=True)], args
     return expr.name, [0] * len(expr.args), expr.args
+
+
+class _Factor(NamedTuple):
+    """A factor of a product. Factors are written in the order in which these tuples sort."""
+
+    rank: tuple[int, int, str]  # the kind of its base, and then the base's length and text
+    divides: bool
+    degree: int
+    shown: str
+
+
+class _Term(NamedTuple):
+    """A term of a sum. Terms are written in the order in which these tuples sort: by falling degree."""
+
+    minus_degree: int
+    factor_ranks: list[tuple[tuple[int, int, str], int]]
+    shown: str
+
+
+_NUMBER, _SYMBOL, _FUNCTION, _SUM = range(4)  # kinds of base, in the order in which they are written
+_LAST = 10**9  # puts the constant term at the end of its sum
+
+
+def _kind(base: sp.Expr) -> int:
+    if base.is_number:
+        return _NUMBER
+    if base.is_Symbol:
+        return _SYMBOL
+    return _SUM if base.is_Add else _FUNCTION
 
 
 class Text:
@@ -49,7 +78,7 @@ class Text:
         if expr.is_Add:
             return self.sum(expr)
         if expr.is_Mul or expr.is_Pow:
-            return self._term(expr)[-1]
+            return self._term(expr).shown
         if isinstance(expr, UNSPECIFIED):
             return self.unspecified(expr)
         if expr.is_Relational:
@@ -79,7 +108,12 @@ class Text:
 
     def unspecified(self, expr: sp.Expr) -> str:
         name, counts, args = unspecified(expr)
-        marks = "'" * sum(counts) if counts == [sum(counts)] else f"_({','.join(map(str, counts))})" * any(counts)
+        if len(counts) == 1:
+            marks = "'" * counts[0]
+        elif any(counts):
+            marks = f"_({','.join(map(str, counts))})"
+        else:
+            marks = ""
         return f"{name}{marks}({', '.join(map(self, args))})"
 
     def relation(self, expr: sp.Rel) -> str:
@@ -99,39 +133,52 @@ class Text:
     def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         return self.call("sqrt", [base]) if exponent is sp.S.Half else f"{self.operand(base)}**{self.operand(exponent)}"
 
+    def fraction_factors(self, p: int, q: int, above: list[str], below: list[str]) -> tuple[list[str], list[str]]:
+        """The factors of the numerator and of the denominator, with p and q in front unless they are a needless 1."""
+        if p != 1 or not above:
+            above = [self.integer(p), *above]
+        if q != 1:
+            below = [self.integer(q), *below]
+        return above, below
+
     def quotient(self, p: int, q: int, above: list[str], below: list[str]) -> str:
         """p/q, which is positive, times the factors above over those below."""
-        top = self.times.join([self.integer(p)] * (p != 1 or not above) + above)
-        below = [self.integer(q)] * (q != 1) + below
-        return top if not below else f"{top}/({self.times.join(below)})" if below[1:] else f"{top}/{below[0]}"
+        above, below = self.fraction_factors(p, q, above, below)
+        numerator, denominator = self.times.join(above), self.times.join(below)
+        if not below:
+            return numerator
+        return f"{numerator}/({denominator})" if len(below) > 1 else f"{numerator}/{denominator}"
 
-    def _ranked_factor(self, factor: sp.Expr) -> tuple[tuple[int, int, str], bool, int, str]:
-        """Its place in a product, whether it divides, its degree, and its text."""
+    def _ranked_factor(self, factor: sp.Expr) -> _Factor:
         base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
         divides = exponent.is_Rational and exponent.p < 0
         size = -exponent if divides else exponent
         shown = self.operand(base) if size is sp.S.One else self.power(base, size)
-        kind = 0 if base.is_number else 1 if base.is_Symbol else 3 if base.is_Add else 2
+        kind = _kind(base)
         rank = (kind, 0, base.name) if base.is_Symbol else (kind, len(self(base)), self(base))
-        return rank, divides, int(exponent) if exponent.is_Integer and kind else 0, shown
+        degree = int(exponent) if exponent.is_Integer and kind != _NUMBER else 0
+        return _Factor(rank, divides, degree, shown)
 
-    def _term(self, term: sp.Expr) -> tuple[int, list[Any], str]:
-        """Its place in a sum, by falling degree, and then its text."""
+    def _term(self, term: sp.Expr) -> _Term:
         coefficient, *rest = sp.Mul.make_args(term)
         if not coefficient.is_Rational:
             coefficient, rest = sp.S.One, [coefficient, *rest]
         if not rest:
-            return 10**9, [], self.number(coefficient)
+            return _Term(_LAST, [], self.number(coefficient))
         factors = sorted(map(self._factor, rest))
-        above, below = ([shown for _, divides, _, shown in factors if divides == side] for side in (False, True))
-        body = self.quotient(abs(coefficient.p), coefficient.q, above, below)
-        order = [(rank, -degree) for rank, _, degree, _ in factors]
-        return sum(degree for _, degree in order), order, "-" * (coefficient.p < 0) + body
+        above = [factor.shown for factor in factors if not factor.divides]
+        below = [factor.shown for factor in factors if factor.divides]
+        sign = "-" if coefficient.p < 0 else ""
+        return _Term(
+            minus_degree=-sum(factor.degree for factor in factors),
+            factor_ranks=[(factor.rank, -factor.degree) for factor in factors],
+            shown=sign + self.quotient(abs(coefficient.p), coefficient.q, above, below),
+        )
 
     def sum(self, expr: sp.Add) -> str:
-        terms = [shown for *_, shown in sorted(map(self._term, expr.args))]
-        if len(terms) == 2 and terms[0][0] == "-" != terms[1][0]:
-            terms.reverse()
+        terms = [term.shown for term in sorted(map(self._term, expr.args))]
+        if len(terms) == 2 and terms[0].startswith("-") and not terms[1].startswith("-"):
+            terms.reverse()  # 1 - x reads better than -x + 1
 
         def joined(parts: list[str]) -> str:
             return parts[0] + "".join(f" - {part[1:]}" if part[0] == "-" else f" + {part}" for part in parts[1:])

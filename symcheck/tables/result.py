@@ -46,11 +46,12 @@ class Table(Content):
         return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in words).strip()
 
     def render(self, format: str = "text") -> str:
+        """The table in a format: "text", "latex", "markdown", "csv", "json", "python" or "c"."""
         check_format(format)
         return FORMATS[format](self, self.caption) + "\n"
 
     def write(self, file: str | os.PathLike[str], format: str = "text") -> None:
-        """The file is either replaced whole or left as it was."""
+        """Write what `render` gives. The file is either replaced whole or left as it was."""
         write_atomically(file, self.render(format))
 
     def __str__(self) -> str:
