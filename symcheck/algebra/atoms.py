@@ -38,12 +38,13 @@ class Atoms:
         return result
 
     def exp(self, argument: Element) -> Element:
+        """The exponential of a sum, as a product with an atom for each of its monomials."""
         self.region.require_certain(argument, "takes the exponential of")
         result = self.field.one
         for count, term in argument.terms():
-            lone = term.lone()
-            if lone and lone.kind == "log":
-                result *= self.power(lone.args[0], count)
+            generator = term.as_generator()
+            if generator and generator.kind == "log":
+                result *= self.power(generator.args[0], count)
             elif count.denominator > 1000:  # a long decimal would bring a tower of roots
                 result *= self.power(self._exp_atom(term * abs(count)), Fraction(1 if count > 0 else -1))
             else:
@@ -55,16 +56,21 @@ class Atoms:
         return sum((self._log_atom(factor) * count for factor, count in factors), self.field.zero)
 
     def sin_cos(self, argument: Element) -> tuple[Element, Element]:
+        """The sine and cosine of a sum, by the addition formulas, from atoms for each of its monomials."""
         self.region.require_certain(argument, "takes the sine or cosine of")
         sine, cosine = self.field.zero, self.field.one
         for count, term in argument.terms():
-            lone = term.lone()
-            if lone and lone.kind == "pi" and (2 * count).denominator == 1:
-                (s, c), turns = (self.field.one, self.field.zero), int(2 * count) % 4
-            elif abs(count.numerator) > 64:
-                (s, c), turns = self._angle(term * abs(count)), 1 if count > 0 else -1
+            # count*term is `turns` times an angle whose sine and cosine are s and c.
+            generator = term.as_generator()
+            if generator and generator.kind == "pi" and (2 * count).denominator == 1:
+                s, c = self.field.one, self.field.zero
+                turns = int(2 * count) % 4
+            elif abs(count.numerator) > 64:  # so many additions would give a huge polynomial
+                s, c = self._angle(term * abs(count))
+                turns = 1 if count > 0 else -1
             else:
-                (s, c), turns = self._angle(term * Fraction(1, count.denominator)), count.numerator
+                s, c = self._angle(term * Fraction(1, count.denominator))
+                turns = count.numerator
             s = s if turns > 0 else -s
             for _ in range(abs(turns)):
                 sine, cosine = sine * c + cosine * s, cosine * c - sine * s
@@ -84,7 +90,7 @@ class Atoms:
         return centred + self.field.number(HALF)
 
     def unspecified(self, function: Any, orders: tuple[int, ...], args: Sequence[Element]) -> Element:
-        """A partial derivative of an unspecified function."""
+        """A partial derivative of an unspecified function. `orders` counts the derivatives in each argument."""
         for arg in args:
             self.region.require_certain(arg, f"applies {function.__name__} to")
 
@@ -105,9 +111,14 @@ class Atoms:
         args: Sequence[Element],
         expr: Callable[[], sp.Expr],
         partials: Callable[[], Sequence[Element]],
+        *,
         positive: bool = False,
         relation: tuple[int, Element] | None = None,
     ) -> Element:
+        """The atom of this kind at these arguments, which is added to the field if it is new.
+
+        A `relation` (n, value) says that its nth power is that value.
+        """
         index = self.field.find(kind, args)
         if index is None:
             index = self.field.add(Generator(expr(), kind, tuple(args), partials))
@@ -131,8 +142,8 @@ class Atoms:
 
     def _root_power(self, base: Element, exponent: Fraction) -> Element:
         """Roots of one base are built from prime roots, so that x**(1/4) squared is x**(1/2)."""
-        while (lone := base.lone()) and isinstance(lone.kind, int):
-            base, exponent = lone.args[0], exponent / lone.kind
+        while (generator := base.as_generator()) and generator.is_root:
+            base, exponent = generator.args[0], exponent / generator.kind
         result, rest = self.field.one, exponent
         for prime, depth in sp.factorint(exponent.denominator, limit=10**4).items():
             root, block = base, prime**depth
@@ -160,21 +171,22 @@ class Atoms:
         return self._atom("exp", [term], expr, lambda: [self._exp_atom(term)], positive=True)
 
     def _log_atom(self, factor: Element) -> Element:
-        lone = factor.lone()
-        if lone and lone.kind == "exp":
-            return lone.args[0]
-        if lone and isinstance(lone.kind, int):
-            return self._log_atom(lone.args[0]) * Fraction(1, lone.kind)
+        generator = factor.as_generator()
+        if generator and generator.kind == "exp":
+            return generator.args[0]
+        if generator and generator.is_root:
+            return self._log_atom(generator.args[0]) * Fraction(1, generator.kind)
         return self._atom("log", [factor], lambda: sp.log(factor.expr()), lambda: [self.field.reciprocal(factor)])
 
     def _angle(self, term: Element) -> tuple[Element, Element]:
-        lone, one = term.lone(), self.field.one
-        if lone and lone.kind == "asin":
-            rest = one - lone.args[0] ** 2
-            return lone.args[0], self.power(rest, HALF) if rest else rest
-        if lone and lone.kind == "atan":
-            cosine = self.power(one + lone.args[0] ** 2, -HALF)
-            return lone.args[0] * cosine, cosine
+        """The sine and cosine of one monomial."""
+        generator, one = term.as_generator(), self.field.one
+        if generator and generator.kind == "asin":
+            rest = one - generator.args[0] ** 2
+            return generator.args[0], self.power(rest, HALF) if rest else rest
+        if generator and generator.kind == "atan":
+            cosine = self.power(one + generator.args[0] ** 2, -HALF)
+            return generator.args[0] * cosine, cosine
         sine = self._atom("sin", [term], lambda: sp.sin(term.expr()), lambda: [self._angle(term)[1]])
         relation = (2, one - sine * sine)
         return sine, self._atom("cos", [term], lambda: sp.cos(term.expr()), lambda: [-sine], relation=relation)
@@ -189,5 +201,5 @@ class Atoms:
 
 
 def shift_order(orders: tuple[int, ...], position: int, by: int = 1) -> tuple[int, ...]:
-    """A multi-index with one entry changed."""
+    """A multi-index of derivative counts, with `by` added to the count at one position."""
     return (*orders[:position], orders[position] + by, *orders[position + 1 :])

@@ -61,6 +61,7 @@ def ball(expr: sp.Expr, point: Point) -> arb:
 
 
 def _refinements(expr: sp.Expr, point: Point, extra: int = 0) -> Iterator[arb]:
+    """Balls around the value at rising precisions, each with `extra` more bits."""
     for bits in _PRECISIONS:
         with working_precision(bits + extra):
             value = ball(expr, point)
@@ -95,6 +96,7 @@ def holds(condition: sp.Basic, point: Point) -> bool | None:
 
 
 def _accurate(expr: sp.Expr, point: Point, digits: int) -> Fraction | None:
+    """The value to the given digits, or None if no precision gives it."""
     bits = int(3.33 * digits) + 4
     for value in _refinements(expr, point, bits):
         if value.is_finite() and value.rel_accuracy_bits() >= bits:
@@ -106,26 +108,28 @@ def _accurate(expr: sp.Expr, point: Point, digits: int) -> Fraction | None:
 
 
 def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Fraction | None:
-    """The value to the given digits, or its limit where the expression is 0/0; None if it has neither.
-
-    The limit is taken along several directions, at two distances far below the digits asked for.
-    """
+    """The value to the given digits, or its limit where the expression is 0/0; None if it has neither."""
     value = _accurate(expr, point, digits)
-    if value is not None:
-        return value
+    return _limit(expr, point, digits) if value is None else value
+
+
+def _limit(expr: sp.Expr, point: Point, digits: int) -> Fraction | None:
+    """The limit at a point, judged along three directions, at two distances far below the digits asked for."""
     symbols = sorted(expr.free_symbols, key=str)
-    near = []
-    for distance, start, side in ((4 * digits, 2, 1), (8 * digits, 40, 1), (8 * digits, 20, -1)):
-        slopes = [side * sp.prime(start + i**2) for i in range(len(symbols))]
-        moved = {s: point[s] + sp.Rational(c, 10**distance) for s, c in zip(symbols, slopes, strict=True)}
-        near.append(_accurate(expr, moved, digits + 2))
-    first, second, opposite = near
-    if (
-        first is None
-        or second is None
-        or abs((second if opposite is None else opposite) - second) * 10**digits > 1 + abs(second)
-    ):
+
+    def nearby(*, decimals: int, first_prime: int, side: int) -> Fraction | None:
+        slopes = [side * sp.prime(first_prime + i**2) for i in range(len(symbols))]
+        moved = {s: point[s] + sp.Rational(c, 10**decimals) for s, c in zip(symbols, slopes, strict=True)}
+        return _accurate(expr, moved, digits + 2)
+
+    near = nearby(decimals=4 * digits, first_prime=2, side=1)
+    nearer = nearby(decimals=8 * digits, first_prime=40, side=1)
+    opposite = nearby(decimals=8 * digits, first_prime=20, side=-1)
+    if near is None or nearer is None:
         return None
-    if abs(first - second) <= abs(second) / 10**digits:
-        return second
-    return Fraction(0) if abs(second) * 10**digits < abs(first) < Fraction(1, 10**digits) else None
+    if opposite is not None and abs(opposite - nearer) * 10**digits > 1 + abs(nearer):
+        return None
+    if abs(near - nearer) <= abs(nearer) / 10**digits:
+        return nearer
+    tends_to_zero = abs(nearer) * 10**digits < abs(near) < Fraction(1, 10**digits)
+    return Fraction(0) if tends_to_zero else None

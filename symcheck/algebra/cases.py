@@ -24,7 +24,8 @@ from symcheck.errors import Undecided
 T = TypeVar("T")
 
 MAX_CASES = 128
-_FIELD_SIZES = (24, 96, 384, 1536)
+_FIELD_SIZES = (24, 96, 384, 1536)  # tried in turn, since a term's cost grows with the number of generators
+_SIMPLE_POINTS = 60  # attempts with simple fractions, which make a witness easy to check by hand
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,9 @@ class CaseResult(Generic[T]):
     def samples(self, *exprs: sp.Expr) -> Iterator[Sample]:
         """Points of this case, simple ones first, at which the expressions can be evaluated."""
         region = self.region
+        conditions = [*self.domain.requires, *region.domain, *region.choices]
         for sample in candidates(
-            self.domain,
-            region.case,
-            [*exprs, *region.nonzero],
-            [*self.domain.requires, *region.domain, *region.choices],
-            60,
+            self.domain, region.case, [*exprs, *region.nonzero], conditions, simple=_SIMPLE_POINTS
         ):
             if all(sample.sign(expr) for expr in region.nonzero):
                 yield sample
@@ -64,15 +62,15 @@ class CaseResult(Generic[T]):
             return None if region.case.fixed else next(self.samples(symbol), None)
         for condition in (c for c in region.domain if c.has(symbol)):
             conditions = [*requires, *region.choices[: region.assumed_after[condition]], condition.lhs < 0]
-            if sample := next(candidates(self.domain, region.case, [], conditions, 60), None):
+            if sample := next(candidates(self.domain, region.case, [], conditions, simple=_SIMPLE_POINTS), None):
                 return sample
         return None
 
     def check_generic(self) -> None:
-        """A value whose zeros were left out must not be zero in disguise, as asin(sin(x)) - x is."""
+        """Raise Undecided if a value whose zeros were left out may be zero in disguise, as asin(sin(x)) - x is."""
         suspects = [e for e in self.region.nonzero if not e.is_polynomial() or not e.free_symbols]
         if suspects:
-            for sample in islice(candidates(self.domain, self.region.case, suspects, self.domain.requires, 0), 24):
+            for sample in islice(candidates(self.domain, self.region.case, suspects, self.domain.requires), 24):
                 for expr in suspects:
                     if sample.sign(expr) == 0:
                         raise Undecided(f"{text(expr)} may be zero on a whole interval")
@@ -80,7 +78,7 @@ class CaseResult(Generic[T]):
 
 @contextmanager
 def _deep_recursion() -> Iterator[None]:
-    """A coefficient of a series asks for those of its operands, down the whole step."""
+    """Raise the recursion limit: a coefficient of a series asks for those of its operands, down the whole step."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 12000))
     try:
@@ -111,12 +109,13 @@ def explore(domain: Domain, work: Callable[[Region], T]) -> list[CaseResult[T]]:
 
 
 def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[Region, CaseResult[T] | None]:
+    """Run the work in one case. The result is None if the domain's requirements leave nothing of that case."""
     for size in _FIELD_SIZES:
         try:
             region = Region(Field(size), case, domain.positive, domain.pointwise)
             expander = Expander(region)
             pinned = [sp.Gt(s, 0, evaluate=False) for s in domain.positive if s in expander.definitions]
-            if domain.pointwise and not _pins_have_values(expander):
+            if domain.pointwise and not _fixed_values_exist(expander):
                 return region, None
             if not all(_impose(expander, condition) for condition in (*pinned, *domain.requires)):
                 return region, None
@@ -132,7 +131,7 @@ def _attempt(domain: Domain, case: Case, work: Callable[[Region], T]) -> tuple[R
     raise Undecided("it holds too many different roots and functions")
 
 
-def _pins_have_values(expander: Expander) -> bool:
+def _fixed_values_exist(expander: Expander) -> bool:
     """False for a case that holds no point, such as a = 1/b and b = 0."""
     try:
         for symbol, _ in expander.region.case.fixed:
@@ -144,49 +143,52 @@ def _pins_have_values(expander: Expander) -> bool:
 
 def _impose(expander: Expander, condition: sp.Basic) -> bool:
     """Narrow the case by a condition; False if nothing is left of it."""
+    region = expander.region
     if isinstance(condition, sp.And):
         return all(_impose(expander, part) for part in condition.args)
     if not is_comparison(condition) or condition.rel_op == "==":
         return expander.holds(condition)
     if condition.rel_op == "!=":
         gap = expander.value(condition.lhs - condition.rhs)
-        expander.region.rule_out_zeros(gap)
+        region.rule_out_zeros(gap)
         return bool(gap)
+    is_strict = condition.rel_op in ("<", ">")
     if isinstance(condition.lts, absolute):
-        inside, relation = condition.lts.args[0], sp.Ge if "=" in condition.rel_op else sp.Gt
+        inside = condition.lts.args[0]
+        relation = sp.Gt if is_strict else sp.Ge
         return all(_impose(expander, relation(condition.gts, side)) for side in (inside, -inside))
     margin = expander.value(condition.gts - condition.lts)
     if not margin:
-        return "=" in condition.rel_op
-    if "=" not in condition.rel_op:
-        expander.region.rule_out_zeros(margin)
-    known = len(expander.region.domain)
-    possible = expander.region.assume_positive(margin)
-    del expander.region.domain[known:]
+        return not is_strict
+    if is_strict:
+        region.rule_out_zeros(margin)
+    known = len(region.domain)
+    possible = region.assume_positive(margin)
+    del region.domain[known:]  # a requirement is given, so it is not listed as an assumption
     # Where only the boundary is left, as in k <= 0 with k >= 0, it must get its own case.
-    if not possible and "=" in condition.rel_op:
-        expander.region.sign(margin, jump=True)
+    if not possible and not is_strict:
+        region.sign(margin, jump=True)
     return possible
 
 
-def _pins(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol, sp.Expr]] | None:
+def _zeros_as_values(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol, sp.Expr]] | None:
     """Values of single parameters that between them cover the zeros of an expression, if we can list them."""
     if not expr.free_symbols or expr in positive or isinstance(expr, sp.exp):
         return []
     if isinstance(expr, sp.log):
-        return _pins(sp.factor(expr.args[0] - 1), positive)
+        return _zeros_as_values(sp.factor(expr.args[0] - 1), positive)
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_number):
-        parts = [_pins(part, positive) for part in (expr.args if expr.is_Mul else [expr.base])]
+        parts = [_zeros_as_values(part, positive) for part in (expr.args if expr.is_Mul else [expr.base])]
         return None if None in parts else [pin for part in parts for pin in part or []]
     signed = expr.xreplace({s: sp.Dummy(positive=True) for s in positive})
     signed = signed.xreplace(
         {p: sp.Dummy(nonnegative=True) for p in signed.atoms(sp.Pow) if p.exp.is_even or p.exp.is_noninteger}
     )
     if expr.is_Add and (signed.is_nonnegative or signed.is_nonpositive):
-        return _pins(expr.args[-1], positive)  # every term has to vanish
+        return _zeros_as_values(expr.args[-1], positive)  # every term has to vanish
     lines = [(s, line) for s in sorted(expr.free_symbols, key=str) if (line := expr.as_poly(s)) is not None]
     for symbol, line in sorted(lines, key=lambda pair: not pair[1].LC().is_number):
-        if line.degree() == 1 and (rest := _pins(sp.factor(line.LC()), positive)) is not None:
+        if line.degree() == 1 and (rest := _zeros_as_values(sp.factor(line.LC()), positive)) is not None:
             return [(symbol, -line.TC() / line.LC()), *rest]
         if line.domain in (sp.ZZ, sp.QQ) and not (roots := sp.Tuple(*line.real_roots())).has(sp.CRootOf):
             return [(symbol, root) for root in roots]
@@ -194,17 +196,20 @@ def _pins(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol,
 
 
 def _boundaries(domain: Domain, region: Region) -> list[Case]:
-    """Parameter values at which a branch jumps must be covered. Those at which a leading term vanishes are tried."""
+    """The cases in which a parameter is fixed at a zero that this region left out.
+
+    Where a branch jumps, such a case must be decided. Where only a divisor or a leading term vanishes, it is optional.
+    """
     cases, case = [], region.case
     states = () if domain.pointwise else domain.states
     for expr in dict.fromkeys([*region.switches, *region.nonzero]):
         jumps = expr in region.switches
         if expr.has(*states, AppliedUndef) or (not jumps and len(case.fixed) >= 2):
             continue
-        pins = _pins(expr, domain.positive)
+        pins = _zeros_as_values(expr, domain.positive)
         if pins is not None:
             region.covered.append(expr)
-            cases += [Case((), (*case.fixed, pin), case.optional or not jumps) for pin in pins]
+            cases += [Case(fixed=(*case.fixed, pin), optional=case.optional or not jumps) for pin in pins]
         elif jumps and not case.optional:
             raise Undecided(f"it switches where {text(expr)} = 0, which could not be solved for a parameter")
     return cases

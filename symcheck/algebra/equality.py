@@ -38,7 +38,7 @@ class Comparison:
 
 
 def check_names(expr: sp.Basic) -> None:
-    """Symbols of one name are taken to be the same, which a Dummy is made not to be."""
+    """Refuse a Dummy that shares its name with another symbol, since the algebra tells symbols apart by name."""
     names = [symbol.name for symbol in expr.free_symbols]
     for symbol in expr.free_symbols:
         if symbol.is_Dummy and names.count(symbol.name) > 1:
@@ -95,7 +95,10 @@ def _in_common_symbols(pairs: Sequence[Pair], domain: Domain) -> tuple[list[Pair
 
 
 def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult], switch: sp.Expr) -> Comparison:
-    """A switch at f(x) = 0 cannot be solved for x. What holds for every number in the place of f(x) holds there too."""
+    """Compare again with a new symbol for each call of an unspecified function.
+
+    A switch at f(x) = 0 cannot be solved for x. But what holds for every number in the place of f(x) holds there too.
+    """
     domain = outcomes[0].domain
     everything = sp.Tuple(sp.Tuple(*pairs), sp.Tuple(*domain.requires))
     calls = [c for c in everything.atoms(AppliedUndef, sp.Derivative, sp.Subs) if c.has(AppliedUndef)]
@@ -115,6 +118,8 @@ def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult]
 
 
 def _left_out(outcomes: Sequence[CaseResult]) -> Iterator[str]:
+    """Descriptions of the points that no case covers. One that lies within another is omitted."""
+
     def describe(conditions: Sequence[sp.Basic]) -> str:
         return " and ".join(text(c).replace("==", "=") for c in conditions)
 
@@ -146,10 +151,10 @@ def _outside(outcomes: Sequence[CaseResult], sides: sp.Tuple) -> Iterator[Sample
     edges += [condition.lhs for outcome in outcomes for condition in outcome.region.domain]
     edges = sorted(set(edges), key=sp.default_sort_key)
     for fixed in dict.fromkeys(outcome.region.case.fixed for outcome in gaps):
-        found = candidates(domain, Case(fixed=fixed), [sides], domain.requires, 0)
+        found = candidates(domain, Case(fixed=fixed), [sides], domain.requires)
         yield from islice(found, _POINTS_ON_AN_EDGE if fixed else _POINTS)
     # Moving twice reaches far corners, such as x > 1000 with y < -1000.
-    for start in islice(candidates(domain, Case(), [sides], domain.requires, 0), _STARTS):
+    for start in islice(candidates(domain, Case(), [sides], domain.requires), _STARTS):
         for moved in islice(along_axes(start, edges, domain), _MOVES):
             yield moved
             yield from along_axes(moved, edges, domain)

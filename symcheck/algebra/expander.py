@@ -58,6 +58,7 @@ class Expander:
         self._known[expr] = self._expand(expr)
 
     def holds(self, condition: sp.Basic) -> bool:
+        """Whether a condition holds in this case, for all small enough h."""
         if condition in (sp.true, sp.false):
             return bool(condition)
         if is_comparison(condition):
@@ -124,6 +125,7 @@ class Expander:
         return self.function(sp.exp, exponent * logarithm)
 
     def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
+        """The sign of a series for small h. `source` is the expression that asks, and is listed as a branch."""
         first = series.leading()
         if first is None:
             return 0
@@ -150,6 +152,7 @@ class Expander:
         return Series(self.field, series.low, math.inf, unknown)
 
     def power(self, series: Series, exponent: Fraction) -> Series:
+        """A rational power: that of the leading term, times that of a series which starts with 1."""
         if exponent.denominator == 1 and exponent >= 0:
             return series ** int(exponent)
         first = series.leading()
@@ -168,26 +171,26 @@ class Expander:
         return unit.unit_power(exponent).scaled(scale, int(shift))
 
     def function(self, function: Any, u: Series) -> Series:
-        """f(u) is f(u at h = 0) plus the integral of f'(u) du."""
+        """An elementary function of a series: its value at h = 0, plus the integral of f'(u) du."""
         atoms, start = self.atoms, _limit(u, function.__name__)
         if function is sp.exp:
-            result: Series = _along(u, atoms.exp(start), lambda: result)
+            result: Series = _composed(u, atoms.exp(start), lambda: result)
             return result
         if function in (sp.sin, sp.cos):
             values = atoms.sin_cos(start)
-            sine: Series = _along(u, values[0], lambda: cosine)
-            cosine: Series = _along(u, values[1], lambda: -sine)
+            sine: Series = _composed(u, values[0], lambda: cosine)
+            cosine: Series = _composed(u, values[1], lambda: -sine)
             return sine if function is sp.sin else cosine
         if function is sp.log:
             if not start and not u.vanishes:
                 raise Undecided("it takes the logarithm of a value that vanishes with h")
-            return _along(u, atoms.log(start), lambda: self.power(u, Fraction(-1)))
+            return _composed(u, atoms.log(start), lambda: self.power(u, Fraction(-1)))
         if function is sp.asin:
             rate = self.power(self._one - u * u, -HALF) if (self.field.one - start * start) or u.high > 0 else u
-            return _along(u, atoms.asin(start), lambda: rate)
+            return _composed(u, atoms.asin(start), lambda: rate)
         if function is sp.atan:
-            return _along(u, atoms.atan(start), lambda: self.power(self._one + u * u, Fraction(-1)))
-        return _along(u, atoms.normal_cdf(start), lambda: self.normal_density(u))
+            return _composed(u, atoms.atan(start), lambda: self.power(self._one + u * u, Fraction(-1)))
+        return _composed(u, atoms.normal_cdf(start), lambda: self.normal_density(u))
 
     def normal_density(self, u: Series) -> Series:
         return self.function(sp.exp, (u * u).scaled(-HALF)).scaled(self.atoms.normal_density(self.field.zero))
@@ -242,6 +245,7 @@ class Expander:
         args: Sequence[Series],
         known: dict[tuple[int, ...], Series],
     ) -> Series:
+        """A partial derivative of an unspecified function at some series. `known` remembers the others."""
         if orders not in known:
             start = self.atoms.unspecified(function, orders, [_limit(u, function.__name__) for u in args])
             moving = [i for i, u in enumerate(args) if u.high > 0]
@@ -258,10 +262,12 @@ class Expander:
 
 
 def _limit(u: Series, name: str) -> Element:
+    """The value of a series at h = 0. `name` is the function that needs it, for the message."""
     if u.starts_before(0):
         raise Undecided(f"it applies {name} to a value that blows up as h tends to 0")
     return u[0]
 
 
-def _along(u: Series, start: Element, slope: Callable[[], Series]) -> Series:
+def _composed(u: Series, start: Element, slope: Callable[[], Series]) -> Series:
+    """The series of f(u), given f at h = 0 and a way to build the series of f'(u)."""
     return integral(start, lambda: slope() * u.derivative()) if u.high > 0 else Series.monomial(start)

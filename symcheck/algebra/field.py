@@ -27,12 +27,20 @@ class OutOfGenerators(Exception):
 
 @dataclass(frozen=True)
 class Generator:
-    """A symbol, or an atom: a function of earlier elements, with its partial derivatives."""
+    """A symbol, or an atom: a function of earlier elements.
+
+    `kind` is "symbol"; "variable" for a random value that is known by its moments; a function's name, such as "exp";
+    the degree of a root; (name, derivative counts) for an unspecified function; or a `Named` constant.
+    """
 
     expr: sp.Expr
     kind: Any = "symbol"
     args: tuple[Element, ...] = ()
-    partials: Callable[[], Sequence[Element]] = tuple
+    partials: Callable[[], Sequence[Element]] = tuple  # its derivative in each argument
+
+    @property
+    def is_root(self) -> bool:
+        return isinstance(self.kind, int)
 
 
 class Field:
@@ -50,15 +58,18 @@ class Field:
         self.zero, self.one = self.number(0), self.number(1)
 
     def number(self, value: Any) -> Element:
+        """A rational number as an element."""
         return Element(self, self.ring.constant(fmpq(int(value.numerator), int(value.denominator))), self.unit)
 
     def element(self, polynomial: Polynomial) -> Element:
         return Element(self, self.reduce(polynomial), self.unit)
 
     def at(self, index: int) -> Element:
+        """The generator with this index, as an element."""
         return Element(self, self.ring.gen(index), self.unit)
 
     def add(self, generator: Generator) -> int:
+        """Take in a new generator and return its index. Raises OutOfGenerators if there is no room."""
         # Later generators come first in the monomial order, so that dividing by a relation removes its atom.
         index = self.size - 1 - len(self.generators)
         if index < 0:
@@ -67,12 +78,13 @@ class Field:
         return index
 
     def index(self, symbol: sp.Symbol) -> int:
-        """Symbols of one name share a generator."""
+        """The index of a symbol's generator, which is added if new. Symbols of one name share it."""
         if symbol.name not in self._symbols:
             self._symbols[symbol.name] = self.add(Generator(symbol))
         return self._symbols[symbol.name]
 
     def find(self, kind: Any, args: Sequence[Element]) -> int | None:
+        """The index of the atom of this kind with these arguments, if there is one."""
         for index, generator in self.generators.items():
             if generator.kind == kind and not any(a - b for a, b in zip(generator.args, args, strict=True)):
                 return index
@@ -83,6 +95,7 @@ class Field:
         self._relations.insert(0, (index, power, self.ring.gen(index) ** power - value))
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
+        """The remainder of a polynomial on division by the relations."""
         if self._relations:
             degrees = polynomial.degrees()
             for index, power, relation in self._relations:
@@ -92,6 +105,7 @@ class Field:
         return polynomial
 
     def quotient(self, numerator: Polynomial, denominator: Polynomial) -> Element:
+        """A fraction in lowest terms, with a monic denominator."""
         if not denominator.is_one():
             common = numerator.gcd(denominator) * denominator.leading_coefficient()
             numerator, denominator = numerator / common, denominator / common
@@ -122,6 +136,7 @@ class Field:
         return element
 
     def derivative(self, polynomial: Polynomial, variable: int) -> Element:
+        """The derivative in the symbol with index `variable`, by the chain rule through the atoms."""
         total = self.zero
         for index in used(polynomial):
             if (index, variable) not in self._derivatives:
@@ -154,7 +169,7 @@ def rational(value: fmpq) -> sp.Rational:
 
 
 class Element:
-    """numerator/denominator, with the numerator reduced by the field's relations and the denominator monic."""
+    """A fraction of polynomials. The numerator is reduced by the field's relations, and the denominator is monic."""
 
     __slots__ = ("denominator", "field", "numerator")
 
@@ -203,6 +218,7 @@ class Element:
         return result * Element(field, field.unit, self.denominator)
 
     def generators(self) -> set[int]:
+        """The indices of the generators that the element holds."""
         return {*used(self.numerator), *used(self.denominator)}
 
     def powers(self, index: int) -> list[Element]:
@@ -213,7 +229,7 @@ class Element:
             found.append(self.field.quotient(coefficient, self.denominator))
         return found
 
-    def lone(self) -> Generator | None:
+    def as_generator(self) -> Generator | None:
         """The generator that this element is, if it is one."""
         indices = used(self.numerator)
         if len(indices) == 1 and self.denominator.is_one() and self.numerator == self.field.ring.gen(indices[0]):
@@ -242,7 +258,9 @@ class Element:
         for factor, power in factors:
             shown = self.field.expr(factor)
             if shown.as_ordered_terms()[0].could_extract_minus_sign():
-                shown, constant = -shown, -constant if power % 2 else constant
+                shown = -shown
+                if power % 2:
+                    constant = -constant
             product *= shown**power
         if product.is_Add and abs(constant) != 1:
             return sp.Mul(sp.Rational(constant), product, evaluate=False)

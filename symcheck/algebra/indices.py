@@ -82,6 +82,7 @@ class Normaliser:
             raise Undecided(f"{expr} {reason}") from None
 
     def _atom(self, *key: Hashable, unit: bool) -> sp.Symbol:
+        """The symbol that stands for this key. `unit` says that it is never zero."""
         atom = self.atoms.setdefault(key, sp.Symbol(f"#{len(self.atoms)}"))
         if unit:
             self._units.add(atom)
@@ -91,12 +92,12 @@ class Normaliser:
         """Whether it is a function of the parameters alone."""
         return not value.free_symbols & {*COUNTERS, *_SIGNS.values(), *self.atoms.values()}
 
-    def _divides(self, value: sp.Expr) -> bool:
+    def _is_safe_divisor(self, value: sp.Expr) -> bool:
         """Whether there is certainly no index at which it is the zero function."""
         if value in self._units or isinstance(value, sp.exp):
             return True
         if value.is_Mul or value.is_Pow:
-            return all(map(self._divides, value.args if value.is_Mul else [value.base]))
+            return all(map(self._is_safe_divisor, value.args if value.is_Mul else [value.base]))
         if self._is_fixed(value):
             return _is_not_zero(value)
         numerator = sp.numer(sp.together(value))
@@ -115,24 +116,26 @@ class Normaliser:
             if base.is_number and base.is_positive and exponent.is_Rational:
                 return base**exponent
             raise Undecided("has an exponent that is not a linear form in the indices with integer coefficients")
-        if not _is_natural(exponent) and not self._divides(base):
+        if not _is_natural(exponent) and not self._is_safe_divisor(base):
             raise Undecided("may divide by zero")
         if form != 0 and not self._is_fixed(base):
             raise Undecided("has an index in both its base and its exponent")
-        return sp.Mul(base**constant, *(self._counted(base, s) ** form.coeff(s) for s in COUNTERS if form.has(s)))
+        return sp.Mul(
+            base**constant, *(self._to_the_counter(base, s) ** form.coeff(s) for s in COUNTERS if form.has(s))
+        )
 
-    def _counted(self, base: sp.Expr, counter: sp.Symbol) -> sp.Expr:
+    def _to_the_counter(self, base: sp.Expr, counter: sp.Symbol) -> sp.Expr:
         """base**counter."""
         if base == -1:
             return _SIGNS[counter]
         if base.is_Mul:
-            return sp.Mul(*(self._counted(factor, counter) for factor in base.args))
+            return sp.Mul(*(self._to_the_counter(factor, counter) for factor in base.args))
         if base.is_Pow and base.exp.is_Integer:
-            return self._counted(base.base, counter) ** base.exp
+            return self._to_the_counter(base.base, counter) ** base.exp
         factors = sp.factorrat(base, limit=1000) if base.is_Rational and base != 0 else {base: 1}
         if list(factors.values()) == [1] and base in factors:
-            return self._atom("power", base, counter, unit=self._divides(base))
-        return sp.Mul(*(self._counted(sp.Integer(prime), counter) ** count for prime, count in factors.items()))
+            return self._atom("power", base, counter, unit=self._is_safe_divisor(base))
+        return sp.Mul(*(self._to_the_counter(sp.Integer(prime), counter) ** count for prime, count in factors.items()))
 
     def _factorial(self, n: sp.Expr) -> sp.Expr:
         if not _is_natural(n):

@@ -52,7 +52,8 @@ def as_comparisons(condition: sp.Basic) -> sp.Basic:
 
 def _membership(value: sp.Expr, members: sp.Set) -> sp.Basic:
     if isinstance(members, sp.Interval):
-        above, below = sp.Gt if members.left_open else sp.Ge, sp.Lt if members.right_open else sp.Le
+        above = sp.Gt if members.left_open else sp.Ge
+        below = sp.Lt if members.right_open else sp.Le
         ends = [(above, members.start), (below, members.end)]
         return sp.And(*(relation(value, end) for relation, end in ends if not end.is_infinite))
     if isinstance(members, sp.FiniteSet):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import cache
 from itertools import product
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -19,7 +20,8 @@ from symcheck.algebra.printing import LINE, latex, latex_lines, text
 from symcheck.algebra.samples import Domain
 from symcheck.errors import InputError, suggestion
 
-Orders = tuple[int, ...]
+Orders = tuple[int, ...]  # a multi-index: how many derivatives are taken in each variable
+Scalar: TypeAlias = sp.Expr | int | float | Fraction
 C = TypeVar("C", bound=Any)
 
 
@@ -43,7 +45,7 @@ def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[
     return result
 
 
-def as_expression(value: Any) -> sp.Expr:
+def as_expression(value: object) -> sp.Expr:
     """A number or SymPy expression. Text is refused, because SymPy would run it."""
     try:
         expr = sp.sympify(value, strict=True)
@@ -55,11 +57,36 @@ def as_expression(value: Any) -> sp.Expr:
 
 
 class Operator:
-    """A sum of coefficients times partial derivatives.
+    """A linear differential operator with exact coefficients: a sum of coefficients times partial derivatives.
 
-    `Operator([x, y], {(2, 0): y, (0, 1): 1})` is y d²/dx² + d/dy. `A * B` composes, `A(f)` applies, and
-    `A == B` is exact: it raises `Undecided` rather than guess. A plain expression stands for
-    multiplication by it. Symbols of one name are the same symbol.
+    `A + B`, `A - B`, `A * B` (composition), `A / c` and `A ** n` give operators, and `A(f)` applies one. A plain
+    expression stands for multiplication by it. `A == B` is exact: it raises `Undecided` rather than guess. Symbols of
+    one name are the same symbol.
+
+    Args:
+        variables: The symbols in which derivatives are taken.
+        terms: The coefficient for each tuple of derivative counts, which has one count for each variable.
+        positive: The symbols that `==` may take to be positive.
+
+    Attributes:
+        variables: The variables, as a tuple.
+        terms: The coefficients that are not zero, lowest derivatives first. It cannot be changed.
+        positive: The positive symbols, as a tuple.
+
+    Raises:
+        InputError: If a key is not such a tuple, or a coefficient is neither a number nor a SymPy expression.
+
+    Examples:
+        >>> import sympy as sp
+        >>> import symcheck as sc
+        >>> x = sp.Symbol("x")
+        >>> D = sc.Operator([x], {(1,): 1})
+        >>> D * x
+        (1)*f + (x)*f_x
+        >>> (x * D**2)(x**3)
+        6*x**2
+        >>> D.commutator(x) == 1
+        True
     """
 
     __hash__ = None  # type: ignore[assignment]
@@ -68,7 +95,7 @@ class Operator:
     def __init__(
         self,
         variables: Sequence[sp.Symbol],
-        terms: Mapping[Orders, Any],
+        terms: Mapping[Orders, Scalar],
         *,
         positive: Iterable[sp.Symbol] = (),
     ) -> None:
@@ -83,7 +110,7 @@ class Operator:
             {orders: coefficients[orders] for orders in ordered if coefficients[orders] != 0}
         )
 
-    def aligned(self, other: Any) -> tuple[Operator, Operator]:
+    def aligned(self, other: Operator | Scalar) -> tuple[Operator, Operator]:
         """Both operands over the same variables, in the same symbols."""
         if not isinstance(other, Operator):
             other = Operator(self.variables, {(0,) * len(self.variables): other})
@@ -102,33 +129,33 @@ class Operator:
 
         return spread(self), spread(other)
 
-    def _with(self, terms: Mapping[Orders, sp.Expr]) -> Operator:
+    def _with_terms(self, terms: Mapping[Orders, sp.Expr]) -> Operator:
         return Operator(self.variables, {o: sp.expand(c) for o, c in terms.items()}, positive=self.positive)
 
-    def __add__(self, other: Any) -> Operator:
+    def __add__(self, other: Operator | Scalar) -> Operator:
         a, b = self.aligned(other)
-        return a._with({o: a.terms.get(o, 0) + b.terms.get(o, 0) for o in {*a.terms, *b.terms}})
+        return a._with_terms({o: a.terms.get(o, 0) + b.terms.get(o, 0) for o in {*a.terms, *b.terms}})
 
     __radd__ = __add__
 
     def __neg__(self) -> Operator:
-        return self._with({orders: -c for orders, c in self.terms.items()})
+        return self._with_terms({orders: -c for orders, c in self.terms.items()})
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: Operator | Scalar) -> Operator:
         return self + -other
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: Operator | Scalar) -> Operator:
         return -self + other
 
-    def __mul__(self, other: Any) -> Operator:
+    def __mul__(self, other: Operator | Scalar) -> Operator:
         a, b = self.aligned(other)
-        return a._with(compose(a.terms, b.terms, lambda c, i: c.diff(a.variables[i])))
+        return a._with_terms(compose(a.terms, b.terms, lambda c, i: c.diff(a.variables[i])))
 
-    def __rmul__(self, other: Any) -> Operator:
+    def __rmul__(self, other: Operator | Scalar) -> Operator:
         a, b = self.aligned(other)
         return b * a
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: Scalar) -> Operator:
         divisor = as_expression(other)
         if divisor == 0:
             raise InputError("an operator cannot be divided by zero.")
@@ -139,11 +166,11 @@ class Operator:
             raise InputError(f"the power of an operator must be 0, 1, 2, ..., not {power}.")
         return math.prod([self] * power, start=self.aligned(1)[1])
 
-    def commutator(self, other: Operator) -> Operator:
-        """[A, B] = A B - B A."""
+    def commutator(self, other: Operator | Scalar) -> Operator:
+        """The commutator [A, B] = A*B - B*A of this operator A with another, B."""
         return self * other - other * self
 
-    def __call__(self, f: Any) -> sp.Expr:
+    def __call__(self, f: Scalar) -> sp.Expr:
         """Apply the operator to an expression. The result is in that expression's symbols."""
         f = as_expression(f)
         variables = by_name(sp.Tuple(*self.variables), f.free_symbols)
@@ -164,29 +191,43 @@ class Operator:
 
     @property
     def parameters(self) -> dict[str, sp.Symbol]:
+        """The symbols in the coefficients that are not variables, by name."""
         return {s.name: s for s in sp.Tuple(*self.terms.values()).free_symbols - set(self.variables)}
 
     def factored(self) -> Operator:
         """The same operator with its coefficients in lowest terms and factored, which removes those that cancel."""
         return Operator(self.variables, {o: sp.factor(c) for o, c in self.terms.items()}, positive=self.positive)
 
-    def subs(self, values: Mapping[Any, Any]) -> Operator:
-        """The operator with parameters replaced. The keys are symbols or their names."""
+    def subs(self, values: Mapping[str | sp.Symbol, Scalar]) -> Operator:
+        """Replace parameters by values, all at once.
+
+        Args:
+            values: A number or an expression for each parameter, or for its name.
+
+        Returns:
+            A new operator.
+
+        Raises:
+            InputError: If a name is not a parameter, or a coefficient divides by zero at these values.
+        """
         symbols = self.parameters
-        for name in set(map(str, values)) - symbols.keys():
-            raise InputError(f"the operator has no parameter '{name}'.{suggestion(name, symbols)}")
+        for name in map(str, values):
+            if name not in symbols:
+                raise InputError(f"the operator has no parameter '{name}'.{suggestion(name, symbols)}")
         rule = {symbols[str(name)]: as_expression(value) for name, value in values.items()}
         terms = {orders: c.subs(rule, simultaneous=True) for orders, c in self.terms.items()}
         if any(c.has(sp.nan, sp.zoo) for c in terms.values()):
             raise InputError("a coefficient divides by zero at these values.")
-        return self._with(terms)
+        return self._with_terms(terms)
 
     def derivative_name(self, orders: Orders) -> str:
         """f_xxy, or f_{y1 y2} when names are longer."""
         names = [v.name for v, count in zip(self.variables, orders, strict=True) for _ in range(count)]
+        if not names:
+            return "f"
         if all(len(v.name) == 1 for v in self.variables):
-            return "f_" + "".join(names) if names else "f"
-        return f"f_{{{' '.join(names)}}}" if names else "f"
+            return "f_" + "".join(names)
+        return f"f_{{{' '.join(names)}}}"
 
     def __repr__(self) -> str:
         return " + ".join(f"({text(c)})*{self.derivative_name(o)}" for o, c in self.terms.items()) or "0"
@@ -203,7 +244,10 @@ class Operator:
             negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
             size = -coefficient if negative else coefficient
             lines = [""] if size == 1 and partials else latex_lines(size)
-            lines[0] = ("- " if negative else "+ " if terms else "") + lines[0]
+            if negative:
+                lines[0] = f"- {lines[0]}"
+            elif terms:
+                lines[0] = f"+ {lines[0]}"
             terms += [*lines[:-1], rf"{lines[-1]}\,{partials}"]
         if sum(map(len, terms)) < LINE:
             return " ".join(terms) or "0"

@@ -89,10 +89,12 @@ class _Latex(LatexPrinter):
 
 
 def text(expr: sp.Basic) -> str:
+    """An expression in the syntax of scheme files."""
     return str(_Text().doprint(expr))
 
 
 def readable(expr: sp.Basic) -> str:
+    """An expression as text that SymPy reads back."""
     return str(_Readable().doprint(expr))
 
 
@@ -100,25 +102,27 @@ def latex(expr: sp.Basic) -> str:
     return str(_Latex().doprint(expr))
 
 
+def _latex_factor(expr: sp.Expr) -> str:
+    return rf"\left({latex(expr)}\right)" if expr.is_Add else latex(expr)
+
+
 def latex_lines(factor: sp.Expr) -> list[str]:
     """An expression as a factor of a product. If it is long, its longest sum is broken across lines."""
-    whole = rf"\left({latex(factor)}\right)" if factor.is_Add else latex(factor)
-    total = max(
-        (part for part in sp.Mul.make_args(factor) if part.is_Add), key=lambda part: len(part.args), default=None
-    )
-    if len(whole) < LINE or total is None:
+    whole, parts = _latex_factor(factor), sp.Mul.make_args(factor)
+    sums = [part for part in parts if part.is_Add]
+    if len(whole) < LINE or not sums:
         return [whole]
-    rest = sp.Mul(*(part for part in sp.Mul.make_args(factor) if part != total))
-    lines, fresh = (
-        [("" if rest == 1 else rf"\left({latex(rest)}\right)" if rest.is_Add else latex(rest)) + r"\Big("],
-        True,
-    )
-    for term in map(latex, total.as_ordered_terms()):
-        if len(lines[-1]) + len(term) > LINE * 0.75 and not fresh:
+    longest = max(sums, key=lambda part: len(part.args))
+    rest = sp.Mul(*(part for part in parts if part != longest))
+    front = "" if rest == 1 else _latex_factor(rest)
+    first, *others = map(latex, longest.as_ordered_terms())
+    lines = [rf"{front}\Big( {first}"]
+    for term in others:
+        if len(lines[-1]) + len(term) > LINE * 0.75:
             lines.append(r"\qquad {}")
-        lines[-1] += f" {term}" if fresh or term.startswith("-") else f" + {term}"
-        fresh = False
-    return [*lines[:-1], lines[-1] + r"\Big)"]
+        lines[-1] += f" {term}" if term.startswith("-") else f" + {term}"
+    lines[-1] += r"\Big)"
+    return lines
 
 
 def number(value: sp.Expr) -> str:

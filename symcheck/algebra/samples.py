@@ -39,6 +39,7 @@ class Sample:
     functions: Mapping[Any, sp.Lambda]
 
     def concrete(self, expr: sp.Basic) -> sp.Basic:
+        """The expression with its unspecified functions replaced by this sample's."""
         if not self.functions or not expr.has(AppliedUndef):
             return expr
         for function, body in self.functions.items():
@@ -53,22 +54,25 @@ class Sample:
 
 
 def candidates(
-    domain: Domain, case: Case, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int
+    domain: Domain, case: Case, exprs: Sequence[sp.Expr], conditions: Sequence[sp.Basic], simple: int = 0
 ) -> Iterator[Sample]:
-    """Seeded points that meet the conditions and give the expressions values. The first few are simple."""
+    """Seeded points that meet the conditions, with a value for each symbol and function in them and in `exprs`.
+
+    The first `simple` attempts use simple fractions.
+    """
     fixed = dict(case.fixed)
     everything = sp.Tuple(*exprs, *conditions, *fixed.values(), *domain.positive)
     symbols = sorted(everything.free_symbols - fixed.keys(), key=str)
     calls = sorted({(call.func, len(call.args)) for call in everything.atoms(AppliedUndef)}, key=str)
     conditions = [*(sp.Gt(s, 0, evaluate=False) for s in domain.positive), *conditions]
     centres = {s: _centres(s, conditions, domain.hints) for s in symbols}
-    draw = random.Random(0)
+    rng = random.Random(0)
     for attempt in range(600):
-        values = {s: _value(draw, attempt if attempt < simple else None, centres[s]) for s in symbols}
+        values = {s: _value(rng, attempt if attempt < simple else None, centres[s]) for s in symbols}
         values |= {s: abs(values[s]) for s in domain.positive if s in values}
         for symbol, value in reversed(fixed.items()):
             values[symbol] = value.xreplace(values)
-        sample = Sample(values, {function: _function(draw, arity) for function, arity in calls})
+        sample = Sample(values, {function: _function(rng, arity) for function, arity in calls})
         if all(map(sample.holds, conditions)):
             yield sample
 
@@ -85,8 +89,8 @@ def small_points(domain: Domain, expr: sp.Basic) -> Iterator[Sample]:
     if math.prod(map(len, axes)) <= _SMALL_POINTS:
         points = list(product(*axes))
     else:
-        draw = random.Random(0)
-        points = [tuple(draw.choice(axis) for axis in axes) for _ in range(_SMALL_POINTS)]
+        rng = random.Random(0)
+        points = [tuple(rng.choice(axis) for axis in axes) for _ in range(_SMALL_POINTS)]
     for point in points:
         functions = {function: body for (function, _), body in zip(calls, point[len(symbols) :], strict=True)}
         sample = Sample(dict(zip(symbols, point[: len(symbols)], strict=True)), functions)
@@ -115,23 +119,26 @@ def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[s
     return [*(cell_points(lines) if lines else []), *([hints[symbol]] if symbol in hints else [])]
 
 
-def _value(draw: random.Random, simplicity: int | None, centres: Sequence[sp.Expr]) -> sp.Expr:
+def _value(rng: random.Random, simplicity: int | None, centres: Sequence[sp.Expr]) -> sp.Expr:
+    """A random rational: one of the simplest few if `simplicity` is given, else near a centre or of any size."""
     if simplicity is not None:
-        return draw.choice(_SIMPLE[: 1 + simplicity // 2])
-    wobble = sp.Rational(draw.randint(-(10**5), 10**5), 100003)
-    if centres and draw.random() < 0.5:
-        return draw.choice(centres) + wobble / 10 ** draw.randint(2, 12)
-    return wobble * sp.Integer(10) ** draw.choice([0, 0, 0, 1, 1, -1, -2, 2, -4, 4])
+        return rng.choice(_SIMPLE[: 1 + simplicity // 2])
+    wobble = sp.Rational(rng.randint(-(10**5), 10**5), 100003)
+    if centres and rng.random() < 0.5:
+        return rng.choice(centres) + wobble / 10 ** rng.randint(2, 12)
+    return wobble * sp.Integer(10) ** rng.choice([0, 0, 0, 1, 1, -1, -2, 2, -4, 4])
 
 
 def _slots(arity: int) -> tuple[sp.Symbol, ...]:
+    """The argument symbols of a function: u, or u1, u2, ..."""
     return tuple(sp.symbols(f"u1:{arity + 1}" if arity > 1 else "u,"))
 
 
-def _function(draw: random.Random, arity: int) -> sp.Lambda:
+def _function(rng: random.Random, arity: int) -> sp.Lambda:
+    """A random smooth function, none of whose derivatives vanishes identically."""
     slots = _slots(arity)
 
     def linear() -> sp.Expr:
-        return sum(draw.choice(_SIMPLE[:9]) * slot for slot in slots)
+        return sum(rng.choice(_SIMPLE[:9]) * slot for slot in slots)
 
-    return sp.Lambda(slots, linear() + draw.choice(_SIMPLE) * sp.exp(linear()) + sp.sin(linear()))
+    return sp.Lambda(slots, linear() + rng.choice(_SIMPLE) * sp.exp(linear()) + sp.sin(linear()))

@@ -16,7 +16,10 @@ SEARCH = 16  # how many vanishing coefficients are tried in search of a leading 
 
 
 class Series:
-    """The sum of rule(k) * e**k for low <= k <= high."""
+    """The sum of rule(k) * e**k for low <= k <= high.
+
+    `low` is only a bound at first. It rises as leading coefficients turn out to be zero.
+    """
 
     def __init__(self, field: Field, low: int, high: float, rule: Callable[[int], Element]) -> None:
         self.field, self.low, self.high, self._rule = field, low, high, rule
@@ -83,7 +86,8 @@ class Series:
         return Series(self.field, self.low + shift, self.high + shift, lambda k: self[k - shift] * factor)
 
     def starts_before(self, power: int) -> bool:
-        self[power - 1]
+        """Whether some coefficient below this power is not zero."""
+        self[power - 1]  # computing this far raises `low` past the coefficients that are zero
         return not self.vanishes and self.low < power
 
     def leading(self) -> tuple[int, Element] | None:

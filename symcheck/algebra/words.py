@@ -64,9 +64,17 @@ def linear_combination(terms: Iterable[tuple[Any, str]], as_latex: bool) -> str:
         c = sp.sympify(coefficient)
         negative = not c.is_Add and c.could_extract_minus_sign()
         c = -c if negative else c
-        factor = "" if c == 1 and thing else brackets.format(show(c)) if c.is_Add else show(c)
-        line += (" - " if negative else " + ") if line else "-" * negative
-        line += times.join(filter(None, [factor, thing]))
+        if line:
+            line += " - " if negative else " + "
+        elif negative:
+            line = "-"
+        factor = brackets.format(show(c)) if c.is_Add else show(c)
+        if not thing:
+            line += factor
+        elif c == 1:
+            line += thing
+        else:
+            line += f"{factor}{times}{thing}"
     return line or "0"
 
 
@@ -93,6 +101,7 @@ class Words:
 
     @staticmethod
     def of(value: Any) -> Words:
+        """A sum of words as it is, or a number as a multiple of the empty word."""
         return value if isinstance(value, Words) else Words({(): exact(value)})
 
     @staticmethod
@@ -116,6 +125,7 @@ class Words:
         return Words({word: put(sp.sympify(c)) for word, c in self.terms.items()})
 
     def _yields_to(self, other: Any) -> bool:
+        """Whether the other operand's class is to handle the operation, by SymPy's convention."""
         return bool(getattr(other, "_op_priority", 0) > self._op_priority)
 
     def __add__(self, other: Any) -> Words:
@@ -157,6 +167,8 @@ class Words:
         return all(map(vanishes, (self - other).terms.values()))
 
     def shown(self, as_latex: bool) -> str:
+        """The sum as text or as LaTeX, shortest words first."""
+
         def spelled(word: Word) -> str:
             runs = [(letter_name(letter, as_latex), len(list(run))) for letter, run in groupby(word)]
             power, times = ("{{{}}}^{{{}}}", " ") if as_latex else ("{}**{}", "*")
@@ -173,6 +185,7 @@ class Words:
 
 
 def _collected(terms: Iterable[tuple[Word, Any]]) -> Words:
+    """The sum of some terms, with the coefficients of equal words added up."""
     sums: dict[Word, Any] = {}
     for word, c in terms:
         sums[word] = sums[word] + c if word in sums else c

@@ -55,6 +55,7 @@ def witness_at(sample: Sample, value: float, function: sp.Expr | None = None) ->
 
 
 def find_witness(outcome: CaseResult, residual: sp.Expr, function: sp.Expr | None = None) -> Witness | None:
+    """A point of a case at which the residual is certainly not zero, if a short search finds one."""
     shown = [residual, *outcome.domain.states] if function is not None else [residual]
     for sample in islice(outcome.samples(*shown), 40):
         if as_declared(sample) and sample.sign(residual):

@@ -121,7 +121,7 @@ def prove(
         timeout=timeout,
     )
     views.show_proof(result, as_json)
-    finish(result.verdict)
+    finish(result.overall_verdict)
 
 
 @app.command()

@@ -1,6 +1,6 @@
 """What a proof assumes and where its error is singular, in words."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -33,28 +33,33 @@ def _equation(condition: sp.Basic) -> str:
 
 
 def singular_sets(coefficients: Iterable[Element], region: Region, states: Sequence[sp.Symbol]) -> list[str]:
-    """Where the denominators or logarithms of some coefficients can vanish."""
-    field, found = region.field, []
-
-    def vanishing(element: Element) -> None:
-        for factor, power in element.factors()[1]:
-            lone = field.element(factor).lone()
-            if power < 0 or region.noises(field.element(factor)):
-                continue
-            if lone and lone.kind == "exp" and lone.expr.func is sp.exp:
-                continue
-            if lone and (isinstance(lone.kind, int) or lone.kind == "exp"):
-                logs = [field.generators[i] for i in used(lone.args[0].numerator) if field.generators[i].kind == "log"]
-                vanishing(logs[0].args[0] if lone.kind == "exp" and logs else lone.args[0])
-            elif (expr := field.expr(factor)).has(*states) and _can_vanish(expr, region, factor, states):
-                found.append(zero_set(expr, states))
-
+    """Equations of the states at which a denominator, or the argument of a logarithm, can vanish."""
+    field = region.field
+    found: list[str] = []
     for coefficient in coefficients:
-        vanishing(Element(field, coefficient.denominator, field.unit))
+        found += _zero_sets(Element(field, coefficient.denominator, field.unit), region, states)
         for index in used(coefficient.numerator):
             if field.generators[index].kind == "log":
-                vanishing(field.generators[index].args[0])
+                found += _zero_sets(field.generators[index].args[0], region, states)
     return list(dict.fromkeys(found))
+
+
+def _zero_sets(element: Element, region: Region, states: Sequence[sp.Symbol]) -> Iterator[str]:
+    """Equations of the states at which an element can vanish. A root or a power vanishes where its base does."""
+    field = region.field
+    for factor, power in element.factors()[1]:
+        atom = field.element(factor).as_generator()
+        if power < 0 or region.noises(field.element(factor)):
+            continue
+        if atom and atom.is_root:
+            yield from _zero_sets(atom.args[0], region, states)
+        elif atom and atom.kind == "exp":
+            if atom.expr.func is not sp.exp:  # it is base**exponent, kept as exp(exponent*log(base))
+                inside = [field.generators[i] for i in used(atom.args[0].numerator)]
+                logarithm = next((generator for generator in inside if generator.kind == "log"), atom)
+                yield from _zero_sets(logarithm.args[0], region, states)
+        elif (expr := field.expr(factor)).has(*states) and _can_vanish(expr, region, factor, states):
+            yield zero_set(expr, states)
 
 
 def _can_vanish(expr: sp.Expr, region: Region, factor: object, states: Sequence[sp.Symbol]) -> bool:
@@ -65,41 +70,56 @@ def _can_vanish(expr: sp.Expr, region: Region, factor: object, states: Sequence[
 
 def assumptions(scheme: Scheme, outcomes: Sequence[CaseResult], branches: Sequence[sp.Basic]) -> list[str]:
     """Everything that the verdict rests on, one sentence each."""
-    states, sentences = scheme.sde.state, []
+    sentences = []
 
-    def say(template: str, items: Iterable[str]) -> None:
+    def add_list(introduction: str, items: Iterable[str]) -> None:
         if unique := list(dict.fromkeys(items)):
-            sentences.append(template.format(", ".join(unique)))
+            sentences.append(f"{introduction}: {', '.join(unique)}.")
 
-    def within(outcome: CaseResult, condition: sp.Basic) -> str:
-        if all(condition in region.domain for region in regions):
-            return text(condition)
-        return f"{text(condition)} (where {' and '.join(map(_equation, outcome.conditions)) or 'nothing else is said'})"
-
-    # What a boundary case repeats of the open cases would only be noise.
-    plain = [o for o in outcomes if o.result is not None and not o.region.case.optional]
-    regions = [outcome.region for outcome in plain]
-    say("Admissible values: {}.", [*(f"{s} > 0" for s in scheme.sde.positive), *map(text, scheme.conditions)])
-    say(
-        "Roots and logarithms are real, so only this part of the domain is covered: {}.",
-        (within(o, c) for o in plain for c in o.region.domain),
-    )
-    for reason in dict.fromkeys(o.undefined for o in outcomes if o.result is None):
-        undefined = [o for o in outcomes if o.undefined == reason]
-        gaps = [
-            {o.conditions[len(o.region.case.fixed) - 1]} if o.region.case.fixed else set(o.conditions)
-            for o in undefined
-        ]
-        widest = [gap for gap in gaps if not any(other < gap for other in gaps)]
-        listing = "; ".join(dict.fromkeys(" and ".join(sorted(map(_equation, gap))) for gap in widest))
-        sentences.append(f"Left out, because {reason} there: {listing}.")
-    stated = {sp.expand(side * (c.lhs - c.rhs)) for r in regions for c in r.domain for side in (1, -1)}
-    left_out = [e for r in regions for e in r.nonzero if e not in r.covered and e not in stated and not e.is_number]
-    say("Left out, because a divisor vanishes or a branch switches there: {}.", (zero_set(e, states) for e in left_out))
-    say("Each branch is resolved inside the domain, as h tends to 0: {}.", map(text, branches))
+    # The cases at special values of the parameters would only repeat what the general ones say.
+    general = [o for o in outcomes if o.result is not None and not o.region.case.optional]
+    add_list("Admissible values", [*(f"{s} > 0" for s in scheme.sde.positive), *map(text, scheme.conditions)])
+    add_list("Roots and logarithms are real, so only this part of the domain is covered", _real_domain(general))
+    sentences += _undefined_cases(outcomes)
+    zeros = [zero_set(expr, scheme.sde.state) for expr in _excluded_zeros(general)]
+    add_list("Left out, because a divisor vanishes or a branch switches there", zeros)
+    add_list("Each branch is resolved inside the domain, as h tends to 0", map(text, branches))
     if has_rare_outcomes(scheme, branches):
         sentences.append("Draws so far from their mean that they are rarer than any power of h are ignored.")
     sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)
-    say("These functions are smooth, and otherwise arbitrary: {}.", sorted(call.name for call in calls))
+    add_list("These functions are smooth, and otherwise arbitrary", sorted(call.name for call in calls))
     return [*sentences, GLOBAL]
+
+
+def _real_domain(outcomes: Sequence[CaseResult]) -> Iterator[str]:
+    """The conditions that make roots and logarithms real, each with its case unless all cases need it."""
+    for outcome in outcomes:
+        for condition in outcome.region.domain:
+            if all(condition in other.region.domain for other in outcomes):
+                yield text(condition)
+            else:
+                case = " and ".join(map(_equation, outcome.conditions)) or "nothing else is said"
+                yield f"{text(condition)} (where {case})"
+
+
+def _undefined_cases(outcomes: Sequence[CaseResult]) -> Iterator[str]:
+    """A sentence for each reason why some cases have no result, with the widest of those cases."""
+
+    def conditions(outcome: CaseResult) -> set[sp.Basic]:
+        if fixed := outcome.region.case.fixed:
+            return {outcome.conditions[len(fixed) - 1]}  # the value that was fixed last is the one at fault
+        return set(outcome.conditions)
+
+    for reason in dict.fromkeys(o.undefined for o in outcomes if o.result is None):
+        gaps = [conditions(o) for o in outcomes if o.undefined == reason]
+        widest = [gap for gap in gaps if not any(other < gap for other in gaps)]
+        listing = "; ".join(dict.fromkeys(" and ".join(sorted(map(_equation, gap))) for gap in widest))
+        yield f"Left out, because {reason} there: {listing}."
+
+
+def _excluded_zeros(outcomes: Sequence[CaseResult]) -> list[sp.Expr]:
+    """The expressions whose zeros no case covers, apart from the edges of the domain, which are stated already."""
+    regions = [outcome.region for outcome in outcomes]
+    edges = {sp.expand(side * (c.lhs - c.rhs)) for r in regions for c in r.domain for side in (1, -1)}
+    return [e for r in regions for e in r.nonzero if e not in r.covered and e not in edges and not e.is_number]

@@ -53,6 +53,7 @@ def jump_cause(sde: SDE, local: LocalExpansion, last: int) -> str:
 
 
 def _is_idle(sde: SDE, x: sp.Symbol) -> bool:
+    """Whether the SDE neither moves nor reads this coordinate."""
     i = sde.state.index(x)
     return all(c == 0 for c in (sde.drift[i], *sde.diffusion[i])) and not sde.coefficients.has(x)
 
@@ -73,7 +74,10 @@ def _jumps_through_memory(sde: SDE, local: LocalExpansion, x: sp.Symbol, memory:
 
 
 def _rare_jumps(sde: SDE, local: LocalExpansion, last: int) -> str:
-    """A value that is rarely of size 1 has second and fourth moments of one order in h."""
+    """Why the proof is undecided when the step jumps, but with a probability that vanishes with h.
+
+    Such a jump shows in that its second and fourth moments start at the same power of h.
+    """
 
     def first_power(i: int, degree: int) -> int | None:
         moment = _expectation(local.pieces, [Series.monomial(piece.values[i][0]) ** degree for piece in local.pieces])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from symcheck import memory
 from symcheck.errors import InputError, Undecided
@@ -13,7 +13,8 @@ MAX_SECONDS = 1_000_000
 T = TypeVar("T")
 
 
-def read_timeout(timeout: Any) -> float | None:
+def read_timeout(timeout: object) -> float | None:
+    """The argument `timeout` in seconds, or None for no limit."""
     if timeout is None:
         return None
     if isinstance(timeout, bool) or not isinstance(timeout, Real) or timeout <= 0 or not timeout <= MAX_SECONDS:

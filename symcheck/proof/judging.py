@@ -22,6 +22,7 @@ from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
 from symcheck.schemes.scheme import Scheme
 
+# A case in which the step is defined, with its leading error. It is "inhabited" if a point was found in it.
 JudgedCase = tuple[CaseResult[Leading], Leading]
 
 
@@ -33,6 +34,7 @@ class Judgement:
     inhabited: Sequence[JudgedCase]
 
     def error(self, scheme: Scheme) -> Operator | None:
+        """The leading error operator over all cases. It is zero in a case whose error starts later."""
         if self.proof.power is None:
             return None
         parts = []
@@ -48,10 +50,12 @@ def first_power_allowed(order: int) -> int:
 
 
 def _order_at(power: int) -> int:
+    """The order of a scheme whose error starts at this power of sqrt(h)."""
     return max(power // 2 - 1, 0)
 
 
 def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[CaseResult[Leading]]) -> Judgement:
+    """Compare the lowest power at which an error may start, and the lowest at which one is shown, with the claim."""
     cases, inhabited = _cases(outcomes)
     lowest = min(lead.power for _, lead in cases)
     witnessed, witness = _lowest_witness(scheme, inhabited)
@@ -136,6 +140,7 @@ def _doubt(cases: Sequence[JudgedCase], power: int) -> str:
 
 
 def _with_leading_term(proof: Proof, inhabited: Sequence[JudgedCase], power: int) -> Proof:
+    """Add the power of the leading error, where it is singular, and its cause if all cases agree on one."""
     leads = [lead for _, lead in inhabited if lead.power == power]
     causes = {lead.cause for lead in leads}
     cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."

@@ -29,7 +29,10 @@ def displayed(coefficient: Element) -> sp.Expr:
 
 @dataclass(frozen=True)
 class Leading:
-    """The first operator in one case that does not reduce to zero. No terms: there was none below `power`."""
+    """The first error operator, in one case, that does not reduce to zero.
+
+    If `terms` is empty, the search ended at `power` without finding one.
+    """
 
     power: int  # of sqrt(h)
     terms: Terms

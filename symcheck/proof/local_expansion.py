@@ -52,7 +52,7 @@ class LocalExpansion:
         self.branches = list(dict.fromkeys([*constants.branches, *(b for p in self.pieces for b in p.branches)]))
 
     def semigroup(self, k: int) -> Terms:
-        """L**k / k!."""
+        """The coefficient of h**k in the SDE's semigroup: L**k / k!, where L is its generator."""
         while len(self._semigroup) <= k:
             scale = Fraction(1, len(self._semigroup))
             terms = compose(self._generator, self._semigroup[-1], lambda c, i: c.diff(self._variables[i]))
@@ -79,15 +79,23 @@ class LocalExpansion:
         return {orders: c for orders, c in terms.items() if c}
 
     def error(self, power: int) -> Terms:
+        """The scheme's operator at e**power, less the SDE's."""
         terms = self.scheme(power)
-        for k in range(power // 2 + 1):
-            for orders, c in self.semigroup(k).items() if self._scaled or 2 * k == power else ():
-                part = self._scaled(c.expr())[power - 2 * k] if self._scaled else c
-                terms[orders] = terms.get(orders, self.field.zero) - part
+        for orders, coefficient in self._sde_terms(power):
+            terms[orders] = terms.get(orders, self.field.zero) - coefficient
         return {orders: self.field.rationalised(c) for orders, c in terms.items() if c}
 
+    def _sde_terms(self, power: int) -> Iterator[tuple[Orders, Element]]:
+        """The terms of exp(h L) at e**power. In a layer the coefficients hold e too, so lower powers of L take part."""
+        if self._scaled is not None:
+            for k in range(power // 2 + 1):
+                for orders, coefficient in self.semigroup(k).items():
+                    yield orders, self._scaled(coefficient.expr())[power - 2 * k]
+        elif power >= 0 and power % 2 == 0:
+            yield from self.semigroup(power // 2).items()
+
     def _multi_indices(self, piece: StepPiece, power: int) -> Iterator[Orders]:
-        """Those whose product of increments can reach down to this power."""
+        """The multi-indices alpha for which increment**alpha can have a term at e**power."""
         if self.first_power() < 1:
             costs, budget = [1] * len(piece.values), 2
         else:
@@ -105,11 +113,11 @@ class LocalExpansion:
         return extend((), budget)
 
     def _product(self, piece: StepPiece, products: dict[Orders, Series], orders: Orders) -> Series:
+        """increment**orders on one piece, built from the lower products that `products` remembers."""
         if orders not in products:
             i = next((i for i, count in enumerate(orders) if count), None)
-            products[orders] = (
-                Series.monomial(self.field.one)
-                if i is None
-                else self._product(piece, products, shift_order(orders, i, -1)) * piece.values[i]
-            )
+            if i is None:
+                products[orders] = Series.monomial(self.field.one)
+            else:
+                products[orders] = self._product(piece, products, shift_order(orders, i, -1)) * piece.values[i]
         return products[orders]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
 
 import sympy as sp
 
@@ -29,7 +29,7 @@ DEPTH = 4  # with no error in sight, the search ends at this order, or at the cl
 
 
 def prove(
-    scheme: Any,
+    scheme: Scheme | str | os.PathLike[str],
     *,
     order: int | None = None,
     boost: int | Sequence[int] = 1,
@@ -39,10 +39,34 @@ def prove(
 ) -> Proof:
     """Prove or refute a scheme's local weak order, and find its leading error operator.
 
-    `scheme` is a Scheme, a built-in name or a path. `order` replaces the scheme's own claim; with neither,
-    the order is found. With `boost` or `extrapolate`, the proof goes on to the order of that plan. With
-    `terms`, the error is expanded through h**terms. A proof is stopped after `timeout` seconds, or at the memory
-    limit. It then keeps the verdict that it had reached, and is undecided if there was none.
+    A scheme has local weak order p if, for every smooth f, the mean of f after one step of size h differs from its
+    mean under the SDE by O(h**(p + 1)). Both means are expanded in exact arithmetic.
+
+    A proof that is stopped, by `timeout` or by the memory limit, keeps the verdict that it had reached and says in
+    `unfinished` what is missing. It is undecided if it had reached none.
+
+    Args:
+        scheme: A Scheme, the name of a built-in one, or the path of a scheme file.
+        order: The order to test, in place of the scheme's own claim. With neither, the order is found.
+        boost: Also prove that random grids multiply the order by this factor, or by each of several.
+        extrapolate: Also prove the order of Richardson-Romberg extrapolation over this many grids.
+        terms: Also expand the error up to and including h**terms.
+        timeout: The most seconds that the proof may take. By default there is no limit.
+
+    Returns:
+        The verdict, the order, the leading error and the assumptions. A false claim is a verdict, not an exception.
+
+    Raises:
+        InputError: If the scheme cannot be read, or an argument is out of range.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sc.prove("cir-nv")
+        <proved: cir-nv has local weak order 2>
+        >>> sc.prove("cir-nv", order=3).verdict
+        'refuted'
+        >>> sc.prove("cir-nv", boost=2).plans[0].order
+        4
     """
     scheme, seconds = load(scheme), read_timeout(timeout)
     claimed = read_order(order) or scheme.order
@@ -52,10 +76,36 @@ def prove(
     return _concluded(scheme, claimed, progress_within(seconds, stages))
 
 
+class _Stopped(Exception):
+    """Carries a proof that a limit cut short past `lru_cache`, which stores nothing when a call raises."""
+
+    def __init__(self, proof: Proof) -> None:
+        super().__init__(proof)
+        self.proof = proof
+
+
 @lru_cache(maxsize=64)
+def _finished_local_proof(scheme: Scheme, claimed: int | None) -> Proof:
+    progress = progress_within(None, partial(_local_stages, scheme, claimed))
+    proof = _concluded(scheme, claimed, progress)
+    if progress.stopped:
+        raise _Stopped(proof)
+    return proof
+
+
 def local_proof(scheme: Scheme, claimed: int | None) -> Proof:
-    """Remembered, since every boosted estimate asks for the order again."""
-    return _concluded(scheme, claimed, progress_within(None, partial(_local_stages, scheme, claimed)))
+    """The proof of the local order alone, with no time limit.
+
+    It is remembered, since every boosted estimate asks for the order again. A proof that was stopped is not: the
+    next attempt may have more memory.
+    """
+    try:
+        return _finished_local_proof(scheme, claimed)
+    except _Stopped as stopped:
+        return stopped.proof
+
+
+local_proof.cache_clear = _finished_local_proof.cache_clear  # type: ignore[attr-defined]
 
 
 def usable_order(proof: Proof) -> int:
@@ -67,12 +117,36 @@ def usable_order(proof: Proof) -> int:
     return base
 
 
-def plan(scheme: Any, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Plan:
-    """The grids that raise a scheme's proved order. In place of a scheme, an order will do."""
-    return Plan(scheme if isinstance(scheme, int) else usable_order(prove(scheme)), steps, boost, extrapolate)
+def plan(scheme: Scheme | str | os.PathLike[str] | int, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Plan:
+    """Build the signed combination of time grids that raises a scheme's order.
+
+    Args:
+        scheme: A Scheme, the name of a built-in one, or the path of a scheme file. Its order is proved first; if that
+            is undecided, its claim is used. A whole number is taken as the order itself.
+        steps: The number of steps of the coarsest grid.
+        boost: The factor by which random grids multiply the order.
+        extrapolate: The number of grids for Richardson-Romberg extrapolation. Each after the first adds 1 to the order.
+
+    Returns:
+        The plan, with its order and its cost. A notebook shows its formula and a picture of its grids.
+
+    Raises:
+        InputError: If the scheme has no order of 1 or more, if both `boost` and `extrapolate` are above 1, or if a
+            number is out of range.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sc.plan("cir-nv", steps=4, boost=2).order
+        4
+        >>> sc.plan(1, steps=4, extrapolate=3).order
+        3
+    """
+    base = scheme if isinstance(scheme, int) else usable_order(prove(scheme))
+    return Plan(base, steps, boost=boost, extrapolate=extrapolate)
 
 
 def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
+    """The last proof that the work reached, with the reason if it was stopped."""
     if progress.last is None:
         return Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
     if progress.stopped and progress.last.unfinished:
@@ -94,18 +168,21 @@ def _stages(
     extrapolate: int,
     terms: int | None,
 ) -> Iterator[Proof]:
-    """The local proof, unless it is given, and then whatever was asked for beyond it."""
-    planned = ["the proof of the plans"] if extrapolate != 1 or any(boost != 1 for boost in boosts) else []
+    """Ever fuller proofs: of the local order, unless that is given, and then of whatever was asked for beyond it.
+
+    Each is what will be reported if the work is stopped before the next.
+    """
+    has_plans = extrapolate != 1 or any(boost != 1 for boost in boosts)
+    planned = ["the proof of the plans"] if has_plans else []
     expanded = ["the further terms"] if terms is not None else []
     if local is None:
         for local in _local_stages(scheme, claimed, later=[*planned, *expanded]):
             if local.unfinished:
-                yield local
+                yield replace(local, plans_missing=has_plans)
     assert local is not None
-    proof = local
-    if planned:
-        yield _lacking(proof, [*planned, *expanded])
-    proof = _with_plans(proof, boosts, extrapolate)
+    if has_plans:
+        yield replace(_lacking(local, [*planned, *expanded]), plans_missing=True)
+    proof = _with_plans(local, boosts, extrapolate)
     if proof.verdict == "refuted":
         yield _lacking(proof, ["the search for rounded constants", *expanded])
         note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
@@ -117,7 +194,8 @@ def _stages(
 
 
 def _with_plans(proof: Proof, boosts: Sequence[int], extrapolate: int) -> Proof:
-    plans = [Plan(proof.order or 1, 2, boost, extrapolate) for boost in boosts]
+    """Add the proof of each plan that raises the order. A flaw in one makes the whole proof undecided."""
+    plans = [Plan(proof.order or 1, steps=2, boost=boost, extrapolate=extrapolate) for boost in boosts]
     found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
     if found:
         proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
@@ -163,7 +241,11 @@ def _judged(scheme: Scheme, claimed: int | None, *, below: int) -> Judgement:
 
 
 def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judgement:
-    """Hold a scheme to its order where a coordinate is of size h too, below and above any threshold there."""
+    """Test the order again in the boundary layer, where a coordinate is of size h.
+
+    Some schemes switch formula when x falls below a multiple of h. At a fixed x that never happens as h tends to 0,
+    so the ordinary expansion does not see that formula.
+    """
     proof = inside.proof
     if not proof.order or proof.verdict == "undecided":
         return inside
@@ -185,6 +267,7 @@ def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judge
 
 
 def _check_real(outcomes: Sequence[CaseResult[Leading]], layer: sp.Symbol) -> None:
+    """Raise Undecided if a point is found in the boundary layer at which the step is not real."""
     for outcome in outcomes:
         if sample := outcome.gap(layer):
             names = {s: f"{s}/h" if s == layer else str(s) for s in sample.values}

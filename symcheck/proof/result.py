@@ -14,11 +14,34 @@ from symcheck.proof.full_expansion import Expansion
 
 @dataclass(frozen=True)
 class Proof(Displayed):
-    """E f(step) - E f(SDE) = h**power * error(f) + ..., and what that means for the claimed order.
+    """The result of `prove`: E f(step) - E f(SDE) = h**power * error(f) + ..., and what that means for the claim.
 
-    `verdict` is "proved", "refuted" or "undecided". `order` is the local weak order that was established,
-    or None. With `at_least`, the true order may be higher. If a limit on time or memory ended the work after the
-    verdict was reached, `unfinished` says what is missing, which may be the `error`.
+    Attributes:
+        name: The scheme's name.
+        verdict: "proved", "refuted" or "undecided".
+        claimed: The order that was tested, or None if it was to be found.
+        order: The local weak order that was established, or None.
+        at_least: Whether the true order may be higher than `order`.
+        power: The power of h in the leading error, or None if no error was found.
+        error: The operator in front of h**power, or None.
+        witness: A function and a point at which the leading error is not zero.
+        singular: Equations of the states at which the leading error blows up.
+        assumes: What the verdict rests on, one sentence each.
+        reason: Why the proof is undecided, or a remark on its verdict.
+        plans: A proof for each boost or extrapolation that was asked for.
+        expansion: The error to higher powers of h, if `terms` was given.
+        scope: The states for which the order holds, if kinks or boundaries were left out: "away from x = 0".
+        cause: Why the scheme is not consistent, if the reason is a familiar one.
+        unfinished: What is missing, if a limit on time or memory ended the work after the verdict was reached.
+        plans_missing: Whether that happened before the plans were proved, so that `verdict` is only local.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> proof = sc.prove("cir-nv")
+        >>> proof.verdict, proof.order, proof.power
+        ('proved', 2, Fraction(3, 1))
+        >>> proof.headline
+        'cir-nv has local weak order 2'
     """
 
     name: str
@@ -32,11 +55,19 @@ class Proof(Displayed):
     singular: tuple[str, ...] = ()
     assumes: tuple[str, ...] = ()
     reason: str = ""
-    plans: tuple[PlanProof, ...] = ()  # for each boost or extrapolation that was asked for
-    expansion: Expansion | None = None  # of the error, if more terms were asked for
-    scope: str = ""  # the states for which the order holds, if kinks or boundaries were left out: "away from x = 0"
-    cause: str = ""  # of an inconsistency, where it is a familiar one
+    plans: tuple[PlanProof, ...] = ()
+    expansion: Expansion | None = None
+    scope: str = ""
+    cause: str = ""
     unfinished: str = ""
+    plans_missing: bool = False
+
+    @property
+    def overall_verdict(self) -> str:
+        """The verdict on all that was asked for: a proved local order is "undecided" while its plans are missing."""
+        if self.verdict == "proved" and self.plans_missing:
+            return "undecided"
+        return self.verdict
 
     @property
     def rate(self) -> Fraction | None:
@@ -45,6 +76,7 @@ class Proof(Displayed):
 
     @property
     def headline(self) -> str:
+        """The finding in one sentence, without its full stop."""
         if self.verdict == "undecided" or self.order is None:
             return f"{self.name}: {self.reason}"
         sentence = f"{self.name} has local weak order {self._order_in_words()}"

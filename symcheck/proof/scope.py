@@ -24,11 +24,14 @@ LONGEST = 60  # characters of a list in a headline
 
 @dataclass(frozen=True)
 class LeftOut:
+    """The states that the expansion in one case does not cover."""
+
     sets: tuple[str, ...] = ()  # equations of kinks, poles and boundaries
     limits: tuple[str, ...] = ()  # conditions on the state that the step needs to be real, and the SDE does not
 
 
 def left_out(scheme: Scheme, region: Region, local: LocalExpansion) -> LeftOut:
+    """Collect the kinks, poles and limits that came up while the step was expanded on this region."""
     states = scheme.sde.state
     tests = (test for piece in local.pieces for test in piece.branch_tests)
     switches = [place for test in tests for place in _where_unresolved(test, region, states)]
@@ -40,6 +43,7 @@ def left_out(scheme: Scheme, region: Region, local: LocalExpansion) -> LeftOut:
 
 
 def _may_vanish(expr: sp.Expr) -> bool:
+    """False only for a rational polynomial in one symbol that has no real root."""
     line = expr.as_poly(*expr.free_symbols) if len(expr.free_symbols) == 1 else None
     return line is None or line.domain not in (sp.ZZ, sp.QQ) or line.count_roots() > 0
 

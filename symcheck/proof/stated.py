@@ -23,6 +23,8 @@ DIGITS = 12  # to which stated moments must be the true ones
 
 @cache
 def _true_moment(scheme: Scheme, symbol: sp.Symbol, k: int) -> sp.Expr:
+    """The kth moment of a line of the step, with its constants as they are written."""
+
     def work(region: Region) -> sp.Expr:
         parts = (piece.expect(piece.values[0] ** k)[0] for piece in pieces(scheme, region, [symbol], {}, {}))
         return sum(parts, region.field.zero).expr()
@@ -33,7 +35,7 @@ def _true_moment(scheme: Scheme, symbol: sp.Symbol, k: int) -> sp.Expr:
     return found[0].result
 
 
-def _gap(scheme: Scheme, symbol: sp.Symbol) -> float:
+def _largest_error(scheme: Scheme, symbol: sp.Symbol) -> float:
     """The largest error of a stated moment, in units of the variable's own size."""
     size = sp.sqrt(_true_moment(scheme, symbol, 2))
     stated = enumerate(scheme.moments[symbol], 1)
@@ -42,29 +44,34 @@ def _gap(scheme: Scheme, symbol: sp.Symbol) -> float:
 
 
 def stated_moments(scheme: Scheme, region: Region) -> dict[sp.Symbol, Callable[[int], Series]]:
-    """Moments beyond the stated ones are the true ones, under names such as E_Y6."""
+    """For each noise with stated moments, a function from k to its kth moment.
+
+    Moments beyond the stated ones are the true ones, under names such as E_Y6. Raises Undecided if a stated moment
+    is not the true one to `DIGITS` digits.
+    """
 
     def moment(symbol: sp.Symbol, k: int) -> Series:
         stated = (sp.S.One, *scheme.moments[symbol])
-        true = sp.S.Zero if k < len(stated) else _true_moment(scheme, symbol, k)
-        return Expander(region)(
-            stated[k] if k < len(stated) else true if true.is_Rational else Named(f"E_{symbol.name}{k}", true)
-        )
+        if k < len(stated):
+            return Expander(region)(stated[k])
+        true = _true_moment(scheme, symbol, k)
+        return Expander(region)(true if true.is_Rational else Named(f"E_{symbol.name}{k}", true))
 
     for symbol in scheme.moments:
-        if _gap(scheme, symbol) > 10.0**-DIGITS:
+        if _largest_error(scheme, symbol) > 10.0**-DIGITS:
             raise Undecided(
-                f"a moment of {symbol.name} is away from the stated one by {_gap(scheme, symbol):.2g} of its"
+                f"a moment of {symbol.name} is away from the stated one by {_largest_error(scheme, symbol):.2g} of its"
                 " size or more"
             )
     return {symbol: partial(moment, symbol) for symbol in scheme.moments}
 
 
 def describe(scheme: Scheme, symbol: sp.Symbol) -> str:
+    """The sentence, among a proof's assumptions, about a noise with stated moments."""
     stated, following = scheme.moments[symbol], len(scheme.moments[symbol]) + 1
     beyond = _true_moment(scheme, symbol, following).evalf(6)
     return (
         f"The proof is for a noise {symbol.name} with the moments {', '.join(map(text, stated))}. Its constants"
         " are numerical:"
-        f" they give these to within {_gap(scheme, symbol):.0e}, and E_{symbol.name}{following} = {beyond}."
+        f" they give these to within {_largest_error(scheme, symbol):.0e}, and E_{symbol.name}{following} = {beyond}."
     )

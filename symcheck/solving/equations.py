@@ -154,7 +154,7 @@ def _independent(field: Field, index: int, unknowns: Sequence[sp.Symbol]) -> boo
     if isinstance(kind, int):
         return bool(used(args[0].numerator)) or bool(args[0].expr().is_prime)
     if isinstance(kind, tuple):
-        return all(a.lone() for a in args)
+        return all(a.as_generator() for a in args)
     if kind in ("exp", "sin", "cos"):
         return bool(used(args[0].numerator)) and [c for c, _ in args[0].terms()] == [1]
     return bool(kind == "symbol")

@@ -98,7 +98,7 @@ class Verification(Displayed):
 
     @property
     def verdict(self) -> str:
-        return worst([self.proof.verdict, *(study.verdict for study in self.studies)])
+        return worst([self.proof.overall_verdict, *(study.verdict for study in self.studies)])
 
 
 def fit_rows(rows: Sequence[Row], expected: int) -> Fit:

@@ -87,3 +87,39 @@ def test_a_senseless_memory_limit_is_refused(monkeypatch, value):
     monkeypatch.setenv(memory.VARIABLE, value)
     with pytest.raises(sc.InputError, match="number of gigabytes"):
         sc.prove("cir-nv")
+
+
+def stop_at(monkeypatch, stage):
+    monkeypatch.setattr(deadline, "run_isolated", lambda *_, **__: Progress(stage, "was stopped"))
+
+
+@pytest.mark.parametrize(("boost", "extrapolate"), [(2, 1), (1, 2)])
+def test_a_stop_before_the_plans_are_proved_is_undecided(run, monkeypatch, boost, extrapolate):
+    stages = list(prover._stages(sc.load("cir-nv"), 2, None, boosts=[boost], extrapolate=extrapolate, terms=3))
+    statuses = []
+    for stage in stages[:-1]:
+        stop_at(monkeypatch, stage)
+        result = run("prove", "cir-nv", "--boost", boost, "--extrapolate", extrapolate, "--terms", 3, "--timeout", 1)
+        assert result.out.startswith("PROVED") and "STOPPED" in result.out
+        statuses.append(result.status)
+    # Stopped before the error operator, before the plans, and before the further terms.
+    assert statuses == [3, 3, 0]
+
+
+@pytest.mark.parametrize(("order", "boost", "status"), [(2, 2, 3), (2, 1, 0), (3, 2, 1)])
+def test_verify_counts_missing_plans_against_a_proved_order_alone(run, monkeypatch, order, boost, status):
+    stop_at(
+        monkeypatch, next(prover._stages(sc.load("cir-nv"), order, None, boosts=[boost], extrapolate=1, terms=None))
+    )
+    assert run("verify", "cir-nv", "--order", order, "--boost", boost, "--timeout", 1).status == status
+
+
+@pytest.mark.parametrize("reached", [None, prover.Proof("scheme", "proved", 1, 1, unfinished="the error operator")])
+def test_a_stopped_proof_is_not_remembered(monkeypatch, reached):
+    scheme = euler(0)
+    prover.local_proof.cache_clear()
+    with monkeypatch.context() as patch:
+        patch.setattr(prover, "progress_within", lambda *_: Progress(reached, "was stopped"))
+        assert prover.local_proof(scheme, 1).error is None
+    finished = prover.local_proof(scheme, 1)
+    assert finished.error is not None and prover.local_proof(scheme, 1) is finished
