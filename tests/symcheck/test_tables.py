@@ -218,7 +218,7 @@ def test_remainder_takes_limits():
         ("hermit --size 2", "Did you mean 'hermite'"),
         ("c", "needs a size"),
         ("c --size 0", "from 1 to"),
-        *((f"{name} --size {family.most + 1}", "from 1 to") for name, family in FAMILIES.items()),
+        *((f"{name} --size {family.max_size + 1}", "from 1 to") for name, family in FAMILIES.items()),
         ("c --size 2 --format tex", "unknown format"),
         ("c --size 2 --format csv --json", "two formats"),
         ("c --size 2 --set v=1", "only numbers"),
