@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: verify test lint bench notebooks clean
+.PHONY: verify test lint docs bench notebooks clean
 
 verify: $(READY)
 	$(BIN)/symcheck verify cir-nv --boost 1,2,3
@@ -17,6 +17,13 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Any warning, such as a broken link or a page that the index lacks, fails the build.
+docs: $(READY)
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
+	@echo "Open site/index.html"
+
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks
@@ -28,7 +35,7 @@ notebooks: $(READY)
 	$(BIN)/jupyter lab proofs_notebooks
 
 clean:
-	rm -rf .venv
+	rm -rf .venv site
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
