@@ -18,7 +18,7 @@ from symcheck.algebra import functions as fn
 from symcheck.algebra.operator import as_expression
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError, Place, suggestion
-from symcheck.language.tokens import Token, meant, tokenize
+from symcheck.language.tokens import Token, resolve_name, tokenize
 
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
@@ -73,7 +73,7 @@ class Scope:
 
     def lookup(self, name: str) -> sp.Expr:
         known = {"pi": sp.pi, **self.names}
-        if found := meant(name, known):
+        if found := resolve_name(name, known):
             return known[found]
         if name in FUNCTIONS or name in self.functions:
             raise InputError(f"'{name}' is a function. Give its argument in brackets, as in {name}(x).")
@@ -168,12 +168,15 @@ class _Parser:
         return self.tokens[self.position]
 
     def take(self, *texts: str) -> str:
-        found = self.next.text if self.next.text in texts else ""
-        self.position += bool(found)
+        """Consume the next token and return it, if it is one of these. Otherwise return nothing."""
+        found = self.next.text
+        if found not in texts:
+            return ""
+        self.position += 1
         return found
 
     def parse(self) -> sp.Basic:
-        result = self.either()
+        result = self.disjunction()
         if self.next.kind != "end":
             raise self.unexpected()
         return result
@@ -204,17 +207,17 @@ class _Parser:
         yield
         self.depth -= 1
 
-    def either(self) -> sp.Basic:
-        parts = [self.both()]
+    def disjunction(self) -> sp.Basic:
+        parts = [self.conjunction()]
         while self.take("or"):
-            parts.append(self.both())
-        return sp.Or(*map(_as_condition, parts)) if parts[1:] else parts[0]
+            parts.append(self.conjunction())
+        return sp.Or(*map(_as_condition, parts)) if len(parts) > 1 else parts[0]
 
-    def both(self) -> sp.Basic:
+    def conjunction(self) -> sp.Basic:
         parts = [self.comparison()]
         while self.take("and"):
             parts.append(self.comparison())
-        return sp.And(*map(_as_condition, parts)) if parts[1:] else parts[0]
+        return sp.And(*map(_as_condition, parts)) if len(parts) > 1 else parts[0]
 
     def comparison(self) -> sp.Basic:
         if "not" not in self.scope.names and self.take("not"):
@@ -232,14 +235,14 @@ class _Parser:
         while operator := self.take("+", "-"):
             term = _as_number(self.product())
             terms.append(term if operator == "+" else -term)
-        return sp.Add(*map(_as_number, terms)) if terms[1:] else terms[0]
+        return sp.Add(*map(_as_number, terms)) if len(terms) > 1 else terms[0]
 
     def product(self) -> sp.Basic:
         factors = [self.signed()]
         while operator := self.take("*", "/"):
             factor = _as_number(self.signed())
             factors.append(factor if operator == "*" else 1 / factor)
-        return sp.Mul(*map(_as_number, factors)) if factors[1:] else factors[0]
+        return sp.Mul(*map(_as_number, factors)) if len(factors) > 1 else factors[0]
 
     def signed(self) -> sp.Basic:
         with self.nested():
@@ -252,7 +255,7 @@ class _Parser:
     def primary(self) -> sp.Basic:
         token = self.next
         if self.take("("):
-            inside = self.either()
+            inside = self.disjunction()
             self.close()
             return inside
         if token.kind not in ("number", "name"):
@@ -271,24 +274,26 @@ class _Parser:
 
     def call(self, name: str) -> sp.Expr:
         known = {**FUNCTIONS, **self.scope.functions}
-        if not (found := meant(name, known)):
+        if not (found := resolve_name(name, known)):
             if name in self.scope.names:
                 raise InputError(f"'{name}' is not a function. For a product, write {name}*(...).")
             raise InputError(f"unknown function '{name}'.{suggestion(name, known)}")
         build, least, most = known[found]
-        args, pair = [self.either()], None
+        args, pair = [self.disjunction()], None
         while self.take(","):
             before, after = self.tokens[self.position - 2].text, self.next
             if before.isdecimal() and after.text.isdecimal() and not after.spaced:
                 pair = f"{before},{after.text}"
-            args.append(self.either())
+            args.append(self.disjunction())
         self.close()
         if pair and len(args) > least:  # max(x, 0,5) has a meaning either way
             raise InputError(
                 f"'{pair}' has a comma. For a decimal, write {pair.replace(',', '.')}; between arguments, add a space."
             )
         if not least <= len(args) <= most:
-            wanted = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
+            wanted = "1 argument" if least == 1 else f"{least} arguments"
+            if most > least:
+                wanted += " or more"
             raise InputError(f"{name} takes {wanted}, not {len(args)}.")
         first = _as_condition(args[0]) if build is fn.where else _as_number(args[0])
         return build(first, *map(_as_number, args[1:]))

@@ -75,10 +75,12 @@ def spelled(name: str) -> str:
     return "".join(map(word, name))
 
 
-def meant(name: str, known: Collection[str]) -> str | None:
-    """The known name that this one is, or else the only one that it spells in another way."""
-    twins = [name] if name in known else [other for other in known if spelled(other) == spelled(name)]
-    return twins[0] if len(twins) == 1 else None
+def resolve_name(name: str, known: Collection[str]) -> str | None:
+    """The known name that a user means: this one, or else the only other spelling of it, as sigma is of σ."""
+    if name in known:
+        return name
+    spellings = [other for other in known if spelled(other) == spelled(name)]
+    return spellings[0] if len(spellings) == 1 else None
 
 
 def is_name(text: str) -> bool:

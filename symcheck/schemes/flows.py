@@ -32,7 +32,10 @@ MAX_GUESSES = 8
 def checked_flows(sde: SDE, given: Any, domain: Domain) -> list[Vector]:
     """The flows of V0, V1, ...: the given ones, and the others solved for."""
     fields = sde.field_components()
-    given = dict(enumerate(given)) if isinstance(given, list | tuple) else {} if given is None else given
+    if given is None:
+        given = {}
+    elif isinstance(given, list | tuple):
+        given = dict(enumerate(given))
     if not isinstance(given, Mapping) or not all(k in range(len(fields)) for k in given):
         raise InputError(f'flows must map numbers of fields, 0 to {len(fields) - 1}, to flows, as in {{0: ["x + h"]}}.')
     return [

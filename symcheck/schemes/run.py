@@ -15,7 +15,7 @@ from symcheck.algebra import balls
 from symcheck.errors import InputError, Place, suggestion
 from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
-from symcheck.language.tokens import meant, plain
+from symcheck.language.tokens import plain, resolve_name
 from symcheck.schemes.frozen import EMPTY
 from symcheck.schemes.sde import SDE
 
@@ -71,8 +71,8 @@ class Run:
     def merged(self, overrides: Any) -> dict[str, sp.Expr]:
         """The default values, each replaced if the overrides set it under any of its names."""
         given = read_values(overrides, [*self.scope.names, *self.aliases], _constant)
-        for name in given.keys() & self.aliases.keys():
-            if (target := self.target(name)) in given:
+        for name in given:
+            if name in self.aliases and (target := self.target(name)) in given:
                 raise InputError(f"both {name} and {target} are set, but one fixes the other. Keep one of them.")
         replaced = set(map(self.target, given))
         return {name: value for name, value in self.set.items() if self.target(name) not in replaced} | given
@@ -99,7 +99,7 @@ def read_values(values: Any, known: Sequence[str], read: Callable[[Any], sp.Expr
     result = {}
     for key, source in values.items():
         name = name_of(key)
-        if not (found := meant(name, known)):
+        if not (found := resolve_name(name, known)):
             listing = f"The names are {', '.join(known)}." if known else "There are only numbers here."
             raise InputError(
                 f"cannot set '{name}': there is no such name.{suggestion(name, known, listing)}", place=Place(name)

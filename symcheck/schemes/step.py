@@ -28,36 +28,40 @@ class Line:
         return f"step line {self.number} ({self.symbol.name} = ...)" if self.number else "the payoff's integral"
 
 
-def _assignments(step: Any) -> Iterator[tuple[int, Any, Any]]:
+def _assignments(step: object) -> Iterator[tuple[int, object, object]]:
+    """The number, the target and the source of each assignment."""
     if isinstance(step, str):
-        pending, first = "", 0
-        for number, line in enumerate(re.split("\r\n?|[\n\u2028\u2029]", step), 1):
-            first = first if pending else number
-            pending = f"{pending} {line.partition('#')[0]}".strip()
-            if len(pending) > MAX_LENGTH:
-                raise InputError(
-                    f"step line {first}: an assignment may have {MAX_LENGTH} characters at most. Split it.",
-                    place=Place("step", line=first),
-                )
-            if pending and pending.count("(") <= pending.count(")"):
-                parts = re.split(r"(?<![<>=!])[=＝](?!=)", pending, maxsplit=1)
-                if len(parts) != 2:
-                    raise InputError(
-                        f"step line {first}: expected 'name = expression'. To continue a line, leave a bracket open.",
-                        place=Place("step", line=first),
-                    )
-                yield first, parts[0].strip(), parts[1]
-                pending = ""
-        if pending:
-            raise InputError(f"step line {first}: a closing bracket is missing.", place=Place("step", line=first))
+        yield from _text_assignments(step)
         return
     pairs = list(step.items()) if isinstance(step, Mapping) else step
     if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
-        raise InputError(
-            "step must be text with one assignment a line, or a list of (name, expression) pairs.", place=Place("step")
-        )
+        message = "step must be text with one assignment a line, or a list of (name, expression) pairs."
+        raise InputError(message, place=Place("step"))
     for number, (target, source) in enumerate(pairs, 1):
         yield number, target, source
+
+
+def _text_assignments(step: str) -> Iterator[tuple[int, str, str]]:
+    """An assignment goes on over several lines while a bracket is open."""
+
+    def fault(message: str) -> InputError:
+        return InputError(f"step line {first}: {message}", place=Place("step", line=first))
+
+    pending, first = "", 0
+    for number, line in enumerate(re.split("\r\n?|[\n\u2028\u2029]", step), 1):
+        if not pending:
+            first = number
+        pending = f"{pending} {line.partition('#')[0]}".strip()
+        if len(pending) > MAX_LENGTH:
+            raise fault(f"an assignment may have {MAX_LENGTH} characters at most. Split it.")
+        if pending and pending.count("(") <= pending.count(")"):
+            sides = re.split(r"(?<![<>=!])[=＝](?!=)", pending, maxsplit=1)
+            if len(sides) != 2:
+                raise fault("expected 'name = expression'. To continue a line, leave a bracket open.")
+            yield first, sides[0].strip(), sides[1]
+            pending = ""
+    if pending:
+        raise fault("a closing bracket is missing.")
 
 
 def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line, ...], Scope]:
@@ -129,7 +133,7 @@ def inputs(expr: sp.Basic, lines: Sequence[Line]) -> set[sp.Symbol]:
 def sources(
     expr: sp.Basic, lines: Sequence[Line], state: Sequence[sp.Symbol], results: Sequence[sp.Symbol]
 ) -> set[sp.Symbol]:
-    """The same over any number of steps."""
+    """Every symbol that an expression in the state depends on, over any number of steps."""
     found = inputs(expr, lines)
     for _ in state:
         found |= inputs(sp.Tuple(*(new for new, x in zip(results, state, strict=True) if x in found)), lines)
@@ -140,5 +144,6 @@ def unrolled(lines: Sequence[Line], values: Sequence[sp.Expr]) -> sp.Tuple:
     """Values of the step in terms of the old state, the noise and the draws."""
     result = sp.Tuple(*values)
     for line in reversed(lines):
-        result = result if isinstance(line.expr, Draw) else result.xreplace({line.symbol: line.expr})
+        if not isinstance(line.expr, Draw):
+            result = result.xreplace({line.symbol: line.expr})
     return result
