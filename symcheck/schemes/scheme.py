@@ -154,6 +154,11 @@ class Scheme(Parsed):
             origin=Origin(partial(Scheme, sde), written=rewritten(written, lambda _: None)),
         )
 
+    @property
+    def written(self) -> Mapping[str, object]:
+        """The arguments that hold the user's own text, such as the step and the laws, before they were parsed."""
+        return self.origin.written if self.origin else EMPTY
+
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Scheme:
         """The scheme with some symbols replaced in its step, its laws and its conditions. The SDE stays as it is."""
         return self.with_parts(
