@@ -13,29 +13,37 @@ from symcheck.schemes.run import T
 _SLACK = 1e-13  # the rounding of coefficients, relative to the terms that are compared
 
 
-def affine_model(d: Dynamics) -> Affine | None:
-    radicands = d.radicands()
-    size, start = len(d.state), np.array([float(d.number(x)) for x in d.state])
+def affine_model(dynamics: Dynamics) -> Affine | None:
+    """The SDE in floats, if its drift and covariance are affine and its variances stay non-negative."""
+    radicands = dynamics.radicands()
+    size, start = len(dynamics.state), np.array([float(dynamics.number(x)) for x in dynamics.state])
     forms: dict[sp.Expr, list[float]] = {}
-    drifts, covariances = [d.drift[x] for x in d.state], [d.covariance(x, y) for x, y in product(d.state, repeat=2)]
+    drifts, covariances = (
+        [dynamics.drift[x] for x in dynamics.state],
+        [dynamics.covariance(x, y) for x, y in product(dynamics.state, repeat=2)],
+    )
     for expr in {*drifts, *covariances, *radicands}:
-        form = structure.linear(expr, d.state)
+        form = structure.linear(expr, dynamics.state)
         if form is None or sp.Tuple(*form).free_symbols:
             return None
-        forms[expr] = [float(d.number(c)) for c in (expr, *form[1:])]  # about the start
+        forms[expr] = [float(dynamics.number(c)) for c in (expr, *form[1:])]  # about the start
     drift, covariance = (np.array([forms[expr] for expr in exprs]).T for exprs in (drifts, covariances))
-    model = Affine(start, drift, covariance.reshape(size + 1, size, size), float(d.number(T)))
+    model = Affine(start, drift, covariance.reshape(size + 1, size, size), float(dynamics.number(T)))
     variances = np.array([forms[expr] for expr in radicands]).reshape(-1, size + 1)
     return model if all(_stays_non_negative(model, v, variances) for v in variances) else None
 
 
 def _parallel(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether one vector is a multiple of the other, up to rounding."""
     products = np.outer(a, b)
     return bool(np.abs(products - products.T).max() <= _SLACK * np.abs(products).max())
 
 
 def _stays_non_negative(model: Affine, v: np.ndarray, variances: np.ndarray) -> bool:
-    """Sufficient conditions, for v . (1, X - start). One that is stuck at 0 fails too, as its system may explode."""
+    """Whether the variance v . (1, X - start) meets sufficient conditions for staying non-negative.
+
+    One that is stuck at 0 fails too, as its Riccati system may explode.
+    """
     slope = v[1:]
     drift = model.drift @ slope
     if v[0] < 0 or v[0] == drift[0] == 0 or not _parallel(model.covariance @ slope @ slope, v):

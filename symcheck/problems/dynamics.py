@@ -9,10 +9,15 @@ from symcheck.problems.problem import Problem
 
 
 class Dynamics:
-    """The SDE at its parameters' values, on just the coordinates that the payoff depends on."""
+    """The SDE at its parameters' values, on just the coordinates that the payoff depends on.
+
+    `state` lists those coordinates. `drift` and `rows`, the rows of the diffusion matrix, are looked up by coordinate.
+    `digits` is the precision that is wanted of a result.
+    """
 
     def __init__(self, problem: Problem, digits: int) -> None:
-        self.problem, self.digits, sde = problem, digits, problem.scheme.sde
+        self.problem, self.digits = problem, digits
+        sde = problem.scheme.sde
 
         def concrete(expr: sp.Expr) -> sp.Expr:
             return expr.xreplace(problem.parameters)
@@ -21,7 +26,7 @@ class Dynamics:
         self.drift = {x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]}
         self.rows = {x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)}
         needed = set(self.payoff.free_symbols)
-        for _ in problem.state:
+        for _ in problem.state:  # each pass adds what the needed coordinates read, until there is no more
             needed |= sp.Tuple(*(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)).free_symbols
             needed |= sp.Tuple(*(self.covariance(x, y) for x in needed for y in needed)).free_symbols
         self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
@@ -30,6 +35,7 @@ class Dynamics:
         return sp.expand(sp.Add(*(a * b for a, b in zip(self.rows.get(x, []), self.rows.get(y, []), strict=False))))
 
     def number(self, expr: sp.Expr) -> Fraction:
+        """The expression at the start, with guard digits."""
         return Fraction(expr.p, expr.q) if expr.is_Rational else self.problem.number(expr, 2 * self.digits + 20)
 
     def radicands(self) -> set[sp.Expr]:

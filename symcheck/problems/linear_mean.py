@@ -11,21 +11,24 @@ from symcheck.problems import structure
 from symcheck.problems.dynamics import Dynamics
 
 
-def has_linear_mean(d: Dynamics) -> bool:
+def has_linear_mean(dynamics: Dynamics) -> bool:
     """Whether the payoff and the drift are linear, and the diffusion is real and grows at most linearly."""
-    if any(structure.linear(expr, d.state) is None for expr in (d.payoff, *(d.drift[x] for x in d.state))):
+    if any(
+        structure.linear(expr, dynamics.state) is None
+        for expr in (dynamics.payoff, *(dynamics.drift[x] for x in dynamics.state))
+    ):
         return False
-    entries = sp.Tuple(*(entry for x in d.state for entry in d.rows.get(x, [])))
-    degrees = [growth_degree(entry, d.problem.state) for entry in entries]
+    entries = sp.Tuple(*(entry for x in dynamics.state for entry in dynamics.rows.get(x, [])))
+    degrees = [growth_degree(entry, dynamics.problem.state) for entry in entries]
     if entries.has(sp.asin, sp.acos, sp.log) or any(degree is None or degree > 1 for degree in degrees):
         return False
     radicands = {power.base for power in entries.atoms(sp.Pow) if not power.exp.is_Integer}
-    return all(value_range(base)[0] >= 0 or _stays_non_negative(base, d) for base in radicands)
+    return all(value_range(base)[0] >= 0 or _stays_non_negative(base, dynamics) for base in radicands)
 
 
-def _stays_non_negative(x: sp.Expr, d: Dynamics) -> bool:
+def _stays_non_negative(x: sp.Expr, dynamics: Dynamics) -> bool:
     """Whether this is a coordinate that has no noise at 0, and whose drift there does not push it below."""
-    if x not in d.state or d.number(x) < 0:
+    if x not in dynamics.state or dynamics.number(x) < 0:
         return False
-    push, *noise = (expr.xreplace({x: sp.S.Zero}) for expr in (d.drift[x], *d.rows.get(x, [])))
+    push, *noise = (expr.xreplace({x: sp.S.Zero}) for expr in (dynamics.drift[x], *dynamics.rows.get(x, [])))
     return not push.free_symbols and balls.sign(push, {}) in (0, 1) and all(entry == 0 for entry in noise)

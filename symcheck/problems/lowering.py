@@ -63,6 +63,7 @@ class Lowering:
         self._done: dict[int, int] = {}  # the instruction for each value number
 
     def define(self, symbol: sp.Symbol, expr: sp.Expr, place: str) -> None:
+        """Let a symbol stand for an expression. `place` names its line in messages."""
         expr = expr.xreplace(self._hoisted)
         if self._is_constant(expr) and not isinstance(expr, Draw):
             self._hoisted[symbol] = expr
@@ -71,13 +72,15 @@ class Lowering:
             self._values.define(symbol, expr)
 
     def program(self, state: Sequence[sp.Expr], outputs: Sequence[sp.Expr], place: str) -> Program:
-        """Only the definitions that the results need are lowered."""
+        """The program for the new state and the outputs, with only the definitions that they need."""
         results = sp.Tuple(*state, *outputs).xreplace(self._hoisted)
         needed = set(results.free_symbols)
         for symbol, (expr, _) in reversed(self._definitions.items()):
-            needed |= expr.free_symbols if symbol in needed else set()
-        for symbol, (expr, self.place) in self._definitions.items():  # noqa: B020
             if symbol in needed:
+                needed |= expr.free_symbols
+        for symbol, (expr, defined_at) in self._definitions.items():
+            if symbol in needed:
+                self.place = defined_at
                 self._done[self._values[symbol]] = self._draw(expr) if isinstance(expr, Draw) else self._lower(expr)
         self.place = place
         numbers = tuple(map(self._lower, results))
@@ -92,6 +95,7 @@ class Lowering:
         return not any(s in self._inputs or s in self._definitions for s in expr.free_symbols)
 
     def _emit(self, operation: str, *args: int) -> int:
+        """The number of this instruction, which is added unless the program has it already."""
         instruction = Instruction(operation, args)
         if instruction not in self._numbers:
             self._numbers[instruction] = len(self.instructions)
@@ -139,11 +143,12 @@ class Lowering:
         raise InputError(f"{self.place}: {text(expr)} cannot be compiled.")
 
     def _split(self, term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+        """A product's constant coefficient, and its factors that vary."""
         factors = sp.Mul.make_args(term)
         return sp.Mul(*filter(self._is_constant, factors)), [f for f in factors if not self._is_constant(f)]
 
     def _terms(self, expr: sp.Expr) -> list[_Term]:
-        """Constants are gathered across brackets, so a/k + (x - a/k)*exp(-k*h) is finite at k = 0."""
+        """The terms of a sum, with constants gathered across brackets: a/k + (x - a/k)*exp(-k*h) is finite at k = 0."""
         terms: dict[int, _Term] = {}
 
         def gather(total: sp.Expr, scale: sp.Expr) -> None:
@@ -226,15 +231,18 @@ class Lowering:
         coefficient, factors = self._split(expr)
         below = [f for f in factors if f.is_Pow and f.exp.is_Rational and f.exp < 0]
         above = [f for f in factors if f not in below]
-        above = above if above and coefficient == 1 else [coefficient, *above]
-        top, *bottom = (
-            reduce(lambda a, b: self._emit("mul", a, b), numbers)
-            for numbers in ([self._lower(f) for f in above], [self._power(f.base, -f.exp) for f in below])
-            if numbers
-        )
-        return self._emit("div", top, *bottom) if bottom else top
+        if not above or coefficient != 1:
+            above.insert(0, coefficient)
+        numerator_factors = [self._lower(f) for f in above]
+        denominator_factors = [self._power(f.base, -f.exp) for f in below]
+        numerator = self._multiplied(numerator_factors)
+        return self._emit("div", numerator, self._multiplied(denominator_factors)) if below else numerator
+
+    def _multiplied(self, factors: Sequence[int]) -> int:
+        return reduce(lambda a, b: self._emit("mul", a, b), factors)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
+        """A whole power of the base, or of its square or fourth root, is taken by repeated squaring."""
         if not (exponent.is_Rational and exponent.q in (1, 2, 4)):
             return self._emit("pow", self._lower(base), self._lower(exponent))
         root = self._lower(base)
@@ -243,7 +251,8 @@ class Lowering:
         result = root
         for digit in f"{exponent.p:b}"[1:]:
             result = self._emit("mul", result, result)
-            result = self._emit("mul", result, root) if digit == "1" else result
+            if digit == "1":
+                result = self._emit("mul", result, root)
         return result
 
     def _comparison(self, expr: sp.Rel) -> int:

@@ -35,6 +35,7 @@ def _log_size(payoff: sp.Expr, point: Point) -> float:
 
 
 def _slope(payoff: sp.Expr, start: Point, direction: Direction, distance: int, power: int = 1) -> float:
+    """The slope of log |payoff| against t**power, between t = distance and twice that, along the direction."""
     near, far = (
         _log_size(payoff, {x: start[x] + sp.Rational(direction.get(x, 0)) * t for x in start})
         for t in (distance, 2 * distance)

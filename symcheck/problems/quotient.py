@@ -20,7 +20,7 @@ _TOLERANCE = 1e-15
 
 
 def quotient(f: sp.Expr, x: sp.Symbol, origin: sp.Expr, scale: float) -> sp.Expr | None:
-    """With f(0) = origin, for x of about this scale. None if f is not smooth from the right at 0.
+    """The formula for g, where f(0) = origin and x is of about this scale. None if f is not smooth at 0+.
 
     Below a cut, where the difference would cancel, g is its Taylor polynomial. The cut is halved until the
     two agree in ball arithmetic at every probe, which also moves it below any kink.
@@ -50,6 +50,7 @@ def quotient(f: sp.Expr, x: sp.Symbol, origin: sp.Expr, scale: float) -> sp.Expr
 
 
 def _agrees(series: list[float], ratio: sp.Rational, value: arb) -> bool:
+    """Whether the Taylor polynomial in x/cut, at this ratio, gives the value to double precision."""
     u = balls.ball(ratio, {})
     terms = [c * u**j for j, c in enumerate(series)]
     return bool(abs(sum(terms) - value) < _TOLERANCE * abs(value) + 1e-320)

@@ -107,16 +107,7 @@ def pieces(
         if (low is None or balls.sign(root - low, {}) == 1) and (high is None or balls.sign(high - root, {}) == 1):
             left, right = pieces(payoff, x, low, root), pieces(payoff, x, root, high)
             return None if left is None or right is None else left + right
-    inside = (
-        (low + high) / 2
-        if low is not None and high is not None
-        else low + 1
-        if low is not None
-        else high - 1
-        if high is not None
-        else sp.S.Zero
-    )
-    side = balls.sign(gap, {x: inside})
+    side = balls.sign(gap, {x: _point_inside(low, high)})
     if side is None:
         return None
     if isinstance(node, sp.Rel):
@@ -124,5 +115,12 @@ def pieces(
     elif isinstance(node, absolute):
         settled = side * gap
     else:
-        settled = node.args[0 if (side >= 0) == isinstance(node, maximum) else 1]
+        larger, smaller = node.args if side >= 0 else reversed(node.args)
+        settled = larger if isinstance(node, maximum) else smaller
     return pieces(payoff.xreplace({node: settled}), x, low, high)
+
+
+def _point_inside(low: sp.Expr | None, high: sp.Expr | None) -> sp.Expr:
+    if low is None:
+        return sp.S.Zero if high is None else high - 1
+    return low + 1 if high is None else (low + high) / 2

@@ -37,109 +37,122 @@ def _combined(parts: list[tuple[Fraction, Value]]) -> Value:
     return Value(Fraction(0), error + float(abs(total))) if abs(total) <= error else Value(total, error)
 
 
-def _laplace(d: Dynamics) -> Value | None:
+def _laplace(dynamics: Dynamics) -> Value | None:
     """For a sum of exponentials of a CIR process."""
-    if len(d.state) != 1:
+    if len(dynamics.state) != 1:
         return None
-    (x,) = d.state
-    model = cir_values(d, x)
-    if model is None or not (terms := structure.exponentials(d.payoff, d.state)):
+    (x,) = dynamics.state
+    model = cir_values(dynamics, x)
+    if model is None or not (terms := structure.exponentials(dynamics.payoff, dynamics.state)):
         return None
-    start, horizon = d.number(x), d.number(T)
+    start, horizon = dynamics.number(x), dynamics.number(T)
 
     def moment(u: sp.Expr) -> Value:
         return cir.exponential_moment(
-            d.number(u), x=start, T=horizon, a=model.a, k=model.k, sigma2=model.sigma2, digits=2 * d.digits
+            dynamics.number(u),
+            x=start,
+            T=horizon,
+            a=model.a,
+            k=model.k,
+            sigma2=model.sigma2,
+            digits=2 * dynamics.digits,
         )
 
-    return _combined([(d.number(c), moment(u)) for c, (u,) in terms])
+    return _combined([(dynamics.number(c), moment(u)) for c, (u,) in terms])
 
 
-def _fourier(d: Dynamics) -> Value | None:
+def _fourier(dynamics: Dynamics) -> Value | None:
     """For a payoff that is piecewise a sum of powers of the price, in Heston's model."""
-    model = recognise_log_heston(d, d.state)
+    model = recognise_log_heston(dynamics, dynamics.state)
     if model is None or not model.is_standard:
         return None
-    legs = structure.power_legs(d.payoff, model.x)
+    legs = structure.power_legs(dynamics.payoff, model.x)
     if legs is None:
         return None
     constants = heston.Heston(
-        x=d.number(model.x),
-        y=d.number(model.y),
-        mu=d.number(model.c),
-        a=d.number(model.a),
-        b=d.number(model.b),
-        sigma2=d.number(model.sigma2),
-        covariance=d.number(model.mixed),
-        T=d.number(T),
+        x=dynamics.number(model.x),
+        y=dynamics.number(model.y),
+        mu=dynamics.number(model.c),
+        a=dynamics.number(model.a),
+        b=dynamics.number(model.b),
+        sigma2=dynamics.number(model.sigma2),
+        covariance=dynamics.number(model.mixed),
+        T=dynamics.number(T),
     )
-    return heston.power_expectation(constants, exact_power_legs(legs, d.problem, d.digits), d.digits)
+    return heston.power_expectation(
+        constants, exact_power_legs(legs, dynamics.problem, dynamics.digits), dynamics.digits
+    )
 
 
-def _semigroup(d: Dynamics) -> Value | None:
+def _semigroup(dynamics: Dynamics) -> Value | None:
     """For a polynomial payoff, where moments are sure to follow the generator L.
 
     That is so for a drift of degree 1 and a covariance of degree 2, and for a mean under any tame diffusion.
     """
-    drift_suffices = has_linear_mean(d)
-    generator = _polynomial_generator(d, order=1 if drift_suffices else 2)
-    if generator is None or (payoff := matrices.monomials(d.payoff, d.state)) is None:
+    drift_suffices = has_linear_mean(dynamics)
+    generator = _polynomial_generator(dynamics, order=1 if drift_suffices else 2)
+    if generator is None or (payoff := matrices.monomials(dynamics.payoff, dynamics.state)) is None:
         return None
-    if not drift_suffices and not stays_real(d):
-        if d.escapes():
+    if not drift_suffices and not stays_real(dynamics):
+        if dynamics.escapes():
             raise NoValue("the drift pushes the state to where the diffusion is not real.")
         return None
-    return _matrix_exponential(d, generator, payoff)
+    return _matrix_exponential(dynamics, generator, payoff)
 
 
-def _polynomial_generator(d: Dynamics, order: int) -> Operator | None:
+def _polynomial_generator(dynamics: Dynamics, order: int) -> Operator | None:
     """The generator's terms with derivatives up to this order, if none of them raises a polynomial's degree."""
     terms: dict[Orders, sp.Expr] = {}
     for degree in range(1, order + 1):
-        for group in combinations_with_replacement(d.state, degree):
+        for group in combinations_with_replacement(dynamics.state, degree):
             if degree == 1:
-                coefficient = d.drift[group[0]]
+                coefficient = dynamics.drift[group[0]]
             elif group[0] == group[1]:
-                coefficient = d.covariance(*group) / 2
+                coefficient = dynamics.covariance(*group) / 2
             else:
-                coefficient = d.covariance(*group)
-            powers = matrices.monomials(coefficient, d.state)
+                coefficient = dynamics.covariance(*group)
+            powers = matrices.monomials(coefficient, dynamics.state)
             if powers is None or any(sum(orders) > degree for orders in powers):
                 return None
-            terms[tuple(map(group.count, d.state))] = coefficient
-    return Operator(d.state, terms)
+            terms[tuple(map(group.count, dynamics.state))] = coefficient
+    return Operator(dynamics.state, terms)
 
 
-def _matrix_exponential(d: Dynamics, generator: Operator, payoff: matrices.Column) -> Value:
+def _matrix_exponential(dynamics: Dynamics, generator: Operator, payoff: matrices.Column) -> Value:
     """exp(T L) applied to the payoff and read at the start, with L as a matrix on monomials."""
 
     def image(orders: Orders) -> Mapping[Orders, sp.Expr]:
-        return matrices.monomials(generator(sp.Mul(*map(pow, d.state, orders))), d.state) or {}
+        return matrices.monomials(generator(sp.Mul(*map(pow, dynamics.state, orders))), dynamics.state) or {}
 
-    columns = matrices.closure({(0,) * len(d.state): 0, **payoff}, image)
-    basis, values = list(columns), d.problem.values
-    for bits in precisions(bits_for(d.digits), attempts=4):
+    columns = matrices.closure({(0,) * len(dynamics.state): 0, **payoff}, image)
+    basis, values = list(columns), dynamics.problem.values
+    for bits in precisions(bits_for(dynamics.digits), attempts=4):
         with working_precision(bits):
             flow = matrices.matrix(list(columns.values()), basis, lambda c: balls.ball(c * T, values)).exp()
-            start = matrices.at_point(basis, [values[x] for x in d.state])
+            start = matrices.at_point(basis, [values[x] for x in dynamics.state])
             result = (start * flow * matrices.matrix([payoff], basis, lambda c: balls.ball(c, {})))[0, 0]
-        if result.rel_accuracy_bits() >= bits_for(d.digits):
+        if result.rel_accuracy_bits() >= bits_for(dynamics.digits):
             break
     return to_value(result)
 
 
-def _riccati(d: Dynamics) -> Value | None:
+def _riccati(dynamics: Dynamics) -> Value | None:
     """For a sum of exponentials, or an option on the exponential of one coordinate, under any affine SDE."""
-    terms, price = structure.exponentials(d.payoff, d.state), next(iter(d.payoff.free_symbols), d.state[0])
-    pieces = None if terms else structure.legs(d.payoff, price)
-    model = affine_model(d) if terms or pieces is not None else None
+    terms, price = (
+        structure.exponentials(dynamics.payoff, dynamics.state),
+        next(iter(dynamics.payoff.free_symbols), dynamics.state[0]),
+    )
+    pieces = None if terms else structure.legs(dynamics.payoff, price)
+    model = affine_model(dynamics) if terms or pieces is not None else None
     if model is None:
         return None
     try:
         if pieces is not None:
-            return riccati.expectation(model, d.state.index(price), exact_legs(pieces, d.problem, d.digits))
-        moments = [(c, [float(d.number(entry)) for entry in u]) for c, u in terms or ()]
-        return _combined([(d.number(c), riccati.exponential_moment(model, u)) for c, u in moments])
+            return riccati.expectation(
+                model, dynamics.state.index(price), exact_legs(pieces, dynamics.problem, dynamics.digits)
+            )
+        moments = [(c, [float(dynamics.number(entry)) for entry in u]) for c, u in terms or ()]
+        return _combined([(dynamics.number(c), riccati.exponential_moment(model, u)) for c, u in moments])
     except riccati.Unsolved:
         return None  # the file's reference, or a study of differences, can still serve
 

@@ -37,10 +37,13 @@ def _line(record: Any) -> bytes:
 
 
 def _encoded(state: State) -> dict[str, Any]:
-    arrays = {"moments": state.moments} | ({} if state.even is state.moments else {"even": state.even})
-    return {"blocks": state.blocks} | {
-        k: base64.b64encode(a.astype("<f8").tobytes()).decode() for k, a in arrays.items()
-    }
+    def encode(array: np.ndarray) -> str:
+        return base64.b64encode(array.astype("<f8").tobytes()).decode()
+
+    record = {"blocks": state.blocks, "moments": encode(state.moments)}
+    if state.even is not state.moments:
+        record["even"] = encode(state.even)
+    return record
 
 
 def _decoded(record: dict[str, Any]) -> State:
@@ -76,9 +79,12 @@ def _build() -> str:
 
 
 class Checkpoint:
-    """Nothing is written until the whole record has been replayed, so a file that is refused stays as it was."""
+    """An open checkpoint file, shared by all the simulations of one run.
 
-    def __init__(self, file: Any) -> None:
+    Nothing is written until the whole record has been replayed, so a file that is refused stays as it was.
+    """
+
+    def __init__(self, file: str | os.PathLike[str]) -> None:
         if not isinstance(file, str | os.PathLike):
             raise InputError(f"checkpoint must be a file's name, not {file!r}.")
         self.path = Path(file)
@@ -118,6 +124,7 @@ class Checkpoint:
         return InputError(f"the checkpoint {self.path} {cause}. {remedy}")
 
     def _read(self) -> list[bytes]:
+        """The lines after the header, once that has shown the file to be an intact checkpoint of a known version."""
         foreign = InputError(f"{self.path} exists and is not a checkpoint of symcheck. Name another file.")
         if not self.path.is_file():
             raise foreign
@@ -202,6 +209,7 @@ class Checkpoint:
             raise self._refusal("holds other rounds of sampling: it is of another plan")
 
     def note(self, goals: Goals, last: bool) -> None:
+        """Save the current round: always if this is its `last` note, and else at most once in each `INTERVAL`."""
         if self._round < len(self._lines) - 1:  # a trial whose path broke, and is breaking again: the record goes on
             return
         if not last and time.monotonic() - self._saved < INTERVAL:

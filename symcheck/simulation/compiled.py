@@ -1,7 +1,7 @@
 """A problem as the plain data that the engine runs, and the engine's failures in the user's terms."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -23,6 +23,9 @@ from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 from symcheck.simulation.recipe import Recipe, conditioned
 from symcheck.simulation.twins import find_twins
+
+# The operations that are real on only a part of the line.
+_DOMAIN_NAMES = {"sqrt": "the root", "log": "the logarithm", "pow": "a power", "asin": "the arcsine"}
 
 
 class BrokenPath(InputError):
@@ -49,7 +52,7 @@ class Compiled:
 
     @cached_property
     def smoothed(self) -> "Compiled":
-        """The form that suits Sobol points best."""
+        """The form that suits Sobol points best: with the price's own noise integrated out, if it can be."""
         recipe = conditioned(self.recipe, self.problem.parameters)
         return Compiled(self.formulation, recipe) if recipe else self
 
@@ -70,7 +73,11 @@ class Compiled:
         return Integrand(size, jumps or any(isinstance(law, Discrete) for law in laws))
 
     def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
-        """The step; or, given that, the follower, whose constants continue the step's."""
+        """The program for a step. Given that step as `leader`, the program for its follower.
+
+        A follower is the step of a coupled grid. It takes the exact draws from the leader's outputs and does not draw
+        them again. Its constants continue the leader's.
+        """
         recipe = self.recipe
         normals = [sp.Dummy(z.name) for z in recipe.noise]
         weights = [recipe.weights.get(z, sp.S.One) for z in recipe.noise] if recipe.weights else []
@@ -89,7 +96,7 @@ class Compiled:
         return lowering, lowering.program(results, [*weights, *shared], "the step")
 
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
-        """For one step size, or for the payoff."""
+        """The constants of a step whose size is this share of T, or those of the payoff if `size` is None."""
         if size not in self._constants:
             point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
             self._constants[size] = (self._follower if size else self._payoff).numbers(point)
@@ -99,8 +106,11 @@ class Compiled:
     def rounding(self) -> str:
         """A warning if the step divides by so small a parameter that rounding is blown up with it."""
         tiny = {p for p, value in self.problem.parameters.items() if value.is_Rational and 0 < abs(value) < 1e-9}
-        for size, values in self._constants.items() if tiny else ():
-            for constant, value in zip(self._follower.constants, values, strict=False) if size else ():
+        if not tiny:
+            return ""
+        step_constants = [values for size, values in self._constants.items() if size is not None]
+        for values in step_constants:
+            for constant, value in zip(self._follower.constants, values, strict=False):
                 if abs(value) > 1e10 and constant.free_symbols & tiny:
                     culprit = min(constant.free_symbols & tiny, key=str)
                     return (
@@ -110,6 +120,7 @@ class Compiled:
         return ""
 
     def model(self, sizes: Iterable[Fraction]) -> PathProgram:
+        """All that the engine needs to run steps of these sizes."""
         return PathProgram(
             self.step,
             self.follower,
@@ -124,6 +135,7 @@ class Compiled:
         )
 
     def explain(self, failure: PathFailure) -> InputError:
+        """The error for a path that left the finite numbers, naming the line and the operation at fault."""
         problem, scheme = self.problem, self.problem.scheme
         lowering, program = (self._step, self.step) if failure.size else (self._payoff, self.payoff)
         index, operands = origin(program, self.constants(failure.size), failure)
@@ -132,24 +144,21 @@ class Compiled:
             constant = lowering.constants[instruction.args[0]]
             advice = scheme.advice if failure.size and scheme.advice else "Set other values."
             return InputError(f"{place}: {text(constant)} has no finite real value{problem.at(constant)}. {advice}")
-        cause, remedy = "overflows", "Try more steps, or other values."
-        if instruction.operation in ("sqrt", "log", "asin", "pow") and (
-            instruction.operation == "asin" or operands[0] <= 0
-        ):
-            name = {"sqrt": "the root", "log": "the logarithm", "pow": "a power"}.get(
-                instruction.operation, "the arcsine"
-            )
-            cause, remedy = (
-                f"takes {name} of {operands[0]:.3g}",
-                "Guard it, as in max(..., 0), or set other values.",
-            )
-        elif instruction.operation in DRAWS:
-            cause, remedy = (
-                f"draws {instruction.operation} with the parameter {min(operands):.3g}",
-                "It must not be negative.",
-            )
-        elif instruction.operation == "div" and operands[1] == 0:
-            cause, remedy = "divides by zero", "Guard it with where(...), or set other values."
+        cause, remedy = _cause_and_remedy(instruction.operation, operands)
         state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=False))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
         return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")
+
+
+def _cause_and_remedy(operation: str, operands: Sequence[float]) -> tuple[str, str]:
+    """What a path did when this operation first gave no finite number, and what the user can do about it."""
+    if operation == "asin" or (operation in _DOMAIN_NAMES and operands[0] <= 0):
+        return (
+            f"takes {_DOMAIN_NAMES[operation]} of {operands[0]:.3g}",
+            "Guard it, as in max(..., 0), or set other values.",
+        )
+    if operation in DRAWS:
+        return f"draws {operation} with the parameter {min(operands):.3g}", "It must not be negative."
+    if operation == "div" and operands[1] == 0:
+        return "divides by zero", "Guard it with where(...), or set other values."
+    return "overflows", "Try more steps, or other values."

@@ -19,6 +19,8 @@ _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero b
 
 @dataclass(frozen=True)
 class Recipe:
+    """A step and a payoff, in the form from which the programs are compiled."""
+
     start: dict[sp.Symbol, sp.Expr]  # the state, with its first values
     noise: Mapping[sp.Symbol, Law]
     lines: tuple[Line, ...]
@@ -28,8 +30,15 @@ class Recipe:
 
     @staticmethod
     def of(problem: Problem) -> Recipe:
-        start, scheme = {x: problem.values[x] for x in problem.state}, problem.scheme
-        return Recipe(start, scheme.noise, *problem.step(), scheme.weights, problem.payoff)
+        lines, results = problem.step()
+        return Recipe(
+            start={x: problem.values[x] for x in problem.state},
+            noise=problem.scheme.noise,
+            lines=lines,
+            results=results,
+            weights=problem.scheme.weights,
+            payoff=problem.payoff,
+        )
 
     def sources(self, parameters: dict[sp.Symbol, sp.Expr]) -> set[sp.Symbol]:
         """The coordinates, noises and lines that the payoff depends on at these values, over any number of steps."""
@@ -60,11 +69,10 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     (new,) = unrolled(moving, [results[x]])
     slopes = [new.diff(z) for z in normals]
     inside = sp.Tuple(*new.atoms(sp.Function, sp.Pow), *slopes)
-    if (
-        inside.has(x, *normals)
-        or new.diff(x) != 1
-        or (legs := structure.legs(recipe.payoff.xreplace(parameters), x)) is None
-    ):
+    if inside.has(x, *normals) or new.diff(x) != 1:
+        return None
+    legs = structure.legs(recipe.payoff.xreplace(parameters), x)
+    if legs is None:
         return None
     number, variance = moving[-1].number, sp.Dummy("variance")
     # Each slope has a line of its own, or its square would hide the root of a negative number.
@@ -87,6 +95,8 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
 
 
 def _black_scholes(legs: list[structure.Leg], mean: sp.Symbol, variance: sp.Symbol) -> sp.Expr:
+    """The expectation of the legs, for a normal log-price of this mean and variance."""
+
     def between(low: sp.Expr | None, high: sp.Expr | None, centre: sp.Expr) -> sp.Expr:
         if high is None:  # not as 1 less the rest, which would lose a far call
             return sp.S.One if low is None else normal_cdf((centre - low) / sp.sqrt(variance))

@@ -14,7 +14,7 @@ from symcheck.schemes.noise import Coarsening
 
 
 def _spelled(expr: sp.Basic, names: Mapping[Any, str]) -> str:
-    """Free of SymPy's printer, and of the order in which it keeps sums and products."""
+    """An expression as text that depends neither on SymPy's printer nor on its order of sums and products."""
     if expr in names:
         return names[expr]
     if not expr.args:
@@ -30,7 +30,7 @@ def _digest(groups: Iterable[Iterable[Any]], names: Mapping[Any, str]) -> str:
 
 
 def identify(problem: Problem) -> dict[str, Any]:
-    """A file's name, comments and layout do not count."""
+    """Digests of the scheme and the payoff, and the values. A file's name, comments and layout do not count."""
     scheme = problem.scheme
     names = {line.symbol: f"#{i}" for i, line in enumerate(scheme.lines)}
     names |= {total: f"integral({_spelled(g, {})})" for total, g in problem.integrands.items()}

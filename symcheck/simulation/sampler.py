@@ -32,12 +32,14 @@ class Simulation(Estimator):
     def __init__(
         self, compiled: Compiled, plan: Plan, settings: Settings, stream: int = MAIN, grids: GridPlan | None = None
     ) -> None:
-        compiled = compiled.smoothed if settings.method == "qmc" else compiled
+        quasi = settings.method == "qmc"
+        if quasi:
+            compiled = compiled.smoothed
         self.compiled = compiled
         scheme, terms = compiled.problem.scheme, (grids or plan.grids).terms
         if settings.coupling == "weighted" and not scheme.weights:
             raise InputError(f"{scheme.name} declares no weights. Add `weights` to it, or use the standard coupling.")
-        weighted, quasi = bool(compiled.recipe.weights) and settings.coupling != "standard", settings.method == "qmc"
+        weighted = bool(compiled.recipe.weights) and settings.coupling != "standard"
         tapes = [term.tape(weighted, compiled.follower != compiled.step) for term in terms]
         if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
             raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")
@@ -114,6 +116,7 @@ class Simulation(Estimator):
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
+        """Turn the engine's failures, and a result that is not finite, into errors for the user."""
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 yield

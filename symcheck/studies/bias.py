@@ -66,13 +66,16 @@ class BiasGauge:
         self._runs[plan] = run
 
     def measure(self, plan: Plan, budget: float) -> Bias:
-        """Each simulation that this needs may take so many path-steps."""
+        """The plan's bias. Each simulation that this needs may take `budget` path-steps."""
         if self.reference is None:
             return self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
         return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
 
     def cross_checked(self, plan: Plan, bias: Bias, budget: float) -> Bias:
-        """Neighbouring grids can agree and all be wrong, when a problem is stiff or a period fits their steps."""
+        """The bias, or a larger one if a far finer grid shows it.
+
+        Neighbouring grids can agree and all be wrong, when a problem is stiff or a period fits their steps.
+        """
         if self.reference is not None or 2 * plan.steps > FINE_STEPS:
             return bias
         fine_plan = replace(plan, steps=FINE_STEPS)
@@ -138,7 +141,8 @@ class BiasGauge:
         while first % 2 == 0 and first >= 2 * COARSEST_STEPS and 8 * first > plan.steps:
             first //= 2
         levels = [replace(plan, steps=first * 2**level) for level in range(3)]
-        *_, last = differences = [self._difference(level, level.grids.doubling(), budget) for level in levels]
+        differences = [self._difference(level, level.grids.doubling(), budget) for level in levels]
+        last = differences[-1]
         ahead = [d for level, d in zip(levels, differences, strict=True) if level.steps >= plan.steps]
 
         rate, least_rate = _measured_rate(self._ladder(levels[-1]))
@@ -171,6 +175,7 @@ class BiasGauge:
 
 
 def _is_clear(difference: Simulation) -> bool:
+    """Whether a difference stands out from its noise and from rounding."""
     return abs(difference.value) > CERTAIN * difference.stderr + difference.rounding_error
 
 

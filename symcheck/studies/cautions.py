@@ -29,7 +29,10 @@ def warnings_about(formulation: Formulation, provable: bool = True) -> list[str]
 
 
 def cautions(problem: Problem, provable: bool = True) -> list[str]:
-    """A proof that has already failed, or run out of time, is not tried again."""
+    """Warnings of an infinite variance, and of a small divisor that makes the bias large.
+
+    The second needs a proof. `provable` is False if one has already failed or run out of time.
+    """
     return [*_infinite_variance(problem), *(_small_divisors(problem) if provable else ())]
 
 
@@ -66,6 +69,7 @@ def _growth(problem: Problem) -> list[dict[sp.Symbol, float]]:
 
 
 def _infinite_variance(problem: Problem) -> list[str]:
+    """A warning if the payoff's second moment under the SDE explodes before T."""
     times = []
     for exponent in _growth(problem):
         if all(u < 0 and x in problem.scheme.sde.positive for x, u in exponent.items()):
@@ -113,13 +117,18 @@ def _singular_error(problem: Problem, proof: Proof, p: sp.Symbol) -> float:
     A derivative counts as one over the distance that its coordinate travels, so 1 is like the payoff's own spread.
     """
     assert proof.error is not None
-    sde, relevant, scales = problem.scheme.sde, Dynamics(problem, 16).state, []
+    sde, relevant = problem.scheme.sde, Dynamics(problem, 16).state
+    scales = []
     for x, drift, row in zip(sde.state, sde.drift, sde.diffusion, strict=True):
         travel = _size(drift * T, problem) + math.sqrt(_size(T * sum(entry**2 for entry in row), problem))
-        # A coordinate that acts only through the others matters by its relative change.
-        direct = sp.Tuple(problem.payoff, *problem.integrands.values()).has(x)
-        scales.append(math.inf if x not in relevant else travel if direct else travel + _size(x, problem))
-    others, total = {symbol: value for symbol, value in problem.values.items() if symbol != p}, 0.0
+        if x not in relevant:
+            scales.append(math.inf)
+        elif sp.Tuple(problem.payoff, *problem.integrands.values()).has(x):
+            scales.append(travel)
+        else:  # a coordinate that acts only through the others matters by its relative change
+            scales.append(travel + _size(x, problem))
+    others = {symbol: value for symbol, value in problem.values.items() if symbol != p}
+    total = 0.0
     for orders, coefficient in proof.error.terms.items():
         terms = sp.Add.make_args(sp.expand(coefficient.xreplace(others)))
         singular = sp.Add(*(term for term in terms if term.as_coeff_exponent(p)[1].is_negative))
@@ -128,6 +137,7 @@ def _singular_error(problem: Problem, proof: Proof, p: sp.Symbol) -> float:
 
 
 def _small_divisors(problem: Problem) -> list[str]:
+    """A warning for each small parameter that the step divides by, if that makes its error large."""
     small = [p for p in sorted(_divisors(problem), key=str) if 0 < _size(p, problem) < SMALL]
     advice = problem.scheme.advice or "Measure it with converge."
     if len(problem.scheme.sde.state) > _QUICK:

@@ -163,9 +163,11 @@ def _closed_moments(formulation: Formulation) -> list[tuple[Problem, Reference]]
 def _moment_error(
     compiled: Compiled, reference: Reference, settings: Settings, steps: int, budget: float
 ) -> Measured | None:
-    """None where a heavy tail or an unstable grid leaves nothing to go by."""
+    """The scheme's moment less the SDE's. None where a heavy tail or an unstable grid leaves nothing to go by."""
     try:
         found = PlainValue(compiled, settings, steps).measure(0.0, budget)
     except BrokenPath:
         return None
-    return found and Measured(found.value - reference.value, math.hypot(found.stderr, reference.error))
+    if found is None:
+        return None
+    return Measured(found.value - reference.value, math.hypot(found.stderr, reference.error))

@@ -17,8 +17,8 @@ from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.results import Row
 
-ROUNDING = 1e-14
-TRIAL = 2**18
+ROUNDING = 1e-14  # relative, in a simulated value
+TRIAL = 2**18  # the paths on which a noise-free value's roots are seen to stay real
 
 
 class NoFormula(InputError):
@@ -26,7 +26,10 @@ class NoFormula(InputError):
 
 
 class SampledRow:
-    """With no reference, a second and independent run at twice the steps stands in for it."""
+    """One row of a study, by simulation.
+
+    With no reference, a second and independent run at twice the steps stands in for it.
+    """
 
     def __init__(self, compiled: Compiled, plan: Plan, settings: Settings, reference: Reference | None) -> None:
         self.plan, self.reference = plan, reference
@@ -62,7 +65,14 @@ class SampledRow:
         run, known = self.runs[0], self.reference
         other, spread = (known.value, known.error) if known else (self.runs[1].value, self.runs[1].stderr)
         noise = math.hypot(run.stderr, spread, ROUNDING * abs(other) * max(term.weight for term in run.terms))
-        return Row(self.plan.steps, run.value, run.stderr, run.value - other, noise, run.samples)
+        return Row(
+            steps=self.plan.steps,
+            value=run.value,
+            stderr=run.stderr,
+            error=run.value - other,
+            noise=noise,
+            samples=run.samples,
+        )
 
     def sharpen(self, ratio: float, budget: float) -> None:
         """Sample until the error is this many times its noise, or the budget of path-steps is spent."""
@@ -78,7 +88,7 @@ class SampledRow:
 
 
 class ExactValues:
-    """Noise-free values on a user's request: a missing structure is an input error."""
+    """Noise-free values that the user has asked for, so that the lack of a formula is an input error."""
 
     def __init__(self, formulation: Formulation, settings: Settings) -> None:
         self.formulation, self.settings = formulation, settings
@@ -107,22 +117,25 @@ class ExactValues:
 
 
 class ExactRow:
+    """One row of a study, from formulas, with the interface of `SampledRow`."""
+
     doubt = ""
     spread = 0.0
     sampling_helps = False
 
     def __init__(self, exact: ExactValues, plan: Plan, reference: Reference | None) -> None:
         value = exact.value(plan)
-        other = (
-            Value(reference.exact, reference.error) if reference else exact.value(replace(plan, steps=2 * plan.steps))
-        )
+        if reference:
+            other = Value(reference.exact, reference.error)
+        else:
+            other = exact.value(replace(plan, steps=2 * plan.steps))
         self.row = Row(
-            plan.steps,
-            float(value.value),
-            0.0,
-            float(value.value - other.value),
-            value.error + other.error,
-            0,
+            steps=plan.steps,
+            value=float(value.value),
+            stderr=0.0,
+            error=float(value.value - other.value),
+            noise=value.error + other.error,
+            samples=0,
             digits=decimal(value, exact.settings.digits),
         )
 

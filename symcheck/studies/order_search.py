@@ -62,6 +62,7 @@ class OrderSearch:
         self.limit = LimitCheck(compiled, settings, reference)
 
     def study(self, plan: Plan) -> Study:
+        """Fit the errors of this plan over step counts, and hold the fit to the proof and to any formula."""
         fit, measured = self._search(plan)
         rows = [measured[n].row for n in sorted(measured)]
         fit = self._beside_proof(fit, plan, rows)
@@ -114,9 +115,14 @@ class OrderSearch:
     def _fit(self, window: Sequence[Measurement], expected: int, earlier: Fit | None) -> Fit:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
-        expects_no_error = self.proof.at_least and self.proof.verdict == "proved"
-        expects_no_error = expects_no_error and earlier is None and not self.compiled.problem.integrands
-        efforts = [*POLISH] if has_verdict else [*EFFORTS] if earlier else [*EFFORTS, DECIDER]
+        proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved"
+        expects_no_error = proof_finds_no_error and earlier is None and not self.compiled.problem.integrands
+        if has_verdict:
+            efforts = [*POLISH]
+        elif earlier:
+            efforts = [*EFFORTS]
+        else:
+            efforts = [*EFFORTS, DECIDER]
         fit = Fit("inconclusive", "")
         for effort in efforts:
             if effort is DECIDER and (fit.verdict != "inconclusive" or fit.slope is None):

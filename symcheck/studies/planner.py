@@ -61,7 +61,7 @@ def best_reference(problem: Problem, settings: Settings) -> Reference | None:
 
 
 def gauge_for(compiled: Compiled, settings: Settings, tolerance: float, reference: Reference | None) -> BiasGauge:
-    """A reference serves only if its own error leaves most of the tolerance."""
+    """A gauge of biases, which uses the reference only if its own error leaves most of the tolerance."""
     is_sharp = reference is not None and reference.error <= tolerance / 4
     return BiasGauge(compiled, settings, tolerance, reference if is_sharp else None)
 
@@ -76,7 +76,9 @@ def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Setti
     gauge.keep(plan, run)
     if gauge.reference is not None:
         return gauge.measure(plan, budget=0.0)
-    if plan.boost == 1 and plan.steps * (8 if plan.steps % 8 else 1) > _max_steps(plan, settings):
+    # Three doublings end at the plan's steps if those can be halved three times, and else start from them.
+    finest_steps = plan.steps if plan.steps % 8 == 0 else 8 * plan.steps
+    if plan.boost == 1 and finest_steps > _max_steps(plan, settings):
         return None
     budget = run.cost + CHEAP
     try:
@@ -86,13 +88,17 @@ def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Setti
 
 
 class Planner:
-    """`first` is the coarsest plan to try. With `may_boost`, higher boosts of it are tried too."""
+    """Chooses the steps and the boost for a tolerance.
+
+    `first` is the coarsest plan to try. With `may_boost`, higher boosts of it are tried too.
+    """
 
     def __init__(self, compiled: Compiled, settings: Settings, first: Plan, may_boost: bool) -> None:
         self.compiled, self.settings, self.first, self.may_boost = compiled, settings, first, may_boost
         self.sampling: Choice | None = None  # the run that an interruption can report
 
     def meet(self, tolerance: float) -> Choice:
+        """The cheapest plan that meets the tolerance, or the best one with the reason why it does not."""
         try:
             reference = best_reference(self.compiled.formulation.posed, self.settings)
         except InfiniteValue as reason:
@@ -124,6 +130,7 @@ class Planner:
         return check_moments(self.compiled.formulation, self.settings).flaw
 
     def _search(self, gauge: BiasGauge, budget: float) -> Choice:
+        """Try the cheapest candidate until one meets the gauge's tolerance, or none is within the budget."""
         candidates = [_Candidate(self.first, cost=0.0)]
         waiting = list(candidates)
         while waiting and (candidate := min(waiting, key=lambda c: c.cost)).cost <= budget:
@@ -191,6 +198,7 @@ class Planner:
         return bias, bias.bound + run.half_width <= tolerance
 
     def _move(self, candidate: _Candidate, steps: int) -> None:
+        """Give a candidate more steps, and a lower bound of its new cost."""
         growth = steps / candidate.plan.steps
         candidate.plan = replace(candidate.plan, steps=steps)
         # The corrections of a boost shrink as the steps grow, so its cost may fall.
@@ -261,7 +269,10 @@ def _observed_rate(tried: list[tuple[Plan, Bias]]) -> float:
 
 
 def _max_steps(plan: Plan, settings: Settings) -> int:
-    """A boost has a placement for every choice of steps, and the grids of an extrapolation are laid out together."""
+    """The most steps that the search may give this plan.
+
+    A boost has a placement for every choice of steps, and the grids of an extrapolation are laid out together.
+    """
     if plan.boost > 1:
         return 2 ** max(12 - 2 * plan.boost, 3)
     most = MAX_SOBOL_STEPS if settings.method == "qmc" else MAX_MC_STEPS

@@ -5,31 +5,57 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 from numeric.estimators.orders import Fit, fit_order
 from symcheck.display import Displayed, plot_convergence
 from symcheck.proof.prover import Proof
 from symcheck.references.result import Reference
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True)
 class Row:
-    """`error` is the value less the reference; with no reference, less the value at twice the steps."""
+    """The scheme's value and error at one step count.
+
+    Attributes:
+        steps: The number of steps.
+        value: The scheme's expectation.
+        stderr: The standard error of `value`.
+        error: The value less the reference; with no reference, less the value at twice the steps.
+        noise: The standard error of `error`.
+        samples: The number of samples behind `value`.
+        exact_error: The same error without sampling, where the scheme has a formula.
+        digits: The value as a decimal string, if a number of digits was asked for.
+    """
 
     steps: int
     value: float
     stderr: float
     error: float
-    noise: float  # the standard error of `error`
+    noise: float
     samples: int
-    exact_error: float | None = None  # the same error without sampling, where the scheme has a formula
+    exact_error: float | None = None
     digits: str | None = None
 
 
 @dataclass(frozen=True)
 class Study(Displayed):
-    """`verdict` is "confirmed", "contradicted" or "inconclusive". `interval` holds the slope with 99% confidence."""
+    """The order that one boost or extrapolation shows over several step counts.
+
+    Attributes:
+        boost: The factor by which random grids multiply the order.
+        extrapolate: The number of grids in the Richardson extrapolation.
+        expected: The order that is tested.
+        verdict: "confirmed", "contradicted" or "inconclusive".
+        reason: Why, or a caveat. It may be empty.
+        slope: The fitted order, if the errors show one.
+        interval: A 99% confidence interval for the slope.
+        rows: Every step count that was measured.
+        fitted: The step counts whose errors went into the slope.
+    """
 
     boost: int
     extrapolate: int
@@ -39,7 +65,7 @@ class Study(Displayed):
     slope: float | None
     interval: tuple[float, float] | None
     rows: tuple[Row, ...]
-    fitted: tuple[int, ...]  # the step counts whose errors went into the slope
+    fitted: tuple[int, ...]
 
     @property
     def title(self) -> str:
@@ -47,13 +73,23 @@ class Study(Displayed):
 
 
 def worst(verdicts: Sequence[str]) -> str:
+    """The least favourable of some verdicts of proofs and studies."""
     ranking = ("refuted", "contradicted", "undecided", "inconclusive", "confirmed", "proved")
     return min(verdicts, key=ranking.index)
 
 
 @dataclass(frozen=True)
 class Convergence(Displayed, Sequence[Study]):
-    """A study for each boost."""
+    """What `converge` returns: a sequence with one `Study` for each boost.
+
+    Attributes:
+        name: The scheme's name.
+        description: The payoff and the values, in words.
+        method: How the values were computed.
+        reference: The SDE's value that the errors are measured from, if there is one.
+        studies: The studies, in the order of their boosts.
+        warnings: What the error bars do not show.
+    """
 
     name: str
     description: str
@@ -62,7 +98,13 @@ class Convergence(Displayed, Sequence[Study]):
     studies: tuple[Study, ...]
     warnings: tuple[str, ...] = ()
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Study: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Study]: ...
+
+    def __getitem__(self, index: int | slice) -> Study | Sequence[Study]:
         return self.studies[index]
 
     def __len__(self) -> int:
@@ -75,14 +117,27 @@ class Convergence(Displayed, Sequence[Study]):
     def verdict(self) -> str:
         return worst([study.verdict for study in self.studies])
 
-    def plot(self, file: str | os.PathLike[str] | None = None) -> Any:
-        """The log-log plot, with error bars and the expected slopes, as a Matplotlib figure."""
+    def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
+        """Draw the errors against the steps on log-log axes, with error bars and the expected slopes.
+
+        Args:
+            file: Where to save the figure. Its ending, such as .png or .pdf, gives the format.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return plot_convergence(self, file)
 
 
 @dataclass(frozen=True)
 class Verification(Displayed):
-    """A proof and its test. Without `convergence`, `skipped` says why there was no simulation."""
+    """What `verify` returns: a proof and its test.
+
+    Attributes:
+        proof: The proof of the order.
+        convergence: The studies of that order, or None if nothing was simulated.
+        skipped: Why nothing was simulated.
+    """
 
     proof: Proof
     convergence: Convergence | None

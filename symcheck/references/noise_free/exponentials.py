@@ -20,6 +20,9 @@ MAX_ENTRIES = 4_000_000
 Convert = Callable[[Fraction], Any]
 
 
+_FUNCTIONS = {"log": np.log, "expm1": np.expm1}
+
+
 @dataclass(frozen=True)
 class Exponentials:
     """The sum over rows of amplitude * exp(shift + u . state). Each column is a separate function."""
@@ -42,6 +45,12 @@ class Exponentials:
     def at(self, point: Sequence[Fraction]) -> np.ndarray:
         exponent = sum((u * self.convert(x) for u, x in zip(self.u, point, strict=True)), self.shift)
         return (self.amplitude * np.exp(exponent)).sum(axis=0)
+
+
+def _leaves_right_half_plane(values: np.ndarray) -> bool:
+    if values.dtype == object:  # balls, whose real parts NumPy cannot take
+        return any(value.real <= 0 for value in values.flat)
+    return bool((values.real <= 0).any())
 
 
 class AffineMap:
@@ -68,6 +77,7 @@ class AffineMap:
         self._known: dict[int, list[tuple[Any, list[int]]]] = {}
 
     def _helper(self, kind: str, argument: Element) -> Element:
+        """A new symbol for a function of u that is no polynomial: a logarithm, an inverse, a root or expm1."""
         if argument.generators() - {*self.inputs, *self.helpers}:
             raise NoValue("the step multiplies a draw, or the square of a normal, by more than a constant.")
         self.helpers[index := self._step.symbol("helper")] = kind, argument
@@ -124,10 +134,10 @@ class AffineMap:
 
         for index, (kind, argument) in self.helpers.items():
             d = value(argument)
-            if kind in ("log", "expm1"):
-                values[index] = getattr(np, kind)(d)
+            if kind in _FUNCTIONS:
+                values[index] = _FUNCTIONS[kind](d)
                 continue
-            if any(x.real <= 0 for x in d.flat) if d.dtype == object else (d.real <= 0).any():
+            if _leaves_right_half_plane(d):
                 raise NoValue("an exponential moment of the scheme is infinite.")
             values[index] = 1 / d
             if kind == "root":
@@ -140,7 +150,10 @@ class AffineMap:
 
 
 class AffineStep:
-    """Outcomes that move u differently each leave their own exponential, so `branches` multiplies the rows."""
+    """One step as a map on sums of exponentials, averaged over the outcomes of its discrete noises.
+
+    Outcomes that move u differently each leave their own exponential, so a step multiplies the rows by `branches`.
+    """
 
     def __init__(self, outcomes: Sequence[tuple[Fraction, PolynomialStep]]) -> None:
         self._groups: dict[str, list[tuple[Fraction, AffineMap]]] = {}

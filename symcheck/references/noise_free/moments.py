@@ -24,6 +24,7 @@ def _shifted_moment(law: Law, k: int, shift: Fraction) -> Fraction:
 
 
 def _moments(step: PolynomialStep, index: int, mean: Fraction) -> Callable[[int], Element | Fraction]:
+    """The function from k to the kth moment of a draw, or of a noise that is shifted by `mean`."""
     generator = step.field.generators[index]
     if index in step.draws:
         return moments_from(lambda n: DRAWS[generator.kind].cumulant(n, generator.args), step.field.one)
@@ -31,7 +32,11 @@ def _moments(step: PolynomialStep, index: int, mean: Fraction) -> Callable[[int]
 
 
 def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
-    """A factor exp(s N) of a normal comes out as exp(s**2/2), and shifts that normal's mean by s."""
+    """The expectation of a polynomial over the step's noises and draws.
+
+    A factor exp(s N) of a normal comes out as exp(s**2/2), and shifts that normal's mean by s. So the polynomial is
+    first split into parts, each with one such exponent, its tilt.
+    """
     field = step.field
     parts = [(value, field.zero)]
     for index in (i for i in value.generators() if field.generators[i].kind == "exp"):
@@ -42,6 +47,7 @@ def _expect(value: Element, step: PolynomialStep, digits: int) -> Element:
         parts = [(c, tilt + argument * k) for part, tilt in parts for k, c in enumerate(part.powers(index)) if c]
     total = field.zero
     for part, tilt in parts:
+        # The tilt is linear: each normal has a slope in it, and None stands for its constant term.
         slopes = {tuple(powers).index(1) if any(powers) else None: rational(c) for powers, c in tilt.numerator.terms()}
         pending = {*step.noises, *step.draws}
         while pending:
@@ -80,6 +86,7 @@ def image(outcomes: Sequence[tuple[Fraction, PolynomialStep]], orders: Orders, d
 
 
 def _spelled(step: PolynomialStep, index: int) -> str:
+    """A root or an exponential as text, by which those of different outcomes are compared."""
     (argument,) = step.field.generators[index].args
     return str(
         [

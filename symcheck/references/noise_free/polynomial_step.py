@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import product
 
 import sympy as sp
 
+from numeric.program import Instruction
 from numeric.reference.legs import NoValue
 from symcheck.algebra import balls
 from symcheck.algebra.field import Element, Field, Generator
@@ -22,6 +24,12 @@ from symcheck.schemes.step import sources
 
 MAX_OUTCOMES = 256
 
+_ARITHMETIC: dict[str, Callable[..., Element]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "fma": lambda a, b, c: a * b + c,
+}
 _BRANCHES = ("where", "max", "min", "abs", "less", "equal", "and", "not")
 
 
@@ -48,7 +56,8 @@ class PolynomialStep:
         self.places = lowering.places
         point = problem.values | {h: problem.values[T] * sp.Rational(size)}
         self.constants = [exact_or_rounded(c, point, digits) for c in lowering.constants]
-        extra = sum(i.operation not in ("add", "sub", "mul", "fma", "constant") for i in self.program.instructions)
+        # The field needs room for the state, the noise, each root and draw, and the helpers of `AffineMap`.
+        extra = sum(i.operation not in (*_ARITHMETIC, "constant") for i in self.program.instructions)
         self.field = Field(2 * (len(self.state) + len(self.laws)) + 3 * extra + 1)
         self.coordinates = [self.symbol("state") for _ in self.state]
         self.noises = {self.symbol("noise"): law for law in self.laws.values()}
@@ -57,10 +66,11 @@ class PolynomialStep:
         self.new = [self._value(number) for number in self.program.state]
 
     def symbol(self, kind: str, *args: Element) -> int:
+        """Add a generator to the field, and return its index."""
         return self.field.add(Generator(sp.Dummy(), kind, args))
 
     def depends(self, element: Element) -> set[int]:
-        """Its generators, and those inside them."""
+        """The generators of an element, and those inside their arguments."""
         direct = element.generators()
         return direct.union(*(self.depends(arg) for i in direct for arg in self.field.generators[i].args))
 
@@ -70,6 +80,7 @@ class PolynomialStep:
         return max(candidates.difference(*inner), default=None)
 
     def _value(self, number: int) -> Element:
+        """The polynomial that this instruction of the program computes."""
         if number not in self._values:
             self._values[number] = self._compute(number)
         return self._values[number]
@@ -77,60 +88,61 @@ class PolynomialStep:
     def _compute(self, number: int) -> Element:
         operation, args = self.program.instructions[number].operation, self.program.instructions[number].args
         field, place = self.field, self.places[number]
-        if operation in ("state", "noise"):
-            return field.at((self.coordinates if operation == "state" else list(self.noises))[args[0]])
+        if operation == "state":
+            return field.at(self.coordinates[args[0]])
+        if operation == "noise":
+            return field.at(list(self.noises)[args[0]])
         if operation == "constant":
             if self.constants[args[0]] is None:
                 raise NoValue(f"a constant in {place} has no finite value.")
             return field.number(self.constants[args[0]])
         if operation == "where" and self.program.instructions[args[0]].operation == "constant":
-            return self._value(args[1 if self._value(args[0]) else 2])
+            condition, if_true, if_false = args
+            return self._value(if_true if self._value(condition) else if_false)
         if operation in DRAWS:
             self.draws.add(index := self.symbol(operation, *map(self._value, args)))
             return field.at(index)
-        if operation not in ("add", "sub", "mul", "fma", "sqrt", "exp"):
-            action = (
-                "branches on"
-                if operation in _BRANCHES
-                else "divides by"
-                if operation == "div"
-                else f"takes the {operation} of"
-            )
-            raise NoValue(f"{place} {action} the state or the noise.")
-        a, *rest = map(self._value, args)
         if operation in ("sqrt", "exp"):
-            index = self.symbol(operation, a)
+            argument = self._value(args[0])
+            index = self.symbol(operation, argument)
             if operation == "sqrt":
-                field.relate(index, 2, a.numerator)
+                field.relate(index, 2, argument.numerator)
             return field.at(index)
-        if operation == "fma":
-            return a * rest[0] + rest[1]
-        return a * rest[0] if operation == "mul" else a + rest[0] if operation == "add" else a - rest[0]
+        if operation in _ARITHMETIC:
+            return _ARITHMETIC[operation](*map(self._value, args))
+        if operation in _BRANCHES:
+            raise NoValue(f"{place} branches on the state or the noise.")
+        if operation == "div":
+            raise NoValue(f"{place} divides by the state or the noise.")
+        raise NoValue(f"{place} takes the {operation} of the state or the noise.")
 
     def signs(self, positive: Sequence[bool]) -> tuple[list[bool], bool]:
-        """From which coordinates are not negative: which stay so, and whether every root is then real."""
-        known: dict[int, bool] = {}
+        """Given which coordinates are not negative: which of them stay so, and whether every root is then real."""
+        known: dict[int, bool] = {}  # whether each instruction's value is surely not negative
         real = True
         for number in sorted(self._values):
-            operation, args = self.program.instructions[number].operation, self.program.instructions[number].args
-            if operation in ("state", "noise"):
-                known[number] = (
-                    positive[args[0]] if operation == "state" else [*self.laws.values()][args[0]].is_positive
-                )
-            elif operation == "constant":
-                known[number] = (self.constants[args[0]] or 0) >= 0
-            elif operation in DRAWS:
-                known[number] = True
-                real &= all(known[a] for a in args)
-            elif operation == "where":
-                known[number] = known[args[1 if self._values[args[0]] else 2]]
-            else:
-                square = operation in ("mul", "fma") and args[0] == args[1]
-                known[number] = operation in ("sqrt", "exp") or (
-                    operation != "sub" and all(known[a] for a in args[2 * square :])
-                )
-                real &= operation != "sqrt" or known[args[0]]
+            instruction = self.program.instructions[number]
+            known[number] = self._is_non_negative(instruction, positive, known)
+            if instruction.operation == "sqrt" or instruction.operation in DRAWS:
+                real &= all(known[a] for a in instruction.args)
         return [known[number] for number in self.program.state], real
+
+    def _is_non_negative(self, instruction: Instruction, positive: Sequence[bool], known: dict[int, bool]) -> bool:
+        operation, args = instruction.operation, instruction.args
+        if operation == "state":
+            return positive[args[0]]
+        if operation == "noise":
+            return list(self.laws.values())[args[0]].is_positive
+        if operation == "constant":
+            return (self.constants[args[0]] or 0) >= 0
+        if operation in ("sqrt", "exp") or operation in DRAWS:
+            return True
+        if operation == "where":
+            condition, if_true, if_false = args
+            return known[if_true if self._values[condition] else if_false]
+        if operation in ("mul", "fma") and args[0] == args[1]:  # a square, and what is added to it
+            return all(known[a] for a in args[2:])
+        return operation != "sub" and all(known[a] for a in args)
 
 
 def exact_or_rounded(expr: sp.Expr, point: balls.Point, digits: int) -> Fraction | None:

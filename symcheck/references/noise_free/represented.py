@@ -36,12 +36,13 @@ class _Quotient(NoiseFree):
 
     def __init__(self, problem: Problem, digits: int, scale: float) -> None:
         super().__init__(problem, digits)
-        self._panels = [
-            (c, low, high)
-            for c, (u,) in self._exponentials or ()
-            if (size := abs(problem.number(u)) * scale)
-            for low, high in pairwise([sp.S.Zero, *(u / 2**i for i in range(math.ceil(math.log2(1 + size)), -1, -1))])
-        ]
+        self._panels: list[tuple[sp.Expr, sp.Expr, sp.Expr]] = []  # a coefficient, and the two ends of a panel
+        for c, (u,) in self._exponentials or ():
+            size = abs(problem.number(u)) * scale
+            if size:
+                halvings = math.ceil(math.log2(1 + size))
+                ends = [sp.S.Zero, *(u / 2**i for i in range(halvings, -1, -1))]
+                self._panels += [(c, low, high) for low, high in pairwise(ends)]
 
     def value(self, plan: GridPlan) -> Value:
         degree, last = math.ceil(0.7 * self.digits), None
@@ -49,10 +50,10 @@ class _Quotient(NoiseFree):
             self._afford(plan, 4 * degree * len(self._panels))  # two rules for each of two processes
             with working_precision(bits_for(self.digits) + 64 * (attempt + 1)):
                 found = to_value(self._integral(plan, degree))
-            if last and (error := abs(found.value - last.value) + Fraction(found.error)) * 10**self.digits <= abs(
-                found.value
-            ):
-                return Value(found.value, float(error))
+            if last:
+                error = abs(found.value - last.value) + Fraction(found.error)
+                if error * 10**self.digits <= abs(found.value):
+                    return Value(found.value, float(error))
             degree, last = degree + degree // 3 + 1, found
         raise NoValue("the integral over the payoff's exponents does not settle.")
 
@@ -74,8 +75,9 @@ class Represented:
     """The values of plans under the high-volatility representation, with the interface of `NoiseFree`."""
 
     def __init__(self, form: HighVolatility, digits: int | None, effort: float) -> None:
-        self.digits, self.effort, original = digits or DIGITS, effort, form.posed
-        (x,), f, working = original.state, original.payoff.xreplace(original.parameters), self.digits + _GUARD
+        self.digits, self.effort = digits or DIGITS, effort
+        original, working = form.posed, self.digits + _GUARD
+        (x,), f = original.state, original.payoff.xreplace(original.parameters)
         polynomial = matrices.monomials(f, [x])
         if not f.has(x) or not (polynomial or structure.exponentials(f, [x])):
             raise NoValue("under the representation, the payoff must be a polynomial or a sum of exponentials.")

@@ -34,6 +34,10 @@ _SHAPES = (
 )
 
 
+def _complex_ball(value: Fraction) -> acb:
+    return acb(ball(value))
+
+
 class _Column:
     """A polynomial's coefficients, with the arithmetic that a plan needs."""
 
@@ -48,7 +52,12 @@ class _Column:
 
 
 class NoiseFree:
-    """Raises NoValue, with the reason, where the scheme or the payoff has no such structure."""
+    """The expectation of a payoff under a scheme, on any plan of grids, without sampling.
+
+    A polynomial payoff is carried through the steps by matrices. A sum of exponentials is carried by the step's
+    transform, and an option by Fourier inversion of that. NoValue is raised, with the reason, where the scheme or the
+    payoff has no such structure, or where the work would exceed `effort`.
+    """
 
     def __init__(self, problem: Problem, digits: int | None = None, effort: float = EFFORT) -> None:
         self.problem, self.effort = problem, effort
@@ -83,7 +92,7 @@ class NoiseFree:
         return [self.problem.number(x, self._spare) for x in self.state]
 
     def _afford(self, plan: GridPlan, nodes: int) -> tuple[int, float]:
-        """The plan's grids, and the work of so many functions on them."""
+        """The number of the plan's grids, and the work for so many exponents. Raises NoValue if that is too much."""
         grids = sum(term.placements * term.grids for term in plan.terms)
         work = nodes * sum(term.cost * (1 if self._polynomial else term.placements) for term in plan.terms)
         if not self._polynomial:
@@ -139,7 +148,7 @@ class NoiseFree:
 
         def transform(nodes: np.ndarray) -> np.ndarray:
             chunks = np.array_split(nodes, min(len(nodes), 1 + 8 * grids * len(nodes) // MAX_ENTRIES))
-            convert = (lambda c: acb(ball(c))) if nodes.dtype == object else float
+            convert = _complex_ball if nodes.dtype == object else float
             vectors = ([z if x == self._price else z * 0 for x in self.state] for z in chunks)
             return np.concatenate([self._transform(plan, u, convert) for u in vectors])
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symcheck.display import Displayed, plot_solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class Solution(Displayed):
     curve: np.ndarray = field(repr=False, compare=False)
     warnings: tuple[str, ...] = ()
 
-    def plot(self, file: str | os.PathLike[str] | None = None) -> Any:
-        """The solution against x, as a Matplotlib figure."""
+    def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
+        """Draw the solution against the log-price.
+
+        Args:
+            file: Where to save the figure. Its ending, such as .png or .pdf, gives the format.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return plot_solution(self, file)
