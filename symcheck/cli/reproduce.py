@@ -13,7 +13,7 @@ from symcheck.cli.output import print_report, progress_bar
 
 def reproduce(
     name: Annotated[
-        str, Argument(metavar="[NAME]", help="An experiment, or part of a name; * and ? are wildcards.")
+        str, Argument(metavar="[NAME]", help="An experiment, part of a name (* and ? are wildcards), or 'Figure 2.1'.")
     ] = "",
     full: Annotated[bool, Option("--full", help="Sample to the published precision. This takes hours.")] = False,
     output: Annotated[Path | None, Option(metavar="DIR", help="Also write plots, CSV and an HTML page here.")] = None,

@@ -1,15 +1,18 @@
 """Reproduced experiments for a terminal, as JSON, and as a folder of plots, CSV and one page."""
 
+from __future__ import annotations
+
 import base64
 import csv
 import io
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from statistics import geometric_mean
+from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
 
@@ -18,91 +21,151 @@ from symcheck.report import page
 from symcheck.report.figures import new_figure, save
 from symcheck.report.terminal import Report, hanging, heading, table
 from symcheck.saving import write_atomically
-from symcheck.thesis.experiments.comparison import Comparison, Experiment
+from symcheck.thesis.experiments.comparison import Comparison, Curve, Experiment
 
-ANCHOR = 2
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 KEYS = ("label", "published", "ours", "uncertainty", "verdict")
 HEADERS = ("", "published", "ours", "+/-", "allowance", "verdict")
+VERDICTS = ("agrees", "differs", "cannot tell")
+KINDS = {"slope": "Slopes", "variance": "Variance cells", "other": "Errors and ratios"}
 RULE = (
-    "+/- is our 95% half-width. The allowance is twice the joint half-width of both sides, plus the published"
-    " rounding, plus how far unstated choices move the figure. A larger gap differs. A smaller one agrees, unless the"
-    " allowance less the rounding is over 10% of the figure: then we cannot tell. Slopes are over n = 2, 3, 4, 5,"
-    " as no figure gives its n. A dash is a number lost in the noise."
+    "+/- is our 95% half-width. The allowance is what the published rounding, twice the joint half-width of both"
+    " sides, and unstated choices can explain. A larger gap differs. A smaller one agrees, unless the comparison is too"
+    " noisy to show a gap of 10%: then we cannot tell. No figure gives its n, so a slope agrees if some plausible set"
+    " of step counts gives it. That does not show which set was used. A dash is a number lost in the noise."
 )
+NEGLIGIBLE = 1e-5  # a relative half-width below this is shown as 0
+
+
+def _number(value: float | None, digits: int) -> str:
+    if value is None:
+        return "-"
+    if abs(value) >= 10 ** (digits - 1):
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}"
 
 
 def _cells(row: Comparison) -> tuple[str, ...]:
-    def shown(value: float | None, digits: int) -> str:
-        return "-" if value is None else f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
-
-    negligible = row.ours is not None and row.uncertainty is not None and row.uncertainty <= 1e-5 * abs(row.ours)
-    width = "0" if negligible else shown(row.uncertainty, 2)
-    return row.label, row.printed, shown(row.ours, 4), width, shown(row.allowance, 2), row.verdict
+    exact = row.ours is not None and row.uncertainty is not None and row.uncertainty <= NEGLIGIBLE * abs(row.ours)
+    half_width = "0" if exact else _number(row.uncertainty, 2)
+    return row.label, row.printed, _number(row.ours, 4), half_width, _number(row.allowance, 2), row.verdict
 
 
-def tally(experiments: Iterable[Experiment]) -> str:
-    counts = Counter(row.verdict for experiment in experiments for row in experiment.rows)
-    return ", ".join(f"{verdict}: {counts[verdict]}" for verdict in ("agrees", "differs", "cannot tell"))
+def _title(experiment: Experiment) -> str:
+    return f"{experiment.name}: {experiment.source} ({', '.join(experiment.numbers)})"
+
+
+def _slopes(experiment: Experiment) -> list[Comparison]:
+    return [row for row in experiment.rows if row.kind == "slope"]
+
+
+def _counts(experiments: Sequence[Experiment]) -> dict[str, dict[str, int]]:
+    """How many rows got each verdict, for each kind of row that occurs."""
+    counts = Counter((row.kind, row.verdict) for experiment in experiments for row in experiment.rows)
+    by_kind = {kind: {verdict: counts[kind, verdict] for verdict in VERDICTS} for kind in KINDS}
+    return {kind: by_verdict for kind, by_verdict in by_kind.items() if any(by_verdict.values())}
+
+
+def tally(experiments: Sequence[Experiment]) -> str:
+    """The first line of a report. Kinds are counted apart, or the many variance cells would hide the slopes."""
+    sentences = []
+    for kind, by_verdict in _counts(experiments).items():
+        counts = ", ".join(f"{verdict}: {count}" for verdict, count in by_verdict.items() if count)
+        sentences.append(f"{KINDS[kind]} - {counts}.")
+    return " ".join(sentences)
 
 
 def lines(experiments: Sequence[Experiment]) -> Report:
-    yield Text(f"Rows by verdict - {tally(experiments)}.", "bold")
+    """A table for each experiment, and under it the step counts that give its slopes."""
+    yield Text(tally(experiments), "bold")
     for experiment in experiments:
-        yield heading(f"{experiment.name}: {experiment.source}")
+        yield heading(_title(experiment))
         yield hanging([("Of:", experiment.description), *(("Note:", note) for note in experiment.notes)])
         yield table(HEADERS, map(_cells, experiment.rows))
+        if slopes := _slopes(experiment):
+            yield hanging((f"{row.label} {row.printed}:", row.reason) for row in slopes)
     yield Text(f"\n{RULE}", "dim")
 
 
-def record(experiments: Sequence[Experiment]) -> dict[str, Any]:
+def _experiment_record(experiment: Experiment) -> dict[str, Any]:
     return {
-        "experiments": [
-            {"name": experiment.name, "rows": [{key: getattr(row, key) for key in KEYS} for row in experiment.rows]}
-            for experiment in experiments
-        ]
+        "name": experiment.name,
+        "numbers": list(experiment.numbers),
+        "rows": [{key: getattr(row, key) for key in KEYS} for row in experiment.rows],
+        "slopes": [
+            {"label": row.label, "verdict": row.verdict, "steps": list(row.steps), "reason": row.reason}
+            for row in _slopes(experiment)
+        ],
+        "notes": list(experiment.notes),
     }
 
 
-def plot(experiment: Experiment) -> Any:
+def record(experiments: Sequence[Experiment]) -> dict[str, Any]:
+    """What --json prints."""
+    return {"experiments": list(map(_experiment_record, experiments)), "summary": _counts(experiments)}
+
+
+def _draw_published_slope(axes: Axes, curve: Curve, row: Comparison, colour: str) -> None:
+    """Only the slope is published, so the line goes through the centre of our points at the step counts fitted."""
+    centre_x = geometric_mean(row.steps)
+    centre_y = geometric_mean(y for x, y in zip(curve.x, curve.y, strict=True) if x in row.steps and y > 0)
+    heights = [centre_y * (centre_x / n) ** row.published for n in row.steps]
+    axes.plot(row.steps, heights, "--", lw=1, color=colour)
+
+
+def plot(experiment: Experiment) -> Figure:
+    """Our curves with their error bars, and the published points or slopes."""
     figure = new_figure(6.8, 4.6)
     axes = figure.subplots()
     sizes = [y for curve in experiment.curves for y in curve.y if y]
     axes.set(xscale="log", yscale="log" if max(sizes) > 3 * min(sizes) else "linear")
     axes.set(xlabel=experiment.axes[0], ylabel=experiment.axes[1])
+    slopes = _slopes(experiment)  # one for each curve, or none
     for number, curve in enumerate(experiment.curves):
         colour = f"C{number}"
         axes.errorbar(curve.x, curve.y, curve.half_widths, fmt="o-", ms=4, lw=1, capsize=3, c=colour, label=curve.label)
         if curve.published:
             axes.plot(curve.x, curve.published, "s", ms=9, mfc="none", color=colour)
-        if curve.published_slope is not None:  # only the slope is published, so the line is drawn through one of ours
-            heights = [curve.y[curve.x.index(ANCHOR)] * math.pow(ANCHOR / x, curve.published_slope) for x in curve.x]
-            axes.plot(curve.x, heights, "--", lw=1, color=colour)
+        if slopes:
+            _draw_published_slope(axes, curve, slopes[number], colour)
     if experiment.curves[0].published:
         axes.plot([], [], "s", ms=9, mfc="none", color="grey", label="published")
-    if experiment.curves[0].published_slope is not None:
-        axes.plot([], [], "--", lw=1, color="grey", label=f"published slope, through our n = {ANCHOR}")
+    if slopes:
+        axes.plot([], [], "--", lw=1, color="grey", label="published slope, over the n that we name")
     if all(isinstance(x, int) for x in experiment.curves[0].x):
-        axes.set_xticks(experiment.curves[0].x, map(str, experiment.curves[0].x))
+        ticks = [n for n in experiment.curves[0].x if n <= 6 or math.log2(n).is_integer()]
+        axes.set_xticks(ticks, map(str, ticks))
         axes.set_xticks([], minor=True)
     axes.grid(alpha=0.25)
-    axes.set_title(f"{experiment.name}: {experiment.source}", fontsize=9)
+    axes.set_title(f"{experiment.name}: {', '.join(experiment.numbers)}", fontsize=9)
     figure.legend(loc="outside lower center", ncols=2, fontsize=9, frameon=False)
     return figure
 
 
+def _article(experiment: Experiment, picture: bytes) -> Iterator[str]:
+    yield f'<h2 id="{experiment.name}">{experiment.name}</h2><article>'
+    yield f"<p>{escape(', '.join(experiment.numbers))}. {escape(experiment.source)}:"
+    yield f" <code>{escape(experiment.description)}</code></p>"
+    yield from (f'<p class="dim">Note: {escape(note)}</p>' for note in experiment.notes)
+    yield f"<table><tr>{''.join(f'<th>{header}</th>' for header in HEADERS)}</tr>"
+    for *cells, verdict in map(_cells, experiment.rows):
+        yield f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}<td>{page.badge(verdict)}</td></tr>"
+    yield "</table>"
+    yield from (f"<p>{escape(row.label)} {row.printed}: {escape(row.reason)}</p>" for row in _slopes(experiment))
+    horizontal, vertical = experiment.axes
+    source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
+    yield f'<img width="680" alt="{escape(vertical)} against {escape(horizontal)}" src="{source}"></article>'
+
+
 def html(experiments: Sequence[Experiment], pictures: Sequence[bytes]) -> str:
+    """One page that holds its own pictures, which are given as PNG."""
     links = " ".join(f'<a href="#{e.name}">{e.name}</a>' for e in experiments)
-    body = [f"<p>Rows by verdict - {tally(experiments)}.</p>", f'<p class="dim">{escape(RULE)}</p><nav>{links}</nav>']
+    body = [f"<p>{tally(experiments)}</p>", f'<p class="dim">{escape(RULE)}</p><nav>{links}</nav>']
     for experiment, picture in zip(experiments, pictures, strict=True):
-        body.append(f'<h2 id="{experiment.name}">{experiment.name}</h2><article>')
-        body.append(f"<p>{escape(experiment.source)}: <code>{escape(experiment.description)}</code></p>")
-        body.extend(f'<p class="dim">Note: {escape(note)}</p>' for note in experiment.notes)
-        body.append(f"<table><tr>{''.join(f'<th>{header}</th>' for header in HEADERS)}</tr>")
-        for *cells, verdict in map(_cells, experiment.rows):
-            body.append(f"<tr>{''.join(f'<td>{escape(c)}</td>' for c in cells)}<td>{page.badge(verdict)}</td></tr>")
-        source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
-        body.append(f'</table><img width="680" alt="{escape(" against ".join(experiment.axes[::-1]))}" src="{source}">')
-        body.append("</article>")
+        body.extend(_article(experiment, picture))
     return page.page("The experiments of Lombardo (2025), reproduced", body)
 
 
@@ -113,6 +176,7 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def make_folder(folder: Path) -> None:
+    """Make sure that the folder can be written to, before a long run."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -122,7 +186,8 @@ def make_folder(folder: Path) -> None:
 
 
 def write(experiments: Sequence[Experiment], folder: Path) -> None:
-    keys = (*KEYS, "allowance", "at_least")
+    """Write results.csv, a plot and a CSV of its points for each experiment, and index.html."""
+    keys = (*KEYS, "allowance", "at_least", "kind", "reason")
     rows = ([e.name, *(getattr(row, key) for key in keys)] for e in experiments for row in e.rows)
     write_atomically(folder / "results.csv", _csv(("experiment", *keys), rows))
     pictures = []

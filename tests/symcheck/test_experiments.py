@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import symcheck as sc
-from symcheck.thesis.experiments import costs, select, slopes as orders, variances
+from symcheck.thesis.experiments import costs, select, slope_fits, slopes, variances
 from symcheck.thesis.experiments.comparison import compare
 from symcheck.thesis.experiments.error_curves import measure
+from symcheck.thesis.experiments.step_counts import LIKELIEST
 
 OPTIONS = {"seed": 0, "threads": 1}
 
@@ -40,14 +41,14 @@ def test_the_rule(printed, ours, widths, verdict):
 
 
 def test_slope_and_its_noise_match_a_simulated_regression():
-    steps = np.array(orders.STEPS)
-    errors = dict(zip(orders.STEPS, 1 / steps**2 + 1 / steps**3, strict=True))
+    steps = np.array(LIKELIEST)
+    errors = dict(zip(LIKELIEST, 1 / steps**2 + 1 / steps**3, strict=True))
     noisy = np.array([*errors.values()])[:, None] + 1e-4 * np.random.default_rng(0).normal(size=(4, 4000))
     slopes = np.polyfit(-np.log(steps), np.log(noisy), 1)[0]
-    assert abs(orders.slope(errors, orders.STEPS) - slopes.mean()) < 4 * slopes.std() / math.sqrt(4000)
-    noise = orders.slope_noise(errors, dict.fromkeys(errors, 1e-4), orders.STEPS)
+    assert abs(slope_fits.slope(errors, LIKELIEST) - slopes.mean()) < 4 * slopes.std() / math.sqrt(4000)
+    noise = slope_fits.slope_noise(errors, dict.fromkeys(errors, 1e-4), LIKELIEST)
     assert noise == pytest.approx(slopes.std(), rel=4 / math.sqrt(2 * 4000))
-    assert orders.slope_noise(errors, dict.fromkeys(errors, 0.05), orders.STEPS) == math.inf
+    assert slope_fits.slope_noise(errors, dict.fromkeys(errors, 0.05), LIKELIEST) == math.inf
 
 
 def test_every_line_names_a_scheme_and_every_table_is_whole():
@@ -123,3 +124,76 @@ def test_full_samples_to_the_published_precision(exact):
     quick, full = (measure(spec, line, 1, [2, 3, 4, 8], full, OPTIONS).half_widths for full in (False, True))
     assert full[4] < 2e-5 < quick[4]
     assert full[8] == quick[8]
+
+
+def judged(printed, error, ours=0.0, theirs=1e-12):
+    errors = {n: error(n) for n in (*range(1, 11), 16, 32)}
+    widths = {"ours": dict.fromkeys(errors, ours), "theirs": dict.fromkeys(errors, theirs)}
+    return slope_fits.compare_slope(
+        "", Decimal(printed), slope_fits.fit_plausible_sets(Decimal(printed), errors, **widths)
+    )
+
+
+@pytest.mark.parametrize("steps", [(2, 3, 4, 5), (3, 4, 5, 6, 7, 8), (4, 8, 16, 32), (1, 4, 9)])
+def test_the_set_behind_a_slope_is_found(steps):
+    def error(n):
+        return 1 / (n + 3) ** 2
+
+    fitted = np.polyfit(-np.log(steps), np.log([error(n) for n in steps]), 1)[0]
+    row = judged(f"{fitted:.5f}", error)
+    assert (row.verdict, row.steps, row.ours) == ("agrees", steps, pytest.approx(fitted))
+
+
+@pytest.mark.parametrize(
+    ("printed", "noise", "verdict"),
+    [
+        ("2.00", {}, "agrees"),
+        ("2.02", {}, "differs"),
+        ("2.02", {"theirs": 1e-3}, "agrees"),
+        ("2.60", {"theirs": 1e-3}, "differs"),
+        ("2.00", {"ours": 1.0}, "cannot tell"),
+        ("2.60", {"theirs": 1.0}, "cannot tell"),
+        ("-99", {}, "differs"),
+        ("-99", {"ours": 1.0}, "differs"),
+        ("99", {"theirs": 1.0}, "differs"),
+    ],
+)
+def test_the_rule_for_slopes(printed, noise, verdict):
+    assert judged(printed, lambda n: 1 / n**2, **noise).verdict == verdict
+
+
+def test_a_slope_that_only_noise_has_moved_does_not_differ():
+    generator, sigma = np.random.default_rng(0), 2e-3
+    for _ in range(200):
+        noisy = np.abs(1 / np.array(LIKELIEST) ** 3 + sigma * generator.normal(size=4))
+        fitted = np.polyfit(-np.log(LIKELIEST), np.log(noisy), 1)[0]
+        assert judged(f"{fitted:.2f}", lambda n: 1 / n**3, theirs=1.96 * sigma).verdict != "differs"
+
+
+def test_a_wrong_published_slope_differs():
+    spec = select("poisson-1")["poisson-1"]
+    spec["lines"][0]["slopes"] = [Decimal("1.50")]
+    (row,) = slopes.run(spec, False, OPTIONS, quiet).rows
+    assert row.verdict == "differs"
+    assert row.reason.startswith("none of")
+
+
+def test_slopes_are_reported_apart_with_their_step_counts(run):
+    record = run("reproduce", "Figure 2.1", "--json", "--threads", 1).json
+    (experiment,) = record["experiments"]
+    assert (experiment["name"], experiment["numbers"]) == ("cir-orders-1", ["Figure 2.1", "Section 2.5.1"])
+    assert experiment["slopes"][0]["steps"] == [2, 3, 4, 5]
+    assert {kind: sum(counts.values()) for kind, counts in record["summary"].items()} == {"slope": 3, "other": 2}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "names"),
+    [
+        ("table 2.1", ["estimators-1"]),
+        ("2.1", ["cir-orders-1", "estimators-1"]),
+        ("Fig. 3.5", ["multifactor"]),
+        ("section 2.5.3", ["estimators-1", "estimators-2"]),
+    ],
+)
+def test_experiments_are_found_by_their_numbers(pattern, names):
+    assert list(select(pattern)) == names

@@ -8,11 +8,12 @@ from importlib.resources import files
 
 from symcheck.arguments import whole
 from symcheck.errors import InputError, suggestion
-from symcheck.thesis.experiments import costs, slopes as orders, variances
+from symcheck.thesis.experiments import costs, slopes, variances
 from symcheck.thesis.experiments.comparison import Experiment, Spec
+from symcheck.thesis.numbering import parse_reference
 
 _KINDS = {
-    "orders": orders.run,
+    "orders": slopes.run,
     "variances": variances.run,
     "estimators": costs.estimators,
     "efficiency": costs.efficiency,
@@ -20,13 +21,15 @@ _KINDS = {
 
 
 def select(pattern: str = "") -> dict[str, Spec]:
-    """The experiment of this name, or else those whose name holds the pattern."""
+    """The experiment of this name, or else those whose name holds the pattern, or else those with this number."""
     # Decimals keep the printed digits, which say how far a figure was rounded.
     specs = tomllib.loads((files(__name__) / "published.toml").read_text(encoding="utf-8"), parse_float=Decimal)
     if not isinstance(pattern, str):
         raise InputError(f"an experiment's name is text, such as 'cir-orders-1', not {pattern!r}.")
-    wanted = pattern if pattern in specs or set(pattern) & set("*?") else f"*{pattern}*"
+    wanted = pattern if pattern in specs or "*" in pattern or "?" in pattern else f"*{pattern}*"
     chosen = {name: spec for name, spec in specs.items() if fnmatchcase(name, wanted)}
+    if not chosen and (reference := parse_reference(pattern)):
+        chosen = {name: spec for name, spec in specs.items() if any(map(reference.names, spec["numbers"]))}
     if not chosen:
         hint = suggestion(pattern, specs, f"The experiments are {', '.join(specs)}.")
         raise InputError(f"no experiment matches '{pattern}'.{hint}")
@@ -44,8 +47,8 @@ def reproduce(
     """Compute figures and tables of Lombardo's thesis (2025) again, and compare them with the published numbers.
 
     Args:
-        name: An experiment, or part of a name, in which * and ? are wildcards. By default, every experiment, which
-            takes minutes.
+        name: An experiment; part of a name, in which * and ? are wildcards; or a number of the thesis, such as
+            "Figure 2.1". By default, every experiment, which takes minutes.
         full: Sample to the published precision, which takes hours.
         seed: Selects the random numbers.
         threads: How many threads simulate. By default, one for each core.
@@ -76,8 +79,15 @@ def reproduce(
     for key, spec in chosen.items():
         found = _KINDS[spec["kind"]](spec, full, options, advance)
         values = ", ".join(f"{parameter} = {value}" for parameter, value in spec["set"].items())
-        description = f"{spec['payoff']} with {values}"
-        notes = tuple(dict.fromkeys([*spec.get("notes", ()), *found.warnings]))
-        rows, curves = tuple(found.rows), tuple(found.curves)
-        experiments.append(Experiment(key, spec["source"], description, rows, found.axes, curves, notes))
+        experiment = Experiment(
+            name=key,
+            source=spec["source"],
+            description=f"{spec['payoff']} with {values}",
+            rows=tuple(found.rows),
+            axes=found.axes,
+            curves=tuple(found.curves),
+            notes=tuple(dict.fromkeys([*spec.get("notes", ()), *found.warnings])),
+            numbers=tuple(spec["numbers"]),
+        )
+        experiments.append(experiment)
     return tuple(experiments)

@@ -14,7 +14,10 @@ from symcheck.thesis.experiments.comparison import Spec
 
 @dataclass(frozen=True)
 class Errors:
-    """By step count, with 95% half-widths. With no reference, each is the value less that at twice the steps."""
+    """A scheme's errors and their 95% half-widths, by step count.
+
+    With no exact `reference`, each is the scheme's value less its value at twice the steps.
+    """
 
     values: dict[int, float]
     half_widths: dict[int, float]
@@ -24,12 +27,13 @@ class Errors:
 
 def finer(spec: Spec) -> list[int]:
     """The step counts that only show how a slope depends on its grid, and so never need the published precision."""
-    return list(spec.get("finer", [8]))
+    return list(spec.get("finer", [6, 7, 8]))
 
 
 def measure(spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool, options: dict[str, Any]) -> Errors:
+    """The errors of one line of a figure. `full` samples to the published precision."""
     if "exact_at" in line:
-        return _mixed(spec, line, boost, steps, full, options)
+        return _partly_exact(spec, line, boost, steps, full, options)
 
     def study(steps: Sequence[int], **method: Any) -> Errors:
         result = converge(
@@ -47,7 +51,8 @@ def measure(spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool
     errors = study(steps, samples=line["samples"])
     # A tolerance would stop at the engine's limit on work, which the published precision can pass.
     compared = [n for n in steps if n not in finer(spec)]
-    wanted = float(spec["precision"]) * math.sqrt(1 + (errors.reference is None))
+    values_in_an_error = 2 if errors.reference is None else 1
+    wanted = float(spec["precision"]) * math.sqrt(values_in_an_error)
     excess = max(errors.half_widths[n] for n in compared) / wanted
     if not full or excess <= 1:
         return errors
@@ -55,8 +60,14 @@ def measure(spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool
     return replace(sharp, values=errors.values | sharp.values, half_widths=errors.half_widths | sharp.half_widths)
 
 
-def _mixed(spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool, options: dict[str, Any]) -> Errors:
-    """A coin on each step doubles the work of a noise-free value, so only short grids have one."""
+def _partly_exact(
+    spec: Spec, line: Spec, boost: int, steps: Sequence[int], full: bool, options: dict[str, Any]
+) -> Errors:
+    """Noise-free errors at the step counts in `exact_at`, and sampled ones at the others.
+
+    A scheme that tosses a coin on each step doubles the work of a noise-free value with each, so only short grids
+    have one.
+    """
     known = reference(line["scheme"], spec["payoff"], set=spec["set"])
 
     def value(n: int, **method: Any) -> Estimate:

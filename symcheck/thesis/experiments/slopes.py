@@ -1,77 +1,85 @@
 """The figures of error against step count, each published as a regressed slope."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 from symcheck.studies.estimation import estimate
 from symcheck.thesis.experiments.comparison import Comparison, Curve, Findings, Spec, compare
-from symcheck.thesis.experiments.error_curves import finer, measure
+from symcheck.thesis.experiments.error_curves import Errors, finer, measure
+from symcheck.thesis.experiments.slope_fits import ByStepCount, compare_slope, fit_plausible_sets, need_different_sets
+from symcheck.thesis.experiments.step_counts import LIKELIEST
 
-# No figure gives its step counts. The text speaks of small n, quotes errors at 3, and times 2, 3, 4 and 5.
-STEPS = (2, 3, 4, 5)
-OTHER_GRIDS = ((2, 3, 4), (3, 4, 5), (1, 2, 3, 4, 5), (2, 4, 8), (2, 4, 8, 16, 32), (8, 16, 32))
-QUOTED = 3
-PILOT = 2**16
-
-Series = Mapping[int, float]
+QUOTED_STEPS = 3  # the step count at which the thesis quotes relative errors
+PILOT_SAMPLES = 2**16
 
 
-def _weights(steps: Sequence[int]) -> list[float]:
-    """Of log |error| in its unweighted least-squares slope against log(1/n)."""
-    centred = [sum(map(math.log, steps)) / len(steps) - math.log(n) for n in steps]
-    return [x / sum(x * x for x in centred) for x in centred]
+def _steps_to_measure(spec: Spec, boost: int) -> list[int]:
+    steps = [*LIKELIEST, *finer(spec)]
+    if boost == 1:  # a single step has no refinement to boost with
+        steps += [1, *spec.get("finer_plain", [])]
+    return sorted(steps)
 
 
-def slope(errors: Series, steps: Sequence[int]) -> float:
-    return sum(w * math.log(abs(errors[n])) for w, n in zip(_weights(steps), steps, strict=True))
-
-
-def slope_noise(errors: Series, half_widths: Series, steps: Sequence[int]) -> float:
-    """The half-width of that slope. It has no bound if an error could be 0."""
-    if any(half_widths[n] >= abs(errors[n]) for n in steps):
-        return math.inf
-    moves = (math.log1p(-half_widths[n] / abs(errors[n])) for n in steps)  # downwards, the larger of the two
-    return math.hypot(*(w * move for w, move in zip(_weights(steps), moves, strict=True)))
-
-
-def slope_row(label: str, printed: Any, errors: Series, ours: Series, theirs: Series) -> Comparison:
-    noise = slope_noise(errors, ours, STEPS)
-    if noise == math.inf:
-        return compare(label, printed, None, noise, 0)
-    value = slope(errors, STEPS)
-    grids = [g for g in OTHER_GRIDS if set(g) <= errors.keys() and slope_noise(errors, ours, g) < math.inf]
-    unstated = max(abs(slope(errors, grid) - value) for grid in grids)
-    return compare(label, printed, value, noise, slope_noise(errors, theirs, STEPS), unstated)
-
-
-def _published_noise(spec: Spec, scheme: str, boost: int, differences: bool, options: dict[str, Any]) -> Series:
-    """The stated precision, or else what the stated samples leave when every term has its own."""
+def _published_noise(spec: Spec, scheme: str, boost: int, errors: Errors, options: dict[str, Any]) -> ByStepCount:
+    """The 95% half-width of each published error: as stated, or else what the stated samples leave in each term."""
     if "published_samples" not in spec:
-        return dict.fromkeys(STEPS, float(spec["precision"]) * math.sqrt(1 + differences))
-    pilot = {"method": "mc", "samples": PILOT, "estimator": "independent", **options}
-    scale = math.sqrt(PILOT / float(spec["published_samples"]))
+        values_in_an_error = 2 if errors.reference is None else 1
+        return dict.fromkeys(errors.values, float(spec["precision"]) * math.sqrt(values_in_an_error))
+    pilot = {"method": "mc", "samples": PILOT_SAMPLES, "estimator": "independent", **options}
+    scale = math.sqrt(PILOT_SAMPLES / float(spec["published_samples"]))
     return {
         n: scale * estimate(scheme, spec["payoff"], steps=n, boost=boost, set=spec["set"], **pilot).half_width
-        for n in STEPS
+        for n in errors.values
     }
 
 
+def _compare_percent_error(title: str, printed: Decimal, errors: Errors, theirs: ByStepCount) -> Comparison:
+    assert errors.reference, "a relative error is published only where there is an exact value"
+    percent = 100 / abs(errors.reference)
+    return compare(
+        f"{title}: % error, n = {QUOTED_STEPS}",
+        printed,
+        ours=percent * abs(errors.values[QUOTED_STEPS]),
+        uncertainty=percent * errors.half_widths[QUOTED_STEPS],
+        theirs=percent * theirs[QUOTED_STEPS],
+    )
+
+
+def _curve(title: str, printed: Decimal, errors: Errors) -> Curve:
+    steps = tuple(sorted(errors.values))
+    return Curve(
+        label=title,
+        x=steps,
+        y=tuple(abs(errors.values[n]) for n in steps),
+        half_widths=tuple(errors.half_widths[n] for n in steps),
+        published_slope=float(printed),
+    )
+
+
 def run(spec: Spec, full: bool, options: dict[str, Any], advance: Callable[[float], None]) -> Findings:
-    rows, curves, warnings, differences = [], [], list[str](), False
+    """Measure each line of a figure at each boost, and compare its slope and its quoted error."""
+    rows: list[Comparison] = []
+    curves: list[Curve] = []
+    warnings: list[str] = []
+    plotted = "|error|"
     for line in spec["lines"]:
+        fits_by_boost = []
         for boost, printed in enumerate(line["slopes"], 1):
-            steps = [*[1] * (boost == 1), *STEPS, *finer(spec)]  # one step has no refinement to boost with
-            errors = measure(spec, line, boost, steps, full, options)
-            title, differences = f"{line['scheme']}, boost {boost}", errors.reference is None
-            theirs = _published_noise(spec, line["scheme"], boost, differences, options)
-            rows.append(slope_row(f"{title}: slope", printed, errors.values, errors.half_widths, theirs))
-            if errors.reference and (quoted := line.get("percent_errors", {}).get(str(boost))):
-                sizes = (errors.values[QUOTED], errors.half_widths[QUOTED], theirs[QUOTED])
-                error, our_width, their_width = (100 * abs(size / errors.reference) for size in sizes)
-                rows.append(compare(f"{title}: % error, n = {QUOTED}", quoted, error, our_width, their_width))
-            points = (tuple(errors.values), tuple(map(abs, errors.values.values())), tuple(errors.half_widths.values()))
-            curves.append(Curve(title, *points, published_slope=float(printed)))
+            title = f"{line['scheme']}, boost {boost}"
+            errors = measure(spec, line, boost, _steps_to_measure(spec, boost), full, options)
+            theirs = _published_noise(spec, line["scheme"], boost, errors, options)
+            fits = fit_plausible_sets(printed, errors.values, ours=errors.half_widths, theirs=theirs)
+            fits_by_boost.append(fits)
+            rows.append(compare_slope(f"{title}: slope", printed, fits))
+            if quoted := line.get("percent_errors", {}).get(str(boost)):
+                rows.append(_compare_percent_error(title, quoted, errors, theirs))
+            curves.append(_curve(title, printed, errors))
             warnings.extend(errors.warnings)
+            if errors.reference is None:
+                plotted = "|value(n) − value(2n)|"
             advance(1 / (len(spec["lines"]) * len(line["slopes"])))
-    return Findings(rows, ("steps n", "|value(n) − value(2n)|" if differences else "|error|"), curves, warnings)
+        if need_different_sets(fits_by_boost):
+            warnings.append(f"no one set that was tried gives all the slopes of {line['scheme']}.")
+    return Findings(rows, ("steps n", plotted), curves, warnings)
