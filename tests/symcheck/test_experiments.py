@@ -197,3 +197,16 @@ def test_slopes_are_reported_apart_with_their_step_counts(run):
 )
 def test_experiments_are_found_by_their_numbers(pattern, names):
     assert list(select(pattern)) == names
+
+
+@pytest.mark.parametrize(
+    ("plain", "note"),
+    [
+        ((1, 2, 3, 4), None),
+        ((4, 9, 16), "the slopes of s fit n = 2..4 together, with n**2 steps for boost 1."),
+        ((4, 8, 16), "no one set that was tried gives all the slopes of s."),
+    ],
+)
+def test_a_figure_is_noted_if_its_slopes_need_different_sets(plain, note):
+    fits = [[slope_fits.Fit(steps, 2.0, 0.0, 0.0, 0.1, "agrees")] for steps in (plain, (2, 3, 4))]
+    assert slope_fits.note_on_shared_sets("s", fits) == note

@@ -10,7 +10,7 @@ from symcheck.arguments import whole
 from symcheck.claims.claim import Claim, Results
 from symcheck.errors import InputError, suggestion
 
-GROUPS = ("splitting", "cir", "moments", "hermite", "heston", "pde", "grids", "norms", "misprint")
+GROUPS = ("euler", "splitting", "cir", "moments", "hermite", "heston", "pde", "grids", "norms", "misprint")
 MAX_DEPTH = 200
 
 

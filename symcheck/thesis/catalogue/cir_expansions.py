@@ -1,6 +1,5 @@
 """Expansions of the CIR flows and of their composition, with exact remainders."""
 
-from collections.abc import Callable
 from math import comb, factorial
 
 import sympy as sp
@@ -12,36 +11,11 @@ from symcheck.claims.identities import Identity
 from symcheck.claims.statement import Instance, UpTo
 from symcheck.schemes.formulas.cir_schemes import drift_flow, noise_flow
 from symcheck.thesis.catalogue.cir_splitting import POSITIVE, Y, a, f, k, nv_step, sigma, t, w, x
+from symcheck.thesis.catalogue.polynomials import replace_powers, symmetric_moment
 
 SOURCE = "Lombardo 2025, chapter 2: expansions of the Ninomiya-Victoir scheme"
 
 u, z = sp.symbols("u z")
-
-
-def replace_powers(expr: sp.Expr, z: sp.Expr, value: Callable[[int], sp.Expr]) -> sp.Expr:
-    """A polynomial in z with value(n) for each z**n: its expectation or integral, given those of the powers."""
-    names = {z: sp.Dummy()}
-
-    def hide(part: sp.Expr) -> sp.Expr:
-        # What is free of z stays unexpanded, because the zero test multiplies out far faster than SymPy.
-        if part.is_Rational:
-            return part
-        if part == z or not part.has(z):
-            return names.setdefault(part, sp.Dummy())
-        pieces = part.as_independent(z, as_Add=True) if part.is_Add else ()
-        if pieces and pieces[0] != 0:
-            return hide(pieces[0]) + hide(pieces[1])
-        return part.func(*map(hide, part.args))
-
-    hidden = hide(sp.sympify(expr))
-    terms = sp.ring(list(names.values()), sp.QQ)[0].from_expr(hidden).terms()
-    others = list(names)[1:]
-    return sp.Add(*(sp.Mul(sp.QQ.to_sympy(c), value(n), *map(sp.Pow, others, rest)) for (n, *rest), c in terms))
-
-
-def moment(n: int, matched: int = 4) -> sp.Expr:
-    """E Y**n for a symmetric Y: that of a normal up to `matched`, and a free symbol above."""
-    return sp.S.Zero if n % 2 else sp.factorial2(n - 1) if n <= matched else sp.Symbol(f"m{n}")
 
 
 def _integral(polynomial: sp.Expr, power: int) -> sp.Expr:
@@ -49,13 +23,14 @@ def _integral(polynomial: sp.Expr, power: int) -> sp.Expr:
     return replace_powers(polynomial, u, lambda n: sp.Rational(factorial(n), factorial(n + power + 1)))
 
 
-def _nth(n: int, point: sp.Expr) -> sp.Expr:
+def _derivative_at(n: int, point: sp.Expr) -> sp.Expr:
+    """The nth derivative of the unspecified f at a point."""
     return sp.Subs(f(z).diff(z, n), z, point) if n else f(point)
 
 
 def _along(operator: Operator, point: sp.Expr) -> sp.Expr:
     """(operator f)(point), for the unspecified f."""
-    return sp.Add(*(c.xreplace({x: point}) * _nth(n, point) for (n,), c in operator.terms.items()))
+    return sp.Add(*(c.xreplace({x: point}) * _derivative_at(n, point) for (n,), c in operator.terms.items()))
 
 
 def _powers(operator: Operator, last: int) -> list[Operator]:
@@ -98,7 +73,7 @@ def noise_expansion() -> UpTo:
         end = sp.sqrt(t) * Y
         primitive: sp.Expr = sum((end - w) ** i / factorial(i) * d for i, d in enumerate(derivatives))
         integrand = (end - w) ** (2 * nu + 1) / factorial(2 * nu + 1) * last
-        at_start = replace_powers(primitive.xreplace({w: 0}), Y, lambda n: moment(n, 2 * nu))
+        at_start = replace_powers(primitive.xreplace({w: 0}), Y, lambda n: symmetric_moment(n, 2 * nu))
         taylor = sum((t / 2) ** i / factorial(i) * powers[i](f(x)) for i in range(nu + 1))
         return Identity(
             [primitive.diff(w), primitive.xreplace({w: end}), at_start],
@@ -134,17 +109,17 @@ def three_remainders_are_the_whole() -> Instance:
 
         def noise_remainder(g: sp.Expr, power: int) -> sp.Expr:
             inside = 2**power * (B**power)(g).xreplace({x: noise_flow(u * sp.sqrt(t) * Y, half, sigma)})
-            return replace_powers((t * Y**2) ** power * _integral(inside, 2 * power - 1), Y, moment)
+            return replace_powers((t * Y**2) ** power * _integral(inside, 2 * power - 1), Y, symmetric_moment)
 
         def after_noise(n: int) -> sp.Expr:
-            return replace_powers(noise_flow(sp.sqrt(t) * Y, half, sigma) ** n, Y, moment)
+            return replace_powers(noise_flow(sp.sqrt(t) * Y, half, sigma) ** n, Y, symmetric_moment)
 
         first = replace_powers(_drift_remainder(g, 3), x, after_noise)
         second = noise_remainder(g, 3) + t / 2 * noise_remainder(A(g), 2) + t**2 / 8 * noise_remainder(A(A(g)), 1)
         linear, quadratic = B(g) + A(g) / 2, (B(B(g)) + B(A(g)) + A(A(g)) / 4) / 2
         third = _drift_remainder(g, 3) + t * _drift_remainder(linear, 2) + t**2 * _drift_remainder(quadratic, 1)
         expansion = g + t * L(g) + t**2 / 2 * L(L(g)) + first + second + third
-        return Identity(replace_powers(nv_step() ** degree, Y, moment), expansion, positive=POSITIVE)
+        return Identity(replace_powers(nv_step() ** degree, Y, symmetric_moment), expansion, positive=POSITIVE)
 
     return Instance("f = x**n", UpTo("n", 1, 4, at, most=6))
 
@@ -155,16 +130,20 @@ def scheme_keeps_the_degree() -> UpTo:
     composition of the affine map $X_0$, of $x^j \mapsto \sum_i \binom{2j}{2i} (\sigma^2 t/4)^{j-i} E Y^{2j-2i} x^i$,
     and of $X_0$ again."""
 
-    def free(n: int) -> sp.Expr:
-        return moment(n, matched=0)
+    def free_moment(n: int) -> sp.Expr:
+        return symmetric_moment(n, matched=0)
 
     def at(n: int) -> Identity:
         half, spread = drift_flow(t / 2, x, a, k, sigma), sigma**2 * t / 4
 
         def image(j: int) -> sp.Expr:
-            return sum(comb(2 * j, 2 * i) * spread ** (j - i) * free(2 * (j - i)) * half**i for i in range(j + 1))
+            return sum(
+                comb(2 * j, 2 * i) * spread ** (j - i) * free_moment(2 * (j - i)) * half**i for i in range(j + 1)
+            )
 
-        return Identity(replace_powers(nv_step() ** n, Y, free), replace_powers(half**n, x, image), positive=POSITIVE)
+        return Identity(
+            replace_powers(nv_step() ** n, Y, free_moment), replace_powers(half**n, x, image), positive=POSITIVE
+        )
 
     return UpTo("n", 1, 4, at, most=12)
 

@@ -19,6 +19,7 @@ m1, variance = sp.symbols("m1 v")
 
 
 def _moments(law: cir_schemes.FiniteLaw, last: int) -> list[sp.Expr]:
+    """The moments of orders 0 to `last`."""
     return [sum(p * value**n for value, p in zip(*law, strict=True)) for n in range(last + 1)]
 
 

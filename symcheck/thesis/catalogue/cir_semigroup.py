@@ -10,8 +10,8 @@ from symcheck.claims.claim import claim
 from symcheck.claims.identities import Identity
 from symcheck.claims.statement import All, Instance, UpTo
 from symcheck.schemes.formulas.coefficients import cir_moment_coefficient, psi
-from symcheck.thesis.catalogue.cir_expansions import replace_powers
 from symcheck.thesis.catalogue.cir_splitting import POSITIVE, a, f, k, sigma, t, x
+from symcheck.thesis.catalogue.polynomials import replace_powers
 
 SOURCE = "Lombardo 2025, chapter 2: the CIR semigroup"
 APPENDIX = "Lombardo 2025, appendix B: the CIR semigroup at high volatility"
@@ -36,6 +36,7 @@ def _semigroup(polynomial: sp.Expr, shift: int = 0) -> sp.Expr:
 
 
 def _solves_backward_equation(value: sp.Expr, start: sp.Expr) -> Identity:
+    """value equals start at t = 0, and its derivative in t is L applied to it."""
     generated = sum(c * value.diff(x, n) for (n,), c in models.cir().L.terms.items())
     return _identity([value.subs(t, 0), value.diff(t)], [start, generated])
 
@@ -66,26 +67,48 @@ def derivatives_shift_the_drift() -> Instance:
     return Instance("f = exp(-lambda*x) and x**(j + 2)", UpTo("j", 1, 3, at, most=12))
 
 
+def _density_term(i: sp.Expr, shape: sp.Expr, scale: sp.Expr, mean: sp.Expr) -> sp.Expr:
+    """The probability of i under a Poisson law of this mean, times a gamma density of this shape and scale at z."""
+    poisson = sp.exp(-mean) * mean**i / sp.gamma(i + 1)
+    return poisson * z ** (shape - 1) * sp.exp(-z / scale) / scale**shape / sp.gamma(shape)
+
+
+def _simplified(ratio: sp.Expr) -> sp.Expr:
+    return sp.powsimp(sp.expand(sp.expand_func(ratio), multinomial=False, mul=False))
+
+
 @claim("cir.density", source=APPENDIX)
 def density_identity() -> All:
-    r"""$z p_a(t, x, z) = a \psi_k(t) p_{a + \sigma^2/2}(t, x, z) + e^{-kt} x p_{a + \sigma^2}(t, x, z)$. The density
-    $p_a$ mixes gamma laws of shape $i + 2a/\sigma^2$ and scale $\theta = \sigma^2 \psi_k(t)/2$ over a Poisson $i$ of
-    mean $x e^{-kt}/\theta$. The identity holds term by term, with the last series moved by one."""
-    i, v, scale, mean = sp.symbols("i v theta mu")
-    values = {v: 2 * a / sigma**2, scale: sigma**2 * psi(k, t) / 2, mean: 2 * x * sp.exp(-k * t) / sigma**2 / psi(k, t)}
+    r"""The density $p_a$ of $X_t$ mixes gamma laws of shape $i + 2a/\sigma^2$ and scale
+    $\theta = \sigma^2 \psi_k(t)/2$ over a Poisson $i$ of mean $x e^{-kt}/\theta$: integrated term by term, that series
+    has the Laplace transform of cir.laplace. It satisfies
+    $z p_a(t, x, z) = a \psi_k(t) p_{a + \sigma^2/2}(t, x, z) + e^{-kt} x p_{a + \sigma^2}(t, x, z)$ term by term,
+    with the last series moved by one."""
+    i, v, shape, scale, mean, rate = sp.symbols("i v s theta mu r", positive=True)
+    theta = sigma**2 * psi(k, t) / 2
+    values = {v: 2 * a / sigma**2, scale: theta, mean: x * sp.exp(-k * t) / theta, rate: lam}
 
     def term(i: sp.Expr, shift: int) -> sp.Expr:
-        shape = i + v + shift
-        return sp.exp(-mean - z / scale) * mean**i / sp.gamma(i + 1) * z ** (shape - 1) / scale**shape / sp.gamma(shape)
+        return _density_term(i, i + v + shift, scale, mean)
 
-    def at(i: sp.Expr) -> Identity:
-        first, second = (sp.powsimp(sp.expand_func(p / term(i, 0))) for p in (term(i, 1), term(i - 1, 2)))
+    def recursion(i: sp.Expr) -> Identity:
+        first, second = (_simplified(other / term(i, 0)) for other in (term(i, 1), term(i - 1, 2)))
         right = a * psi(k, t) * first + sp.exp(-k * t) * x * second
         return Identity(z, right.xreplace(values), positive=[*POSITIVE, z])
 
-    q = 1 + lam * scale  # a gamma law has the transform q**-shape, and a Poisson law has E s**i = exp(mean (s - 1))
-    mixture = (q**-v * sp.exp(mean * (1 / q - 1))).xreplace(values)
-    return All(_identity(mixture, _laplace()), at(sp.S.Zero), at(i))
+    transform = sp.integrate(sp.exp(-rate * z) * _density_term(i, shape, scale, mean), (z, 0, sp.oo))
+    transform = transform.subs(shape, i + v)
+    # If each term is the one before times ratio/(i + 1), the series sums to its first term times exp(ratio).
+    ratio = sp.simplify(_simplified((i + 1) * transform.subs(i, i + 1) / transform))
+    total = transform.subs(i, 0) * sp.exp(ratio)
+    q = 1 + rate * scale
+    mixture = q**-v * sp.exp(mean * (1 / q - 1))
+    return All(
+        Identity([ratio, sp.simplify(total / mixture)], [mean / q, 1]),
+        _identity(mixture.xreplace(values), _laplace()),
+        recursion(sp.S.Zero),
+        recursion(i),
+    )
 
 
 @claim("cir.representation-exponentials", source=APPENDIX)

@@ -10,6 +10,7 @@ from symcheck.schemes.files import load
 from symcheck.schemes.formulas.cir_schemes import drift_flow, noise_flow
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE, h
+from symcheck.schemes.step import unrolled
 
 SOURCE = "Lombardo 2025, chapter 2: second-order schemes for the CIR process"
 
@@ -21,9 +22,7 @@ f = sp.Function("f")
 def nv_step(size: sp.Expr = t) -> sp.Expr:
     """The step of the built-in cir-nv as one expression, with Y for its noise."""
     scheme = load("cir-nv")
-    (value,), (noise,) = scheme.results, scheme.noise
-    for line in reversed(scheme.lines):
-        value = value.xreplace({line.symbol: line.expr})
+    (value,), (noise,) = unrolled(scheme.lines, scheme.results), scheme.noise
     return value.xreplace({noise: Y, h: size})
 
 

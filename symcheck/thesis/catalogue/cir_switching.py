@@ -19,6 +19,7 @@ x, a, k, sigma, v = sp.symbols("x a k sigma v")
 
 
 def _value(scheme: str, name: str) -> sp.Expr:
+    """What a built-in scheme last assigns to this name, in terms of the old state."""
     lines = load(scheme).lines
     return unrolled(lines, [line.symbol for line in lines if line.symbol.name == name])[-1]
 

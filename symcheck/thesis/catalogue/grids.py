@@ -23,10 +23,12 @@ P, Q1, Q2, Q3 = map(Words.letter, ("P", "Q1", "Q2", "Q3"))
 
 
 def _once(after: Words, middle: Words, before: Words, n: int) -> Words:
+    """The sum of the products of n steps of which one is `middle`. The step on the right acts first."""
     return Words.total(after ** (n - k - 1) * middle * before**k for k in range(n))
 
 
 def _twice(after: Words, middle: Words, n: int) -> Words:
+    """The same with two steps that are `middle`, and Q1 before and between them."""
     pairs = combinations(range(n), 2)
     return Words.total(after ** (n - j - 1) * middle * Q1 ** (j - i - 1) * middle * Q1**i for i, j in pairs)
 
@@ -40,15 +42,18 @@ def _boost_three(n: int) -> Words:
 
 
 def _steps(sizes: Iterable[Fraction], n: int) -> Words:
+    """The word of a grid with these step sizes."""
     names = {Fraction(1, n**level): f"Q{level}" for level in (1, 2, 3)}
     return Words({tuple(names[size] for size in sizes): 1})
 
 
 def _evaluated(boost: int, n: int) -> Words:
+    """The operator that the engine applies when it computes without noise."""
     return GridPlan.boosted(2, boost, n).apply(lambda size, f: _steps([size], n) * f, Words.of(1))
 
 
 def _simulated(boost: int, n: int) -> Words:
+    """The mean of the signed grids that the engine samples."""
     terms = GridPlan.boosted(2, boost, n).terms
     return Words.total(_steps(sizes, n) * weight for term in terms for weight, sizes in simulated_grids(term))
 

@@ -8,6 +8,7 @@ from symcheck.claims.identities import Identity
 from symcheck.claims.induction import Expansion, ForAll, Triangle
 from symcheck.claims.statement import Instance, Statement, UpTo
 from symcheck.schemes.formulas.coefficients import c, hermite_weight
+from symcheck.thesis.catalogue.polynomials import symmetric_moment
 
 SOURCE = "Lombardo 2025, chapter 2: derivatives of the approximation scheme"
 WEIGHTED = "Lombardo 2025, appendix B: the weighted representation of derivatives"
@@ -86,19 +87,32 @@ def _representation(m: int, nu: int) -> Statement:
     _, root, s, y_, u_ = sp.ring("root s y u", sp.QQ)  # root is sqrt(x)
 
     def term(powers: tuple[int, ...], size: sp.Expr) -> sp.Expr:
-        n = powers[2] + 2 * nu
-        moment = 0 if n % 2 else sp.Symbol(f"mu{n}") if n else 1
-        return size * moment * x ** sp.Rational(powers[0], 2) * sp.Symbol("s") ** powers[1]
+        """One monomial of the ring, with its power of y replaced by a moment."""
+        of_root, of_s, of_y, _ = powers
+        moment = symmetric_moment(of_y + 2 * nu, matched=0)
+        return size * moment * x ** sp.Rational(of_root, 2) * sp.Symbol("s") ** of_s
 
     # By parts, y**n y**j g^(j)(y) has the integral of (-1)**j (n + 1)...(n + j) y**n g(y).
     against = [sum((-1) ** (m - 1 + j) * c(j, m) * sp.rf(n + 1, j) for j in range(1, m + 1)) for n in range(9)]
     w = root**2 + (2 * u_ - 1) * s * y_ * root + s**2 * y_**2 / 4
-    left, right = [], []
-    for n in range(m, m + 5):
-        flow = (root + s * y_ / 2) ** (2 * n)
-        left.append(sp.Add(*(term(e, sp.QQ.to_sympy(size) * sp.ff(e[0] // 2, m)) / x**m for e, size in flow.terms())))
-        inner = (u_ - u_**2) ** (m - 1) * int(sp.ff(n, m)) * w ** (n - m)
-        right.append(sp.Add(*(term(e, sp.QQ.to_sympy(size) * against[e[2]] / (e[3] + 1)) for e, size in inner.terms())))
+
+    def derivative(n: int) -> sp.Expr:
+        """The left side. Odd powers of the root come with odd moments, which vanish."""
+        terms = []
+        for powers, size in ((root + s * y_ / 2) ** (2 * n)).terms():
+            of_root = powers[0]
+            terms.append(term(powers, sp.QQ.to_sympy(size) * sp.ff(of_root // 2, m)) / x**m)
+        return sp.Add(*terms)
+
+    def double_integral(n: int) -> sp.Expr:
+        terms = []
+        for powers, size in ((u_ - u_**2) ** (m - 1) * int(sp.ff(n, m)) * w ** (n - m)).terms():
+            _, _, of_y, of_u = powers
+            terms.append(term(powers, sp.QQ.to_sympy(size) * against[of_y] / (of_u + 1)))
+        return sp.Add(*terms)
+
+    degrees = range(m, m + 5)
+    left, right = [derivative(n) for n in degrees], [double_integral(n) for n in degrees]
     return Identity(left, right, positive=[x])
 
 

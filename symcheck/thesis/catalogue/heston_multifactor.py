@@ -1,5 +1,6 @@
 """The multifactor Heston model, whose variance is y + gamma_1 y_1 + ... + gamma_d y_d."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
@@ -18,24 +19,50 @@ SOURCE = "Lombardo 2025, chapter 3: the multifactor Heston model"
 base, t = sp.symbols("base t")  # the variance when all factors are 0, and time
 
 
-class _Multifactor:
-    """L is the generator. L_2 is that of the same SDE without the factors' decay, which is L_1."""
+@dataclass(frozen=True)
+class _Factors:
+    """The symbols of a model with so many factors: their values y_k, weights gamma_k and decay rates rho_k."""
 
-    def __init__(self, count: int) -> None:
-        self.factors, self.weights, self.rates = (sp.symbols(f"{s}1:{count + 1}") for s in ("y", "gamma", "rho"))
-        self.state = (x, *self.factors)
-        self.variance = base + sum(gamma * y_k for gamma, y_k in zip(self.weights, self.factors, strict=True))
-        self.decays = [-rate * y_k for rate, y_k in zip(self.rates, self.factors, strict=True)]
-        self.L, self.L_2 = self._sde(self.decays).generator, self._sde([0] * count).generator
-        self.L_1 = SDE(self.state, [0, *self.decays]).generator
+    values: tuple[sp.Symbol, ...]
+    weights: tuple[sp.Symbol, ...]
+    rates: tuple[sp.Symbol, ...]
 
-    def _sde(self, decays: list[sp.Expr]) -> SDE:
-        root = sp.sqrt(self.variance)
-        drift = [r - q - self.variance / 2, *(decay + a - b * self.variance for decay in decays)]
-        return SDE(self.state, drift, [[rho * root, sp.sqrt(1 - rho**2) * root], *([sigma * root, 0] for _ in decays)])
+    @property
+    def state(self) -> tuple[sp.Symbol, ...]:
+        return x, *self.values
+
+    @property
+    def variance(self) -> sp.Expr:
+        return base + sum(weight * value for weight, value in zip(self.weights, self.values, strict=True))
 
 
-_model = cache(_Multifactor)
+def _factors(count: int) -> _Factors:
+    return _Factors(*(sp.symbols(f"{name}1:{count + 1}") for name in ("y", "gamma", "rho")))
+
+
+@cache
+def _generator(factors: _Factors) -> Operator:
+    """L, derived from the SDE."""
+    variance, root = factors.variance, sp.sqrt(factors.variance)
+    drifts = [a - b * variance - rate * value for rate, value in zip(factors.rates, factors.values, strict=True)]
+    diffusion = [[rho * root, sp.sqrt(1 - rho**2) * root], *([sigma * root, 0] for _ in drifts)]
+    return SDE(factors.state, [r - q - variance / 2, *drifts], diffusion).generator
+
+
+def _decay(factors: _Factors) -> Operator:
+    """L_1, by its formula."""
+    terms = (
+        Operator([value], {(1,): -rate * value}) for rate, value in zip(factors.rates, factors.values, strict=True)
+    )
+    return sum(terms, Operator(factors.state, {}))
+
+
+@cache
+def _without_decay(factors: _Factors) -> Operator:
+    """L_2, by its formula."""
+    d_x, *d_y = (Operator([coordinate], {(1,): 1}) for coordinate in factors.state)
+    v, D = factors.variance, sum(d_y)
+    return (r - q - v / 2) * d_x + (a - b * v) * D + v / 2 * (d_x**2 + 2 * rho * sigma * d_x * D + sigma**2 * D**2)
 
 
 @claim("heston.multifactor-generator", source=SOURCE, expected="checked")
@@ -46,29 +73,27 @@ def generator() -> UpTo:
     """
 
     def statement(count: int) -> Identity:
-        model = _model(count)
-        d_x, *d_y = (Operator([s], {(1,): 1}) for s in model.state)
-        v, D = model.variance, sum(d_y)
-        decay = sum(rate * y_k * d_k for rate, y_k, d_k in zip(model.rates, model.factors, d_y, strict=True))
-        diffusion = d_x**2 + 2 * rho * sigma * d_x * D + sigma**2 * D**2
-        return Identity(model.L, (r - q - v / 2) * d_x + (a - b * v) * D - decay + v / 2 * diffusion)
+        factors = _factors(count)
+        return Identity(_generator(factors), _without_decay(factors) + _decay(factors))
 
     return UpTo("factors", 1, 3, statement, most=8)
 
 
 @claim("heston.multifactor-splitting", source=SOURCE, expected="checked")
 def splitting() -> UpTo:
-    r"""$L = L_1 + L_2$, where $L_2$ generates the model with all $\rho_k = 0$, and $L_1$ has the flow
-    $y_k e^{-\rho_k t}$.
+    r"""$L = L_1 + L_2$, where $L_1 = -\sum_k \rho_k y_k \partial_{y_k}$ has the flow $y_k e^{-\rho_k t}$, and
+    $L_2$, the rest of the formula of heston.multifactor-generator, generates the model with all $\rho_k = 0$.
     """
 
     def statement(count: int) -> list[Identity]:
-        model = _model(count)
-        flow = [x, *(y_k * sp.exp(-rate * t) for rate, y_k in zip(model.rates, model.factors, strict=True))]
+        factors = _factors(count)
+        flow = [x, *(value * sp.exp(-rate * t) for rate, value in zip(factors.rates, factors.values, strict=True))]
+        L = _generator(factors)
         return [
-            Identity(model.L, model.L_1 + model.L_2),
-            carries(Operator([t], {(1,): 1}), flow, model.L_1),
-            Identity([entry.subs(t, 0) for entry in flow], model.state),
+            Identity(L, _decay(factors) + _without_decay(factors)),
+            Identity(L.subs(dict.fromkeys(factors.rates, 0)), _without_decay(factors)),
+            carries(Operator([t], {(1,): 1}), flow, _decay(factors)),
+            Identity([entry.subs(t, 0) for entry in flow], factors.state),
         ]
 
     return UpTo("factors", 1, 3, statement, most=8)
@@ -81,10 +106,10 @@ def reduction_to_heston() -> UpTo:
     """
 
     def statement(count: int) -> list[Identity]:
-        model = _model(count)
-        K = sum(model.weights)
+        factors = _factors(count)
+        K, L_2 = sum(factors.weights), _without_decay(factors)
         heston = models.heston().L.subs({a: K * a, b: K * b, sigma: K * sigma})
-        factors = [y_k + (y - model.variance) / K for y_k in model.factors]
-        return [carries(model.L_2, (x, model.variance), heston), carries(heston, (x, *factors), model.L_2)]
+        moved = [value + (y - factors.variance) / K for value in factors.values]
+        return [carries(L_2, (x, factors.variance), heston), carries(heston, (x, *moved), L_2)]
 
     return UpTo("factors", 1, 3, statement, most=5)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 
@@ -28,9 +28,10 @@ ASIAN = "Lombardo 2025, chapter 3: Asian options"
 
 total, t = sp.symbols("total t")
 g = sp.Function("g")
+Algebra = TypeVar("Algebra", Words, Operator)
 
 
-def _strang_error(A: Any, B: Any) -> Any:
+def _strang_error(A: Algebra, B: Algebra) -> Algebra:
     """The cubic part of exp(B/2) exp(A) exp(B/2) - exp(A + B), for words or for operators."""
     bracket, outer = A * B - B * A, A / 12 + B / 24
     return outer * bracket - bracket * outer
@@ -38,11 +39,12 @@ def _strang_error(A: Any, B: Any) -> Any:
 
 @cache
 def _nv_error() -> Operator:
+    """The h**3 operator of heston-nv: Strang's error, once for each of its two splittings."""
     heston = models.heston()
     return _strang_error(heston.L_W, heston.L_B) + _strang_error(heston.L_1, heston.L_0)
 
 
-def _given_variance() -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Symbol]:
+def _nv_step() -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Symbol]:
     """The step of heston-nv, with the normal that drives the variance and the one that does not."""
     scheme = load("heston-nv")
     G, N = (z for z, law in scheme.noise.items() if isinstance(law, Normal))
@@ -87,7 +89,7 @@ def one_normal_gives_the_law_of_two() -> Identity:
     r"""heston-nv has the law of $P^B_{h/2} P^0_{h/2} P^1_h P^0_{h/2} P^B_{h/2}$, which draws a normal for each
     $P^B$. Both move the variance alike, and given that move both log-prices are normal, with one mean and variance.
     """
-    X, Y, G, N = _given_variance()
+    X, Y, G, N = _nv_step()
     N1, N2 = sp.symbols("N1 N2")
     state = phi_B(h / 2, sp.sqrt(h / 2) * N1, (x, y))
     state = phi_0(h / 2, phi_1(sp.sqrt(h) * G, phi_0(h / 2, state)))
@@ -96,14 +98,25 @@ def one_normal_gives_the_law_of_two() -> Identity:
 
 
 @claim("heston.bernoulli-variance", source="Lombardo 2025, chapter 3: the Bernoulli scheme")
-def bernoulli_form() -> Identity:
-    r"""The Bernoulli form gives the log-price the conditional variance $(1 - \rho^2)(y + B (Y - y)) h$. That is a whole
-    step of $L_B$ before the variance moves to $Y$ if $B = 0$, and after if $B = 1$. Its mean is that of heston-nv.
+def bernoulli_form() -> list[Identity]:
+    r"""heston-nv-bernoulli moves the variance to the same $Y$ as heston-nv. Given $Y$ and its coin $B$, its log-price
+    is normal, with the mean of heston-nv and the variance $(1 - \rho^2)(y + B (Y - y)) h$. That is the variance of a
+    whole step of $L_B$, before the move if $B = 0$ and after it if $B = 1$. Its mean over $B$ is that of heston-nv.
     """
-    X, Y, _, N = _given_variance()
-    before, after = ((1 - rho**2) * (y + B * (Y - y)) * h for B in (0, 1))
-    whole_steps = [_normal_law(phi_B(h, sp.sqrt(h) * N, (x, v))[0], [N])[1] for v in (y, Y)]
-    return Identity([*whole_steps, _normal_law(X, [N])[1]], [before, after, (before + after) / 2], positive=[y, h])
+    X, Y, _, N = _nv_step()
+    mean, variance = _normal_law(X, [N])
+    scheme = load("heston-nv-bernoulli")
+    step = unrolled(scheme.lines, scheme.results)
+    statements, variances = [], []
+    for coin in (0, 1):
+        price, moved = step.subs(sp.Symbol("B"), coin)
+        law = _normal_law(price, [N])
+        level = y + coin * (Y - y)
+        _, whole_step = _normal_law(phi_B(h, sp.sqrt(h) * N, (x, level))[0], [N])
+        stated = (1 - rho**2) * level * h
+        statements.append(Identity([moved, *law, whole_step], [Y, mean, stated, stated], positive=[y, h]))
+        variances.append(law[1])
+    return [*statements, Identity(sum(variances) / 2, variance, positive=[y, h])]
 
 
 @claim("heston.trapezoid", source=ASIAN)
@@ -115,7 +128,7 @@ def trapezoid_rule_is_strang() -> list[Identity]:
     def flow(t: sp.Expr, X: sp.Expr, Y: sp.Expr, integral: sp.Expr) -> tuple[sp.Expr, ...]:
         return X, Y, integral + t * g(X, Y)
 
-    X, Y, _, _ = _given_variance()
+    X, Y, _, _ = _nv_step()
     *start, halfway = flow(h / 2, x, y, total)
     moved = sp.Tuple(X, Y).xreplace(dict(zip((x, y), start, strict=True)))
     return [

@@ -27,6 +27,7 @@ def _written_out() -> tuple[Operator, Operator, Operator, Operator]:
 
 
 def _ito() -> Operator:
+    """The generator of time t together with a Brownian motion w."""
     return Operator([t, w], {(1, 0): 1, (0, 2): sp.S.Half}, positive=[y, sigma])
 
 

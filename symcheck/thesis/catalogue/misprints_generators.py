@@ -32,7 +32,7 @@ def multifactor_generator() -> Misprint:
         factors, weights, rates = (sp.symbols(f"{name}1:{d + 1}") for name in ("y", "gamma", "rho"))
         v = y + sum(weight * factor for weight, factor in zip(weights, factors, strict=True))
         drifts = [a - rate * factor - b * v for rate, factor in zip(rates, factors, strict=True)]
-        noise = [[rho * sp.sqrt(v), sp.sqrt(1 - rho**2) * sp.sqrt(v)], *[[sigma * sp.sqrt(v), 0]] * d]
+        noise = [[rho * sp.sqrt(v), sp.sqrt(1 - rho**2) * sp.sqrt(v)], *([sigma * sp.sqrt(v), 0] for _ in factors)]
         sde = SDE([x, *factors], [r - v / 2, *drifts], noise)
         dx, *dy = (sde.operator({sde.unit(i): sp.S.One}) for i in range(d + 1))
         pure, mixed = (coefficient.subs(level, v) for coefficient in form)

@@ -71,17 +71,17 @@ def hybrid_diffusion() -> Misprint:
     )
 
 
-@claim("misprint.14-digital-discount", source="Lombardo 2025, chapter 4: the digital option", expected="refuted")
-def digital_discount() -> Misprint:
-    r"""Printed: the digital option has the equation $\partial_t u + L u + r u = 0$.
-    Right, if $u$ is to be its price: $\partial_t u + L u - r u = 0$.
-    The option that always pays is a bond, worth $e^{-r(T-t)}$.
+@claim("misprint.14-digital-discount", source="Lombardo 2025, chapter 4: the digital option")
+def digital_discount() -> Identity:
+    r"""The printed equation $\partial_t u + L u + r u = 0$ is right as a statement, but it does not discount:
+    $v$ solves the equation of a price, $\partial_t v + L v - r v = 0$, exactly when $u = e^{2r(T-t)} v$ solves the
+    printed one. The option that always pays is worth $e^{-r(T-t)}$, and the printed equation gives $e^{r(T-t)}$.
     """
-    bond = sp.exp(-r * (T - t))
-    return Misprint(
-        lambda rate: Identity(bond.diff(t) + models.heston().L(bond), -rate * bond, positive=[t, T], requires=[t < T]),
-        printed=r,
-        right=-r,
+    backward = Operator([t], {(1,): 1}) + models.heston().L
+    printed, pricing = backward + r, backward - r
+    factor = sp.exp(2 * r * (T - t))
+    return Identity(
+        [printed * factor, printed(sp.exp(r * (T - t))), pricing(sp.exp(-r * (T - t)))], [factor * pricing, 0, 0]
     )
 
 

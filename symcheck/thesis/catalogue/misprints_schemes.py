@@ -9,6 +9,7 @@ from symcheck.claims.identities import Identity
 from symcheck.claims.statement import Misprint
 from symcheck.schemes.files import load
 from symcheck.schemes.formulas.coefficients import cir_moment_coefficient, psi
+from symcheck.schemes.step import unrolled
 
 x, y, a, b, k, r, q, sigma, rho, h, t, N = sp.symbols("x y a b k r q sigma rho h t N")
 
@@ -16,9 +17,7 @@ x, y, a, b, k, r, q, sigma, rho, h, t, N = sp.symbols("x y a b k r q sigma rho h
 def _step(name: str) -> sp.Tuple:
     """The state after one step of a built-in scheme, in terms of the state before it and the noise."""
     scheme = load(name)
-    state = sp.Tuple(*scheme.results)
-    for line in reversed(scheme.lines):
-        state = state.xreplace({line.symbol: line.expr})
+    state = unrolled(scheme.lines, scheme.results)
     return state.xreplace({symbol: sp.Symbol(symbol.name) for symbol in state.free_symbols})
 
 

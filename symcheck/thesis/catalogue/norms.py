@@ -6,10 +6,8 @@ Suprema are taken over grids. Each search comes within its stated factor of the 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import comb, exp, factorial, pi, prod
+from math import comb, exp, factorial, prod
 from random import Random
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,51 +17,13 @@ from symcheck.algebra.operator import Operator
 from symcheck.claims.claim import claim
 from symcheck.claims.numerical import Bound
 from symcheck.schemes.formulas.cir_schemes import drift_flow
+from symcheck.thesis.catalogue.waves import Points, Trial, Wave, log_uniform
 
 SOURCE = "Lombardo 2025, chapter 2 and appendix A: weighted norms"
 
-Trial = tuple[float, float, dict[str, Any]]
-HALF_LINE = np.concatenate([np.linspace(0, 8, 65), np.geomspace(8.5, 1e4, 40)])
-
-
-@dataclass(frozen=True)
-class Wave:
-    """The real part of p(x) exp(rate x). Derivatives and products with polynomials keep this form."""
-
-    p: Any  # coefficients, highest power first
-    rate: complex
-
-    @staticmethod
-    def drawn(draw: Random, degree: int, damped: bool = True) -> Wave:
-        """One that grows as x**degree at most. Rates of size 1 make all derivatives equally large, as extremes need."""
-        angle = draw.choice([pi / 2, pi, draw.uniform(pi / 2, pi)]) if damped else pi / 2
-        rate = draw.choice([0, 1, 1, draw.uniform(0, 1.5)]) * np.exp(1j * angle)
-        p = [complex(draw.gauss(0, 1), draw.gauss(0, 1)) for _ in range(draw.randint(0, degree) + 1)]
-        return Wave(np.array(p), rate)
-
-    def __call__(self, x: Any) -> Any:
-        return (np.polyval(self.p, x) * np.exp(self.rate * x)).real
-
-    def times(self, polynomial: Any) -> Wave:
-        return Wave(np.convolve(self.p, polynomial), self.rate)
-
-    def derivatives(self, last: int) -> list[Wave]:
-        found = [self]
-        for _ in range(last):
-            p = self.rate * found[-1].p
-            p[1:] += found[-1].p[:-1] * np.arange(len(p) - 1, 0, -1)
-            found.append(Wave(p, self.rate))
-        return found
-
-    def norm(self, m: int, L: int) -> float:
-        return float(np.max(np.abs([d(HALF_LINE) for d in self.derivatives(m)]) / (1 + HALF_LINE**L)))
-
-
-def _size(draw: Random) -> float:
-    return 10 ** draw.uniform(-2, 2)
-
 
 def _case(draw: Random) -> tuple[Wave, int, int]:
+    """A function, with a number of derivatives m and a weight L for which its norm is finite."""
     m, L = draw.randint(0, 10), draw.choice([0, 0, 1, 2, 3, 6])
     return Wave.drawn(draw, L), m, L
 
@@ -98,10 +58,14 @@ def _operator_bound(operator: Operator, constant: Callable[..., float], sharpnes
 
     def trial(draw: Random) -> Trial:
         f, m, L = _case(draw)
-        values = {"a": _size(draw), "k": draw.choice([-1, 1]) * _size(draw), "sigma": _size(draw) ** 0.5}
+        values = {
+            "a": log_uniform(draw),
+            "k": draw.choice([-1, 1]) * log_uniform(draw),
+            "sigma": log_uniform(draw) ** 0.5,
+        }
         derivatives, image = f.derivatives(max(orders)), np.zeros(1)
         for n, c in zip(orders, coefficients(*values.values()), strict=True):
-            image = np.polyadd(image, derivatives[n].times(c).p)
+            image = np.polyadd(image, derivatives[n].times(c).coefficients)
         large = constant(m, **values) * f.norm(m + max(orders), L)
         return Wave(image, f.rate).norm(m, L + 1), large, {"f": f, "m": m, "L": L, **values}
 
@@ -140,7 +104,7 @@ def symmetrised_flow() -> Bound:
         d, centre, reach = g.derivatives(2 * m), x + beta**2 / 4, beta * np.sqrt(x)
         between = centre[:, None] + reach[:, None] * side
 
-        def derivative(n: int) -> Any:
+        def derivative(n: int) -> Points:
             """By the formula of cir.symmetrised-derivatives, which unlike the chain rule holds at x = 0."""
             total = d[n](centre + reach) + d[n](centre - reach)
             for j in range(1, n + 1):
@@ -172,7 +136,7 @@ def drift_flow_on_polynomials() -> Bound:
 
     def trial(draw: Random) -> Trial:
         p, L, t, T = _polynomial(draw)
-        a, k, sigma = _size(draw), draw.choice([-1, 1]) * _size(draw) ** 0.5 / 5, _size(draw) ** 0.5
+        a, k, sigma = log_uniform(draw), draw.choice([-1, 1]) * log_uniform(draw) ** 0.5 / 5, log_uniform(draw) ** 0.5
         offset, slope = affine(t, a, k, sigma)
         image = [sum(p[j] * comb(j, i) * offset ** (j - i) * slope**i for j in range(i, L + 1)) for i in range(L + 1)]
         # Only the excess over the norm of f says anything about C: the whole sides always meet as t tends to 0.
@@ -190,7 +154,7 @@ def noise_flow_on_polynomials() -> Bound:
 
     def trial(draw: Random) -> Trial:
         p, L, t, T = _polynomial(draw)
-        sigma, law = _size(draw), draw.choice(["normal", "three-point"])
+        sigma, law = log_uniform(draw), draw.choice(["normal", "three-point"])
         even = [prod(range(1, 2 * n, 2)) if law == "normal" else 3 ** max(n - 1, 0) for n in range(L + 1)]
         spread = [(sigma**2 * t / 4) ** n * even[n] for n in range(L + 1)]
         image = [sum(p[j] * comb(2 * j, 2 * i) * spread[j - i] for j in range(i, L + 1)) for i in range(L + 1)]

@@ -6,12 +6,13 @@ import numpy as np
 
 from symcheck.claims.claim import claim
 from symcheck.claims.numerical import Bound
-from symcheck.thesis.catalogue.norms import HALF_LINE, Trial, Wave
+from symcheck.thesis.catalogue.waves import HALF_LINE, Trial, Wave
 
 SOURCE = "Lombardo 2025, chapter 3: weighted norms"
 
 
 def _norm(g: Wave, h: Wave, k: int, L: int) -> float:
+    """The norm (k, L) of g(x) h(y), over a grid."""
     y = HALF_LINE[::4]
     x = np.concatenate([-y, y])
     weight = 1 + np.add.outer(x ** (2 * L), y ** (2 * L))

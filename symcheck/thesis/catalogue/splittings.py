@@ -21,6 +21,7 @@ def _letters(count: int) -> list[Words]:
 
 
 def _taylor(operator: Words, power: int) -> Words:
+    """exp(operator) up to this power."""
     return Words.total(operator**q / math.factorial(q) for q in range(power + 1))
 
 
@@ -38,36 +39,47 @@ def _leapfrog(parts: list[Words]) -> Splitting:
     return (_composed(flows) + _composed(flows[::-1])) / 2
 
 
+def _has_order_two(splitting: Splitting, parts: list[Words]) -> Identity:
+    return Identity(splitting.series(2), _taylor(Words.total(parts), 2))
+
+
 def _error(splitting: Splitting, parts: list[Words], power: int) -> Words:
+    """The splitting less the flow of the sum of the parts, up to this power of h."""
     return splitting.series(power) - _taylor(Words.total(parts), power)
 
 
+def _scheme(generator: Words, remainder: Words) -> Splitting:
+    """Any scheme for this generator: its flow, plus an unknown remainder."""
+    return exp(generator) + remainder
+
+
 def _composition(count: int, order: int) -> Identity:
-    """Each scheme is its flow plus an unknown remainder, which is a word of length order + 1."""
+    """The composition of so many schemes of this order, through the first power of h that holds their remainders."""
     parts, shares = _letters(count), sp.symbols(f"lambda_1:{count + 1}")
-    schemes = [(exp(L) + Words.letter(f"R{i}") ** (order + 1)).scaled(shares[i]) for i, L in enumerate(parts)]
-    terms = (
-        math.prod(
-            ((share * L) ** q / math.factorial(q) for share, L, q in zip(shares, parts, powers, strict=True)),
-            start=Words.of(1),
-        )
-        for powers in product(range(order + 1), repeat=count)
-        if sum(powers) <= order
-    )
-    return Identity(_composed(schemes).series(order), Words.total(terms))
+    # A word's length is its power of h, so a remainder is written as a power of an unknown letter.
+    remainders = [Words.letter(f"R{i}") ** (order + 1) for i in range(1, count + 1)]
+    schemes = [_scheme(L, R).scaled(share) for L, R, share in zip(parts, remainders, shares, strict=True)]
+    terms = [share ** (order + 1) * R for share, R in zip(shares, remainders, strict=True)]
+    for powers in product(range(order + 2), repeat=count):
+        if sum(powers) <= order + 1:
+            factors = [(share * L) ** q / math.factorial(q) for share, L, q in zip(shares, parts, powers, strict=True)]
+            terms.append(math.prod(factors, start=Words.of(1)))
+    return Identity(_composed(schemes).series(order + 1), Words.total(terms))
 
 
 @claim("splitting.composition", source=SOURCE)
 def composition() -> Identity:
-    r"""Second-order schemes for $L_1$ and $L_2$, run for times $\lambda_1 h$ and $\lambda_2 h$, compose to
-    $\sum_{p+q \le 2} \frac{(\lambda_1 h L_1)^p (\lambda_2 h L_2)^q}{p! \, q!} + O(h^3)$, as formal series."""
-    return _composition(2, 2)
+    r"""Second-order schemes $e^{hL_i} + h^3 R_i$, run for times $\lambda_1 h$ and $\lambda_2 h$, compose to
+    $\sum_{p+q \le 3} \frac{(\lambda_1 h L_1)^p (\lambda_2 h L_2)^q}{p! \, q!} + h^3 (\lambda_1^3 R_1 +
+    \lambda_2^3 R_2) + O(h^4)$, as formal series. So the remainders do not reach the terms up to $h^2$."""
+    return _composition(count=2, order=2)
 
 
 @claim("splitting.composition-many", source=LEMMA, expected="checked")
 def composition_of_many() -> UpTo:
-    r"""Schemes of order $\nu$ for $L_1, \dots, L_k$ compose to
-    $\sum_{q_1 + \dots + q_k \le \nu} \prod_i \frac{(\lambda_i h L_i)^{q_i}}{q_i!} + O(h^{\nu+1})$, as formal series."""
+    r"""Schemes $e^{hL_i} + h^{\nu+1} R_i$ for $i = 1, \dots, k$, run for times $\lambda_i h$, compose to
+    $\sum_{q_1 + \dots + q_k \le \nu + 1} \prod_i \frac{(\lambda_i h L_i)^{q_i}}{q_i!} +
+    \sum_i (\lambda_i h)^{\nu+1} R_i + O(h^{\nu+2})$, as formal series."""
     return UpTo("k", 2, 5, lambda k: UpTo("nu", 1, 3, lambda nu: _composition(k, nu), most=4), most=7)
 
 
@@ -112,7 +124,7 @@ def strang_in_words() -> Identity:
 def strang_of_many() -> UpTo:
     r"""$e^{hL_k/2} \cdots e^{hL_2/2} e^{hL_1} e^{hL_2/2} \cdots e^{hL_k/2} = I + hL + \frac{h^2}{2} L^2 + O(h^3)$
     for $L = L_1 + \dots + L_k$."""
-    return UpTo("k", 2, 5, lambda k: Identity(_strang(L := _letters(k)).series(2), _taylor(Words.total(L), 2)), most=30)
+    return UpTo("k", 2, 5, lambda k: _has_order_two(_strang(_letters(k)), _letters(k)), most=30)
 
 
 @claim("splitting.leapfrog", source=SOURCE)
@@ -128,9 +140,7 @@ def leapfrog() -> Identity:
 def leapfrog_of_many() -> UpTo:
     r"""The mean of $e^{hL_1} \cdots e^{hL_k}$ and of its reverse is $I + hL + \frac{h^2}{2} L^2 + O(h^3)$ for
     $L = L_1 + \dots + L_k$."""
-    return UpTo(
-        "k", 2, 5, lambda k: Identity(_leapfrog(L := _letters(k)).series(2), _taylor(Words.total(L), 2)), most=30
-    )
+    return UpTo("k", 2, 5, lambda k: _has_order_two(_leapfrog(_letters(k)), _letters(k)), most=30)
 
 
 @claim("splitting.vector-fields", source="Lombardo 2025, chapter 1: the Ninomiya-Victoir scheme", expected="checked")

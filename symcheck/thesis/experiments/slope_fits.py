@@ -89,9 +89,12 @@ def _choose(fits: Sequence[Fit]) -> tuple[Fit, str]:
     tried = f"{len(fits)} plausible sets with n up to {max(fit.steps[-1] for fit in fits)}"
     if agreeing := [fit for fit in fits if fit.verdict == "agrees"]:
         best = min(agreeing, key=lambda fit: (fit.steps != LIKELIEST, fit.gap + fit.half_width))
-        return best, f"{describe(best.steps)} gives it ({len(agreeing)} of {tried})."
+        reason = f"{describe(best.steps)} gives it ({len(agreeing)} of {tried})."
+        if best.allowance > BLUNT * abs(best.slope):
+            reason += " Noise leaves a wide allowance there."
+        return best, reason
     if blurred := [fit for fit in fits if fit.verdict == "cannot tell"]:
-        best = min(blurred, key=lambda fit: fit.allowance)
+        best = min(blurred, key=lambda fit: (fit.gap + fit.half_width, fit.allowance))
         return best, f"none of {tried} clearly gives it, but over {describe(best.steps)} noise could."
     best = min(fits, key=lambda fit: (fit.gap + fit.half_width, fit.gap))
     return best, f"none of {tried} gives it. The nearest is {describe(best.steps)}."
@@ -117,12 +120,19 @@ def compare_slope(label: str, printed: Decimal, fits: Sequence[Fit]) -> Comparis
     )
 
 
-def need_different_sets(fits_by_boost: Sequence[Sequence[Fit]]) -> bool:
-    """Whether each boost has a set that gives its slope, but no set can serve them all.
+def _sets_left_open(fits: Sequence[Fit]) -> set[frozenset[int]]:
+    """The sets that the published slope does not rule out, each without n = 1, which only the plain scheme can have."""
+    return {frozenset(fit.steps) - {1} for fit in fits if fit.verdict != "differs"}
 
-    A set counts as the same with or without n = 1, which only the plain scheme can have.
-    """
+
+def note_on_shared_sets(scheme: str, fits_by_boost: Sequence[Sequence[Fit]]) -> str | None:
+    """What to say if each boost has a set that gives its slope, but no one set can serve them all."""
     if not all(any(fit.verdict == "agrees" for fit in fits) for fits in fits_by_boost):
-        return False
-    possible = [{frozenset(fit.steps) - {1} for fit in fits if fit.verdict != "differs"} for fits in fits_by_boost]
-    return not set.intersection(*possible)
+        return None
+    plain, *boosted = map(_sets_left_open, fits_by_boost)
+    if plain.intersection(*boosted):
+        return None
+    for steps in sorted(map(sorted, set.intersection(*boosted))):
+        if frozenset(n**2 for n in steps) in plain:
+            return f"the slopes of {scheme} fit {describe(tuple(steps))} together, with n**2 steps for boost 1."
+    return f"no one set that was tried gives all the slopes of {scheme}."

@@ -8,7 +8,7 @@ from typing import Any
 from symcheck.studies.estimation import estimate
 from symcheck.thesis.experiments.comparison import Comparison, Curve, Findings, Spec, compare
 from symcheck.thesis.experiments.error_curves import Errors, finer, measure
-from symcheck.thesis.experiments.slope_fits import ByStepCount, compare_slope, fit_plausible_sets, need_different_sets
+from symcheck.thesis.experiments.slope_fits import ByStepCount, compare_slope, fit_plausible_sets, note_on_shared_sets
 from symcheck.thesis.experiments.step_counts import LIKELIEST
 
 QUOTED_STEPS = 3  # the step count at which the thesis quotes relative errors
@@ -80,6 +80,6 @@ def run(spec: Spec, full: bool, options: dict[str, Any], advance: Callable[[floa
             if errors.reference is None:
                 plotted = "|value(n) − value(2n)|"
             advance(1 / (len(spec["lines"]) * len(line["slopes"])))
-        if need_different_sets(fits_by_boost):
-            warnings.append(f"no one set that was tried gives all the slopes of {line['scheme']}.")
+        if note := note_on_shared_sets(line["scheme"], fits_by_boost):
+            warnings.append(note)
     return Findings(rows, ("steps n", plotted), curves, warnings)
