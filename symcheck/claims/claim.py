@@ -27,6 +27,7 @@ class Result(Displayed):
         scope: The indices, assumptions and exceptions that limit the verdict.
         residual: What failed to vanish, or why nothing was decided. Empty if the claim holds.
         witness: Values at which the statement is false. Empty unless it is refuted.
+        numbers: The thesis's numbers of the results that it bears on, such as "Lemma 2.4.1".
     """
 
     id: str
@@ -37,6 +38,7 @@ class Result(Displayed):
     scope: str
     residual: str
     witness: str
+    numbers: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -69,6 +71,7 @@ class Claim:
     source: str
     expected: str
     function: StatementBuilder
+    numbers: tuple[str, ...] = ()
     is_symcheck_claim = True  # how the pytest plugin knows one, without importing SymPy
 
     def build(self) -> Statement:
@@ -89,6 +92,7 @@ class Claim:
             scope=scope,
             residual=finding.residual,
             witness=finding.witness,
+            numbers=self.numbers,
         )
 
     def __call__(self) -> Result:

@@ -15,7 +15,10 @@ from symcheck.saving import check_folder, write_atomically
 
 def claims(
     pattern: Annotated[
-        str, Argument(metavar="[PATTERN]", help="A group, or part of an id; * and ? are wildcards.")
+        str,
+        Argument(
+            metavar="[PATTERN]", help="A group, part of an id (* and ? are wildcards), or a number such as 2.4.3."
+        ),
     ] = "",
     depth: Annotated[int, Option(metavar="N", help="Check indices up to N, where that is further than usual.")] = 0,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Also write a page with typeset formulas.")] = None,
@@ -23,6 +26,7 @@ def claims(
 ) -> None:
     """Check the catalogue of claims from Lombardo's thesis."""
     from symcheck.report import claims as shown
+    from symcheck.thesis.contents import entries_named
 
     if report:
         check_folder(report)
@@ -31,7 +35,7 @@ def claims(
     if as_json:
         print(json.dumps({"claims": [asdict(result) for result in results]}, indent=1))
     else:
-        print_report(shown.lines(results))
+        print_report(shown.lines(results, entries_named(pattern)))
     if report:
         write_atomically(report, shown.html(results))
     unexpected = {result.verdict for result in results if not result.passed}

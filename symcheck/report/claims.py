@@ -10,6 +10,7 @@ from rich.text import Text
 from symcheck.claims.claim import Result
 from symcheck.claims.statement import VERDICTS
 from symcheck.report import page, terminal
+from symcheck.thesis.contents import Entry
 
 FEW = 6  # up to this many claims are shown in full
 _MEANINGS = {
@@ -41,14 +42,34 @@ def _evidence(result: Result) -> list[tuple[str, str]]:
     return facts
 
 
-def lines(results: Sequence[Result]) -> terminal.Report:
-    """One line for each claim, then the details of those that failed, or of all if they are few."""
+def _source(result: Result) -> str:
+    if not result.numbers:
+        return result.source
+    return f"{result.source} ({', '.join(result.numbers)})"
+
+
+def _coverage(entries: Sequence[Entry]) -> terminal.Report:
+    """What each of the thesis's results says and what its claims leave out, lest they pass for a proof of it all."""
+    for entry in entries:
+        facts = [("About:", entry.about)]
+        if entry.unchecked:
+            facts.append(("Not checked:" if entry.claims else "No claim:", entry.unchecked))
+        yield terminal.heading(entry.label)
+        yield terminal.hanging(facts)
+
+
+def lines(results: Sequence[Result], entries: Sequence[Entry] = ()) -> terminal.Report:
+    """One line for each claim, then the details of those that failed, or of all if they are few.
+
+    `entries` are the results of the thesis that were asked for by number.
+    """
     yield Text(summary(results) + "\n", "bold")
     yield terminal.hanging(((terminal.badge(r.verdict), r.id + " ", Text(r.scope, "dim")) for r in results), indent=0)
+    yield from _coverage(entries)
     for result in results:
         if not result.passed or len(results) <= FEW:
             yield terminal.heading(result.id)
-            yield terminal.hanging([("States:", result.statement), ("Source:", result.source), *_evidence(result)])
+            yield terminal.hanging([("States:", result.statement), ("Source:", _source(result)), *_evidence(result)])
 
 
 def _sections(results: Sequence[Result]) -> Iterator[str]:
@@ -65,7 +86,7 @@ def _sections(results: Sequence[Result]) -> Iterator[str]:
             )
             yield f"<p>{page.typeset(result.statement)}</p>"
             yield from (f"<p class=dim>{label} <code>{escape(fact)}</code></p>" for label, fact in _evidence(result))
-            yield f"<p class=dim>{escape(result.source)}</p></article>"
+            yield f"<p class=dim>{escape(_source(result))}</p></article>"
 
 
 def html(results: Sequence[Result]) -> str:

@@ -2,6 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import import_module
@@ -9,6 +10,8 @@ from importlib import import_module
 from symcheck.arguments import whole
 from symcheck.claims.claim import Claim, Results
 from symcheck.errors import InputError, suggestion
+from symcheck.thesis.contents import entries_named, numbers_of
+from symcheck.thesis.numbering import parse_reference
 
 GROUPS = ("euler", "splitting", "cir", "moments", "hermite", "heston", "pde", "grids", "norms", "misprint")
 MAX_DEPTH = 200
@@ -22,15 +25,28 @@ def _position(claim: Claim) -> tuple[int, str]:
 
 @cache
 def catalogue() -> tuple[Claim, ...]:
-    """Every claim that a module of this package defines."""
+    """Every claim that a module of this package defines, with the thesis's numbers."""
     modules = (import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
     found = dict.fromkeys(value for module in modules for value in vars(module).values() if isinstance(value, Claim))
-    return tuple(sorted(found, key=_position))
+    return tuple(replace(claim, numbers=numbers_of(claim.id)) for claim in sorted(found, key=_position))
+
+
+def _select_by_number(pattern: str) -> list[Claim]:
+    entries = entries_named(pattern)
+    if not entries:
+        raise InputError(
+            f"no claim is filed under '{pattern}'. Give a result's number such as 2.4.3, or a section's such as 2.4."
+            " For figures and tables, use 'symcheck reproduce'."
+        )
+    ids = {claim_id for entry in entries for claim_id in entry.claims}
+    if not ids:
+        raise InputError(" ".join(f"{entry.label} has no claim. {entry.unchecked}" for entry in entries))
+    return [claim for claim in catalogue() if claim.id in ids]
 
 
 def _select(pattern: str) -> list[Claim]:
     if not isinstance(pattern, str):
-        raise InputError(f"a pattern is text, such as 'cir.splitting', not {pattern!r}.")
+        raise InputError(f"a pattern is text, such as 'cir.splitting' or '2.4.3', not {pattern!r}.")
     if pattern in GROUPS:
         wanted = f"{pattern}.*"
     elif "*" in pattern or "?" in pattern:
@@ -38,6 +54,8 @@ def _select(pattern: str) -> list[Claim]:
     else:
         wanted = f"*{pattern}*"
     chosen = [claim for claim in catalogue() if fnmatchcase(claim.id, wanted)]
+    if not chosen and parse_reference(pattern):
+        return _select_by_number(pattern)
     if not chosen:
         names = [*GROUPS, *(claim.id for claim in catalogue())]
         hint = suggestion(pattern, names, f"The groups are {', '.join(GROUPS)}.")
@@ -51,7 +69,8 @@ def check_claims(
     """Check statements of Lombardo's thesis (2025), each by exact algebra or by a numerical search.
 
     Args:
-        pattern: A group such as "cir", or part of an id, in which * and ? are wildcards. By default, every claim.
+        pattern: A group such as "cir"; part of an id, in which * and ? are wildcards; or a number of the thesis, such
+            as "2.4.3", "Lemma 2.4.1" or "Section 2.4". By default, every claim.
         depth: Check indices up to this value where a claim's own bound is lower. At most 200.
         progress: Called after each claim with the number done and the total.
 
@@ -66,6 +85,8 @@ def check_claims(
         >>> (result,) = sc.check_claims("cir.splitting")
         >>> result.verdict, result.passed
         ('proved', True)
+        >>> [result.id for result in sc.check_claims("Lemma 3.2.3")]
+        ['heston.moment-bound']
     """
     depth = whole("depth", depth, 0, MAX_DEPTH)
     chosen = _select(pattern)

@@ -53,7 +53,7 @@ def integrate_from_zero(expr: sp.Expr, s: sp.Symbol, end: sp.Expr) -> sp.Expr:
 def _integrate_term(term: sp.Expr, s: sp.Symbol, end: sp.Expr) -> sp.Expr:
     rate = sp.Add(*(exponential.args[0].diff(s) for exponential in term.atoms(sp.exp)))
     coefficient, exponent = sp.powsimp(term * sp.exp(-rate * s)).as_coeff_exponent(s)
-    if coefficient != 1 or not exponent.is_Integer or exponent < 0:
+    if rate.has(s) or coefficient != 1 or not exponent.is_Integer or exponent < 0:
         raise ValueError(f"{term} is not a power of {s} times an exponential")
     power = int(exponent)
     if rate == 0:

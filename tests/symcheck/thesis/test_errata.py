@@ -25,4 +25,11 @@ def test_a_claim_stands_under_the_entry_with_its_number():
 def test_every_misprint_claim_shows_both_forms():
     for claim in MISPRINTS:
         statement = claim.function.__doc__.lower()
-        assert claim.expected == "refuted" and "printed" in statement and "right" in statement, claim.id
+        assert "printed" in statement and "right" in statement, claim.id
+
+
+def test_a_claim_is_refuted_unless_its_entry_calls_the_statement_correct():
+    entries = re.findall(r"^### \d+\. (.*?)(?=^##)", PAGE, re.DOTALL | re.MULTILINE)
+    for claim in MISPRINTS:
+        (entry,) = (entry for entry in entries if f"`{claim.id}`" in entry)
+        assert claim.expected == ("proved" if "correct as a statement" in entry else "refuted"), claim.id
