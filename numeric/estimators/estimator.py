@@ -8,10 +8,12 @@ import numpy as np
 
 from numeric.estimators.allocation import allocate, allocate_dependent
 from numeric.estimators.runner import Runner
-from numeric.estimators.tally import Tally
+from numeric.estimators.tally import COARSE, TERM, Tally
 from numeric.sampling.blocks import Stream
 
-PILOT = 2**14
+PILOT = 2**14  # samples of each term from which its variance is first estimated
+MARGIN = 1.02  # a round aims this far beyond the samples that seem needed, so that it is likely to be the last
+MAX_GROWTH = 64  # of the cost in one round, since a pilot's variances are rough
 FEW = 20  # a variance that rests on fewer samples than this is not trusted
 NORMAL_95 = 1.959964
 STUDENT_95 = 2.039513  # with 31 degrees of freedom, for the mean of 32 scrambles
@@ -42,7 +44,11 @@ class Integrand:
 
 
 class Estimator:
-    """If dependent, the second term's coarse grid must be the first term's, and its paths serve both."""
+    """Estimates the sum of some terms' means, with a standard error and a 95% interval.
+
+    If `dependent`, this is Lombardo's estimator Theta_D. The second term's coarse grid must then be the first term's
+    grid, so that each sample of the second term is one of the first too. The first term's mean pools both kinds.
+    """
 
     def __init__(self, streams: Sequence[Stream], dependent: bool, runner: Runner, integrand: Integrand) -> None:
         self.tallies = [Tally(stream) for stream in streams]
@@ -50,9 +56,14 @@ class Estimator:
         self.dependent, self.runner = dependent and len(streams) > 1, runner
         self.quasi = streams[0].quasi
 
+    @property
+    def _required(self) -> list[Tally]:
+        """The tallies that need samples of their own. If dependent, the first can do with those of the second."""
+        return self.tallies[1:] if self.dependent else self.tallies
+
     def sample(self, samples: int) -> None:
         """Give every term at least this many samples."""
-        self.runner.fill((tally, samples) for tally in self.tallies[self.dependent :])
+        self.runner.fill((tally, samples) for tally in self._required)
 
     def refine(self, stderr: float, budget: float) -> bool:
         """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
@@ -71,63 +82,72 @@ class Estimator:
         """After an interruption, keep what makes an unbiased estimate. False if some term has nothing yet."""
         for tally in self.tallies:
             tally.level()
-        return all(tally.samples > 1 for tally in self.tallies[self.dependent :])
+        return all(tally.samples > 1 for tally in self._required)
 
     def forecast(self, stderr: float) -> float:
         """Roughly the path-steps that this standard error takes. Sobol points are taken to gain like 1/M**0.75."""
         costs = [tally.samples * tally.stream.term.cost for tally in self.tallies]
         power = 1.5 if self.quasi else 1.0
-        total = sum((v * c**power) ** (1 / (1 + power)) for v, c in zip(self._shares(), costs, strict=True))
+        total = sum((v * c**power) ** (1 / (1 + power)) for v, c in zip(self._variance_shares(), costs, strict=True))
         return float((total ** (1 + power) / stderr**2) ** (1 / power))
 
     def _allocated(self, stderr: float, budget: float) -> list[int]:
-        variances = [tally.covariance[0, 0] for tally in self.tallies]
-        costs = [tally.stream.term.cost + tally.stream.term.grids for tally in self.tallies]
+        """Sample sizes for the next round, on the way to those that reach the standard error at the least cost."""
+        variances = [tally.covariance[TERM, TERM] for tally in self.tallies]
+        costs = [tally.stream.term.cost + tally.stream.term.grids for tally in self.tallies]  # steps and payoffs
         if self.dependent:
-            sizes = allocate_dependent(variances, self.tallies[1].covariance[0, 1], costs, stderr)
-            sizes[0] -= max(sizes[1], self.tallies[1].samples / 1.02)
+            second = self.tallies[1]
+            sizes = allocate_dependent(variances, second.covariance[TERM, COARSE], costs, stderr)
+            sizes[0] -= max(sizes[1], second.samples / MARGIN)
         else:
             sizes = allocate(variances, costs, stderr)
-        # Grow by stages, since a pilot's variances are rough, and stop short of the budget.
         wanted = sum(m * tally.stream.term.cost for m, tally in zip(sizes, self.tallies, strict=True))
-        scale = min(1.02, min(64 * self.cost, 0.98 * budget) / max(wanted, 1))
+        affordable = min(MAX_GROWTH * self.cost, 0.98 * budget)
+        scale = min(MARGIN, affordable / max(wanted, 1))
         targets = [max(math.ceil(m * scale), tally.samples) for m, tally in zip(sizes, self.tallies, strict=True)]
-        if scale == 1.02 and sum(targets) < 1.01 * sum(tally.samples for tally in self.tallies):
-            return [math.ceil(1.02 * m) for m in targets]
+        hardly_grows = sum(targets) < 1.01 * sum(tally.samples for tally in self.tallies)
+        if scale == MARGIN and hardly_grows:
+            return [math.ceil(MARGIN * m) for m in targets]
         return targets
 
     def _doubled(self) -> list[int]:
-        """Double the terms that remove the most variance for their cost."""
-        gains = [v / (t.samples * t.stream.term.cost) for v, t in zip(self._shares(), self.tallies, strict=True)]
-        if self.dependent:  # the first term's own points also relieve the second of carrying it
-            gains[0] = max(gains[0], self._borrowed() / (self.tallies[0].samples * self.tallies[0].stream.term.cost))
+        """Sample sizes for the next round, doubled for the terms that remove the most variance for their cost."""
+        costs = [tally.samples * tally.stream.term.cost for tally in self.tallies]
+        gains = [variance / cost for variance, cost in zip(self._variance_shares(), costs, strict=True)]
+        if self.dependent:
+            # More samples of its own also lessen the variance that the first term takes from the second's paths.
+            pooled_variance = float(self._pooled_weight**2 * self.tallies[1].uncertainty[COARSE, COARSE])
+            gains[0] = max(gains[0], pooled_variance / costs[0])
         return [t.samples * (2 if gain >= max(gains) / 4 else 1) for gain, t in zip(gains, self.tallies, strict=True)]
 
-    def _borrowed(self) -> float:
-        return float(self._loan**2 * self.tallies[1].uncertainty[1, 1])
-
     @property
-    def _loan(self) -> float:
-        """The share of the first term's mean that comes from the second term's paths."""
+    def _pooled_weight(self) -> float:
+        """The weight, in the first term's mean, of the second term's coarse paths.
+
+        Each kind of sample counts by its precision, which for Sobol points is taken to grow like their number squared.
+        """
         if not self.dependent:
             return 0.0
-        own, lent = (t.samples ** (2 if self.quasi else 1) / t.scrambles for t in self.tallies[:2])
-        return lent / (own + lent)
+        power = 2 if self.quasi else 1
+        own, pooled = (tally.samples**power / tally.scrambles for tally in self.tallies[:2])
+        return pooled / (own + pooled)
 
-    def _mixes(self) -> list[np.ndarray]:
-        mixes = [np.array([1.0, 0.0]) for _ in self.tallies]
+    def _weights(self) -> list[np.ndarray]:
+        """For each tally, the weights in the estimate of its term and of its coarse payoff."""
+        weights = [np.array([1.0, 0.0]) for _ in self.tallies]
         if self.dependent:
-            mixes[0][0], mixes[1][1] = 1 - self._loan, self._loan
-        return mixes
+            weights[0][TERM] = 1 - self._pooled_weight
+            weights[1][COARSE] = self._pooled_weight
+        return weights
 
-    def _shares(self) -> list[float]:
-        """What each term adds to the variance of the estimate."""
+    def _variance_shares(self) -> list[float]:
+        """What each term adds to the variance of the estimate. If all samples agree, an event may have been missed."""
         if not any(tally.covariance.any() for tally in self.tallies):
             unseen = UNSEEN_EVENTS * self.integrand.size / NORMAL_95
             return [(unseen / tally.samples) ** 2 if tally.samples else 0.0 for tally in self.tallies]
         return [
-            max(float(mix @ tally.uncertainty @ mix), 0.0) + float(mix[0]) ** 2 * self._jump_allowance(tally)
-            for mix, tally in zip(self._mixes(), self.tallies, strict=True)
+            max(float(w @ tally.uncertainty @ w), 0.0) + float(w[TERM]) ** 2 * self._jump_allowance(tally)
+            for w, tally in zip(self._weights(), self.tallies, strict=True)
         ]
 
     def _jump_allowance(self, tally: Tally) -> float:
@@ -142,19 +162,24 @@ class Estimator:
 
     @property
     def value(self) -> float:
-        return math.fsum(mix @ tally.mean for mix, tally in zip(self._mixes(), self.tallies, strict=True))
+        return math.fsum(w @ tally.mean for w, tally in zip(self._weights(), self.tallies, strict=True))
 
     @property
     def stderr(self) -> float:
-        return math.sqrt(sum(self._shares()))
+        return math.sqrt(sum(self._variance_shares()))
 
     @property
     def effective_sample_size(self) -> float:
-        """How many samples the variance really rests on: few when an event is rare or a tail is heavy."""
-        drawn = [t for t in self.tallies if t.samples]
-        variance = sum(t.moments[:, 3].sum() / t.samples**2 for t in drawn)
-        unsteadiness = sum(t.moments[:, 6].sum() / t.samples**4 for t in drawn)
-        return float(variance**2 / unsteadiness) if 0 < unsteadiness < math.inf else math.inf if variance else 0.0
+        """How many samples the variance really rests on: few when an event is rare or a tail is heavy.
+
+        It is Kish's formula, with each sample's part in the variance of the estimate as its weight.
+        """
+        drawn = [tally for tally in self.tallies if tally.samples]
+        variance = sum(tally.sum_of_squares / tally.samples**2 for tally in drawn)
+        squared_parts = sum(tally.sum_of_fourth_powers / tally.samples**4 for tally in drawn)
+        if 0 < squared_parts < math.inf:
+            return float(variance**2 / squared_parts)
+        return math.inf if variance else 0.0
 
     def steady(self, budget: float) -> bool:
         """Add samples until the variance rests on enough of them. False if the budget ends first."""
@@ -173,35 +198,42 @@ class Estimator:
         return STUDENT_95 + SKEW_ALLOWANCE * skewness**2 if abs(skewness) > SKEWED else STUDENT_95
 
     def _skewness(self) -> float:
-        """Of the scrambles' estimates. It is large when their one point in a far tail decides their error."""
-        estimates = np.sum([t.replicate_means @ mix for mix, t in zip(self._mixes(), self.tallies, strict=True)], 0)
+        """The skewness of the replicates' estimates. It is large when one point in a far tail decides their error."""
+        estimates = np.sum([t.replicate_means @ w for w, t in zip(self._weights(), self.tallies, strict=True)], 0)
         spread = estimates.std()
         return float(np.mean(((estimates - estimates.mean()) / spread) ** 3)) if 0 < spread < math.inf else 0.0
 
     @property
     def half_width(self) -> float:
-        """Of the 95% interval."""
+        """Half the width of the 95% interval."""
         return self.stderr * self.quantile
 
     @property
     def cost(self) -> float:
+        """The path-steps that have been simulated."""
         return sum(tally.samples * tally.stream.term.cost for tally in self.tallies)
 
     @property
     def samples(self) -> int:
-        """The most that any term has."""
+        """The largest number of samples that any term has."""
         return max(term.samples for term in self.terms)
 
     @property
     def terms(self) -> tuple[TermEstimate, ...]:
+        """Each term's estimate. If dependent, the first includes the second's coarse paths."""
         terms = [
-            TermEstimate(t.stream.term.weight, float(t.mean[0]), float(t.covariance[0, 0]), t.samples)
-            for t in self.tallies
+            TermEstimate(
+                weight=tally.stream.term.weight,
+                mean=float(tally.mean[TERM]),
+                variance=float(tally.covariance[TERM, TERM]),
+                samples=tally.samples,
+            )
+            for tally in self.tallies
         ]
         if self.dependent:
-            own, lender = terms[0], self.tallies[1]
-            samples = own.samples + lender.samples
-            mean = (1 - self._loan) * own.mean + self._loan * float(lender.mean[1])
-            variance = (own.variance * own.samples + float(lender.covariance[1, 1]) * lender.samples) / samples
-            terms[0] = TermEstimate(own.weight, mean, variance, samples)
+            own, second = terms[0], self.tallies[1]
+            samples = own.samples + second.samples
+            mean = (1 - self._pooled_weight) * own.mean + self._pooled_weight * float(second.mean[COARSE])
+            squares = own.variance * own.samples + float(second.covariance[COARSE, COARSE]) * second.samples
+            terms[0] = TermEstimate(weight=own.weight, mean=mean, variance=squares / samples, samples=samples)
         return tuple(terms)

@@ -18,6 +18,8 @@ LEVEL = 0.15  # errors whose local slope is below this have stopped falling
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted order of convergence, with its 99% interval and the verdict on the expected order."""
+
     verdict: str  # confirmed, contradicted or inconclusive
     reason: str
     slope: float | None = None
@@ -69,17 +71,17 @@ def fit_order(
     variances = (s / e) ** 2
     slope, stderr = _slope(n, e, variances + MISFIT**2)
     low, high = slope - SPREAD * stderr, slope + SPREAD * stderr
-    fit = Fit("inconclusive", "", slope, (low, high), tuple(count for count, _, _ in clear))
+    fit = Fit("inconclusive", "", slope=slope, interval=(low, high), fitted=tuple(count for count, _, _ in clear))
     overall, recent = _trend(n, e, variances, start=0), _trend(n, e, variances, start=len(n) - 3)
 
-    bar = expected - 0.5
+    bar = expected - 0.5  # a slope below this is nearer to the next lower order
     if high < bar:
         return _judge_low_slope(fit, expected, overall, recent, last_error=e[-1])
     is_blurred = bool(max(variances) > (0.1 if overall.change else 0.03) ** 2)
     remedy = f"More {'samples' if is_blurred and sampling_helps else 'steps'} would settle it."
     if low <= bar:
         return replace(fit, reason=f"the slope's interval holds {bar:g}. {remedy}", noisy=is_blurred)
-    if doubt := _passing_phase(overall, expected):
+    if doubt := _reason_to_doubt(overall, expected):
         return replace(fit, reason=f"{doubt} {overall}. More steps would settle it.")
     least = least_slope(expected)
     if max(slope, overall.last - 2 * overall.last_stderr) >= least:
@@ -92,7 +94,7 @@ def fit_order(
     return replace(fit, reason="the slope has settled clearly below the order on these grids.")
 
 
-def _passing_phase(trend: _Trend, expected: float) -> str:
+def _reason_to_doubt(trend: _Trend, expected: float) -> str:
     """Why a slope that is high enough may not last."""
     will_fall_short = trend.last + trend.to_come < expected - 0.5
     has_fallen_short = trend.last + 2 * trend.last_stderr < least_slope(expected)

@@ -1,4 +1,4 @@
-"""Runs blocks side by side and hands back their results in order, so that the workers leave no trace."""
+"""Runs blocks in parallel and merges their results in order, so that no result depends on the number of workers."""
 
 import heapq
 from collections import deque
@@ -34,6 +34,8 @@ class Journal(Protocol):
 
 @dataclass(frozen=True)
 class Runner:
+    """Samples on local threads, or on `executor` if there is one. `journal` records the rounds for a checkpoint."""
+
     threads: int | None
     progress: ProgressCallback | None = None
     executor: Any = None
@@ -58,19 +60,20 @@ class Runner:
                 self.journal.note(goals, last=True)
 
     def _run(self, goals: Goals, planned: float) -> None:
+        """Keep the workers supplied with tasks, and always wait for the oldest one."""
         workers = LocalWorkers(self.threads) if self.executor is None else RemoteWorkers(self.executor, self.threads)
         tasks = _tasks(goals, lambda: workers.task_cost(planned))
-        flying: deque[tuple[Task, Future[Any]]] = deque()
+        in_flight: deque[tuple[Task, Future[Any]]] = deque()
         with closing(workers):
             try:
                 while True:
-                    for task in islice(tasks, max(IN_FLIGHT * workers.size - len(flying), 0)):
-                        flying.append((task, workers.submit([block for _, block in task])))
-                    if not flying:
+                    for task in islice(tasks, max(IN_FLIGHT * workers.size - len(in_flight), 0)):
+                        in_flight.append((task, workers.submit([block for _, block in task])))
+                    if not in_flight:
                         return
-                    task, future = flying[0]
+                    task, future = in_flight[0]
                     results, failure = workers.outcome(future)
-                    flying.popleft()
+                    in_flight.popleft()
                     for (tally, block), moments in zip(task, results, strict=failure is None):
                         tally.add(block, moments)
                     if failure:
@@ -80,17 +83,19 @@ class Runner:
                     if self.progress:
                         self.progress(planned - _remaining(goals), planned)
             finally:
-                for _, future in flying:
+                for _, future in in_flight:
                     future.cancel()
 
 
 def _remaining(goals: Goals) -> float:
+    """The path-steps that are still needed to reach the goals."""
     return sum(max(samples - tally.samples, 0) * tally.stream.term.cost for tally, samples in goals)
 
 
 def _tasks(goals: Goals, cost: Callable[[], float]) -> Iterator[Task]:
-    """Consecutive blocks, worth this many path-steps together. The terms advance abreast, so that a run which is
-    cut short has samples of each.
+    """Bundle consecutive blocks into tasks of about `cost()` path-steps.
+
+    The terms advance at the same pace, so that a run which is cut short has samples of each.
     """
 
     def paced(tally: Tally, samples: int) -> Iterator[tuple[float, Tally, Block]]:

@@ -33,7 +33,7 @@ def available_cores() -> int:
 
 
 def run_blocks(blocks: Iterable[Block]) -> BlockResults:
-    """Compiles too, since the thread that waits for this must stay free to answer Ctrl-C."""
+    """Compile and run some blocks. Compiling is done here, so that the waiting thread can still answer Ctrl-C."""
     moments = []
     for block in blocks:
         with compiler.lock:
@@ -46,7 +46,7 @@ def run_blocks(blocks: Iterable[Block]) -> BlockResults:
 
 
 def pack(blocks: Sequence[Block]) -> bytes:
-    """Each stream goes once, without what it has cached, and as bytes by which a worker can know it again."""
+    """Blocks as bytes. Each stream is sent once, without its cached arrays, and a worker recognises it by its bytes."""
     streams = {id(block.stream): block.stream for block in blocks}
     packed = {key: pickle.dumps(replace(stream)) for key, stream in streams.items()}
     return pickle.dumps([(packed[id(b.stream)], b.number, b.first, b.count, b.scrambles) for b in blocks])
@@ -58,7 +58,10 @@ def _stream(packed: bytes) -> Stream:
 
 
 def run_packed(engine: str, task: bytes) -> bytes:
-    """The outcome goes back as bytes too, since Dask would otherwise inspect every array in it."""
+    """Run a packed task on a worker, whose source must have the digest `engine`.
+
+    The results go back as bytes too, since Dask would otherwise inspect every array in them.
+    """
     if engine != source_digest():
         raise WorkerFailure("a worker has another release of symcheck")
     return pickle.dumps(run_blocks(Block(_stream(stream), *place) for stream, *place in pickle.loads(task)))
@@ -69,6 +72,8 @@ def is_executor(candidate: Any) -> bool:
 
 
 class LocalWorkers:
+    """A pool of threads in this process. Each task is a single block."""
+
     def __init__(self, threads: int | None) -> None:
         self.size = threads or available_cores()
         self._pool = ThreadPoolExecutor(self.size)
@@ -101,7 +106,7 @@ class RemoteWorkers:
         if self._threads or not hasattr(client, "nthreads"):
             return self._threads or getattr(self._executor, "_max_workers", None) or available_cores()
         if time.monotonic() - self._counted > RECOUNT:
-            self._size, self._counted = max(sum(_asked(client.nthreads).values()), 1), time.monotonic()
+            self._size, self._counted = max(sum(_call_executor(client.nthreads).values()), 1), time.monotonic()
         return self._size
 
     def task_cost(self, planned: float) -> float:
@@ -109,16 +114,17 @@ class RemoteWorkers:
         return min(max(planned / (4 * self.size), BLOCK_STEPS / 2), max(BUNDLE, self.size) * BLOCK_STEPS)
 
     def submit(self, blocks: Sequence[Block]) -> Future[bytes]:
-        return _asked(self._executor.submit, run_packed, source_digest(), pack(blocks))
+        return _call_executor(self._executor.submit, run_packed, source_digest(), pack(blocks))
 
     def outcome(self, future: Future[bytes]) -> BlockResults:
-        return pickle.loads(_asked(future.result))
+        return pickle.loads(_call_executor(future.result))
 
     def close(self) -> None:
         """The executor is its owner's to close."""
 
 
-def _asked(function: Any, *args: Any) -> Any:
+def _call_executor(function: Any, *args: Any) -> Any:
+    """Call a function of the executor, and turn whatever goes wrong into a WorkerFailure."""
     try:
         return function(*args)
     except WorkerFailure:

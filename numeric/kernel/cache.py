@@ -70,7 +70,10 @@ def _sweep() -> None:
     for path in (*cache_folder().glob("building-*"), *cache_folder().glob("sobol-*.*")):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > ABANDONED:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
 
 
 def _compile(source: str, name: str, prefix: str, parent: Path | None) -> tuple[Path, Any]:
@@ -92,6 +95,7 @@ def load(source: str) -> Any:
 
 
 def _fetch(name: str) -> Any:
+    """The kernel from the cache, or None if its entry is missing or damaged."""
     entry = cache_folder() / name
     if _intact(entry):
         # It may be removed meanwhile. If its folder is read-only, Numba reads a copy of its own, which may be damaged.
@@ -101,6 +105,7 @@ def _fetch(name: str) -> Any:
 
 
 def _build(source: str, name: str) -> Any:
+    """Compile a kernel, and put it in the cache if that is possible."""
     entry = cache_folder() / name
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)

@@ -128,10 +128,10 @@ def _gamma(generator: Any, out: Any, shape: Any, scratch: Any, lanes: int) -> No
     """Marsaglia and Tsang's gamma variates, for finite shapes from 0 up. Uses four rows of scratch."""
     trial, level = scratch, ahead(scratch, TILE)
     lane, packed = ahead(scratch, 2 * TILE), ahead(scratch, 3 * TILE)
-    raised = 0
+    small_shapes = 0  # those below 1, which are drawn with shape + 1 and then scaled down
     for i in range(lanes):
         lane[i], packed[i] = i, shape[i] + pick(shape[i] < 1.0, 2 / 3, -1 / 3)
-        raised += shape[i] < 1.0
+        small_shapes += shape[i] < 1.0
     count = lanes
     while count:
         fill_normals(generator, trial, count + (count & 1))
@@ -145,7 +145,7 @@ def _gamma(generator: Any, out: Any, shape: Any, scratch: Any, lanes: int) -> No
             accepted = (root > 0.0) & (log_normalised(level[i], 0.0) < 3.0 * remainder * d)
             trial[i] = pick(accepted, d * (root * root * root), _REJECTED)
         count = _settle(out, trial, packed, lane, count)
-    if raised:
+    if small_shapes:
         # Gamma(a) = Gamma(a + 1) * U**(1/a), which is exactly 0 for a = 0.
         _fill_uniforms(generator, level, lanes)
         for i in range(lanes):

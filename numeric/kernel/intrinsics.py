@@ -29,11 +29,14 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
 
 
 def _primitive(signature: Any, emit: Callable[..., Any]) -> Any:
+    """A function for compiled code, whose LLVM instructions come from emit(builder, *arguments)."""
+
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return emit(builder, *args)
 
-    typers = [lambda _, a: (signature, generate), None, lambda _, a, b, c: (signature, generate)]
-    return intrinsic(typers[len(signature.args) - 1])
+    # Numba reads the number of arguments from the typing function's own signature.
+    typers = {1: lambda _, a: (signature, generate), 3: lambda _, a, b, c: (signature, generate)}
+    return intrinsic(typers[len(signature.args)])
 
 
 _real, _word = types.float64, types.uint64
@@ -57,6 +60,7 @@ def address(_: Any, array: Any) -> Any:
 
 @intrinsic
 def ahead(_: Any, pointer: Any, count: Any) -> Any:
+    """The pointer `count` items further on."""
     return pointer(pointer, types.int64), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
 
 

@@ -14,7 +14,7 @@ def _draws(program: Program) -> dict[int, int]:
 
 
 def output_rows(program: Program) -> int:
-    """The outputs proper, the draws, two rows for a draw's parameters, and its scratch memory."""
+    """The rows of `outputs` that a kernel needs: for its outputs, its draws, two parameters, and scratch."""
     if not _draws(program):
         return len(program.outputs)
     from numeric.kernel.draws import SCRATCH
@@ -43,28 +43,48 @@ def _loop(body: Iterable[str]) -> list[str]:
     return ["for i in range(lanes):", *(f"    {line}" for line in body)]
 
 
+def _draw_lines(program: Program, number: int) -> list[str]:
+    """A loop that stores the parameters of the draw with this number, and the call of its sampler."""
+    drawn, instruction = _draws(program), program.instructions[number]
+    first_free = (len(program.outputs) + len(drawn)) * TILE
+    places = [first_free + i * TILE for i in range(len(instruction.args))]
+    stores = [f"outputs[i + {place}] = v{int(arg)}" for place, arg in zip(places, instruction.args, strict=True)]
+    result, scratch = drawn[number] * TILE, first_free + 2 * TILE
+    rows = ", ".join(f"ahead(outputs, {place})" for place in (result, *places, scratch))
+    return [
+        *_loop([*_computed(program, instruction.args), *stores]),
+        f"{instruction.operation}(generator, {rows}, lanes)",
+    ]
+
+
+def _result_lines(program: Program) -> list[str]:
+    """The loop that stores the new state and the outputs, and the return of the first lane that failed."""
+    results = [int(v) for v in dict.fromkeys((*program.state, *program.outputs))]
+    body = _computed(program, results)
+    body.append("ok = " + " & ".join(f"(abs(v{v}) < math.inf)" for v in results))
+    for row, v in enumerate(program.state):
+        body.append(f"state[i + {row * TILE}] = pick(ok, v{int(v)}, state[i + {row * TILE}])")
+    for row, v in enumerate(program.outputs):
+        body.append(f"outputs[i + {row * TILE}] = v{int(v)}")
+    body.append(f"failed = min(failed, {TILE} if ok else i)")
+    return [f"failed = {TILE}", *_loop(body), "return failed"]
+
+
 def kernel_source(program: Program) -> str:
-    """Built from operation names and integers alone, so it can hold none of a user's text.
+    """The Python source of a program's kernel. It holds only operation names and integers, never a user's text.
 
     A lane whose results are not finite keeps its old state, from which the failure can be traced.
     """
-    numbered, drawn = list(enumerate(program.instructions)), _draws(program)
-    lines = [f"v{number} = constants[{int(i.args[0])}]" for number, i in numbered if i.operation == "constant"]
-    free = (len(program.outputs) + len(drawn)) * TILE
-    for number, row in drawn.items():
-        operation, args = program.instructions[number].operation, program.instructions[number].args
-        places = [free + i * TILE for i in range(len(args))]
-        lines += _loop(
-            [*_computed(program, args), *(f"outputs[i + {p}] = v{int(a)}" for p, a in zip(places, args, strict=True))]
-        )
-        rows = ", ".join(f"ahead(outputs, {place})" for place in (row * TILE, *places, free + 2 * TILE))
-        lines.append(f"{operation}(generator, {rows}, lanes)")
-    results = [int(v) for v in dict.fromkeys((*program.state, *program.outputs))]
-    body = [*_computed(program, results), "ok = " + " & ".join(f"(abs(v{v}) < math.inf)" for v in results)]
-    body += [f"state[i + {r * TILE}] = pick(ok, v{int(v)}, state[i + {r * TILE}])" for r, v in enumerate(program.state)]
-    body += [f"outputs[i + {r * TILE}] = v{int(v)}" for r, v in enumerate(program.outputs)]
-    lines += [f"failed = {TILE}", *_loop([*body, f"failed = min(failed, {TILE} if ok else i)"]), "return failed"]
-    samplers = f"from numeric.kernel.draws import {', '.join(DRAWS)}\n" * bool(drawn)
+    lines = [
+        f"v{number} = constants[{int(instruction.args[0])}]"
+        for number, instruction in enumerate(program.instructions)
+        if instruction.operation == "constant"
+    ]
+    drawn = _draws(program)
+    for number in drawn:
+        lines += _draw_lines(program, number)
+    lines += _result_lines(program)
+    samplers = f"from numeric.kernel.draws import {', '.join(DRAWS)}\n" if drawn else ""
     return (
         f"{IMPORTS}{samplers}from numba import cfunc\n\n"
         "@cfunc(KERNEL, cache=True, error_model='numpy')\n"

@@ -26,7 +26,10 @@ class LongSteps(NoValue):
 
 @dataclass(frozen=True)
 class Equation:
-    """The functions take positions relative to the start, in the coordinate whose noise is not the variance's."""
+    """The discretised PDE.
+
+    Its functions take positions relative to the start, in the coordinate whose noise is independent of the variance's.
+    """
 
     tree: BinomialTree
     h: float
@@ -38,6 +41,8 @@ class Equation:
 
 
 class Reach(NamedTuple):
+    """How far the grid must extend below and above the start, and the scheme's mean of the data that needs it."""
+
     down: float
     up: float
     moment: float
@@ -71,6 +76,7 @@ def reach(equation: Equation, u: float = 0, v: float = 0) -> Reach:
 
 
 def require_room(equation: Equation, down: float, up: float) -> None:
+    """Raise NoValue if a grid from -down to up would have too many cells."""
     if (down + up) / equation.dx * _groups(equation.tree) * GROUP > MAX_CELLS:
         raise NoValue(f"a grid from {-down:.3g} to {up:.3g} would have over {MAX_CELLS:.0e} cells. Take a larger dx.")
 
@@ -89,6 +95,7 @@ def _finite(data: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def _weights(equation: Equation, level: Level) -> np.ndarray:
+    """For each node, the four weights that `numeric.pde.sweeps.sweep` describes."""
     lower, middle, upper = equation.diagonals(level.variances)
     pivot, growth = (middle + np.sqrt(middle**2 - 4 * lower * upper)) / 2, math.exp(equation.linear * equation.h)
     return np.stack([growth * (1 - level.chance), growth * level.chance, -lower / pivot, -upper / pivot])

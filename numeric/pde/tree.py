@@ -20,6 +20,8 @@ class Level:
 
 @dataclass(frozen=True)
 class BinomialTree:
+    """A Markov chain for the variance, in which each node moves to one of two nodes at the next time."""
+
     levels: list[Level]
     last: np.ndarray  # the variances at time T
     peak: float  # the largest that the mean variance gets
@@ -27,9 +29,10 @@ class BinomialTree:
 
 
 def build_tree(steps: int, node: Formula, chance: Formula, negligible: float) -> BinomialTree:
-    """`node(n, k)` gives a node's variance and the mean that it aims at; `chance(aim, down, up)` the probability.
+    """Build the tree, skipping nodes while the probability of ever reaching one is below `negligible`.
 
-    Nodes are skipped while the probability of ever reaching one is below `negligible`.
+    `node(n, k)` gives the variance at node k of level n, and the mean that its next move is to have.
+    `chance(mean, down, up)` gives the probability of the move up.
     """
     weights: np.ndarray = np.ones(1)
     levels, first, lag, size = [], 0, 0.0, 0.0

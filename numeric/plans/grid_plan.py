@@ -13,7 +13,7 @@ from numeric.plans.terms import ExtrapolationTerm, F, Step, Term, Tree, TreeTerm
 
 def _targets(alpha: int, level: int, target: int) -> list[tuple[int, int]]:
     """For each number i of refined steps that this level needs, the order that each of them must reach."""
-    most = -(-target // ((1 + alpha) * level + alpha))
+    most = math.ceil(Fraction(target, (1 + alpha) * level + alpha))
     return [(i, target + i - (1 + alpha) * (level + 1) * (i - 1)) for i in range(1, most)]
 
 
@@ -28,7 +28,8 @@ def forest(alpha: int, target: int, level: int = 0) -> tuple[Tree, ...]:
 def forest_size(alpha: int, target: int, level: int = 0) -> tuple[int, int]:
     """The numbers of trees and of their signed grids, without building them."""
     parts = [(forest_size(alpha, q, level + 1), i) for i, q in _targets(alpha, level, target)]
-    return 1 + sum(trees**i for (trees, _), i in parts), (2 if level else 1) + sum(grids**i for (_, grids), i in parts)
+    leaf_grids = 2 if level else 1  # the bare root is the uniform grid, and any other leaf is a difference of two
+    return 1 + sum(trees**i for (trees, _), i in parts), leaf_grids + sum(grids**i for (_, grids), i in parts)
 
 
 def richardson_weights(alpha: int, levels: int) -> tuple[Fraction, ...]:
@@ -39,11 +40,13 @@ def richardson_weights(alpha: int, levels: int) -> tuple[Fraction, ...]:
 
 @dataclass(frozen=True)
 class GridPlan:
+    """A sum of terms, each a signed combination of time grids."""
+
     terms: tuple[Term, ...]
 
     @staticmethod
     def boosted(alpha: int, boost: int, steps: int) -> GridPlan:
-        """Trees with more children than steps have no placement, and are left out."""
+        """The random grids for order alpha*boost. A tree with more children than steps cannot be placed."""
         weighted = ((tree, placements(tree, steps)) for tree in forest(alpha, alpha * boost))
         return GridPlan(tuple(TreeTerm(tree, steps, weight) for tree, weight in weighted if weight))
 
@@ -72,5 +75,6 @@ class GridPlan:
         return sum(term.cost for term in self.terms)
 
     def apply(self, step: Step[F], f: F) -> F:
+        """The plan's exact expectation of f, from the operator of one step."""
         parts = [term.apply(step, f) for term in self.terms]
         return sum(parts[1:], parts[0])

@@ -80,7 +80,7 @@ def invert(transform: Transform, legs: Sequence[AffineLeg], digits: int) -> Valu
             result = line.integrate()
             if result.rad() <= line.acceptable:
                 return to_value(result)
-    advice = f" Ask for more than {DOUBLE_DIGITS} to leave double precision." * (digits <= DOUBLE_DIGITS)
+    advice = f" Ask for more than {DOUBLE_DIGITS} to leave double precision." if digits <= DOUBLE_DIGITS else ""
     raise NoValue(f"rounding in the Fourier integral leaves fewer than {digits} digits.{advice}")
 
 
@@ -146,6 +146,7 @@ class _Line:
         raise NoValue("the transform does not decay, so the law has an atom and cannot be inverted.")
 
     def _rule(self, heights: list[float], step: float) -> list[arb]:
+        """Each jump's integral by the trapezoidal rule on these heights."""
         # The poles at 0 and 1 would force a small step, but their share of the error is known exactly.
         poles = 1 / (arb.pi() / step).expm1()
         sums = []
@@ -156,6 +157,7 @@ class _Line:
         return sums
 
     def _mass(self, heights: list[float], step: float) -> arb:
+        """The integral of the integrand's modulus over these heights."""
         terms = (term for height in heights for term in self.terms[height])
         return sum((abs(term.mid()) for term in terms), arb(0)) * step / arb.pi()
 
@@ -181,6 +183,7 @@ class _Line:
                 self.terms[z.imag] = [value * kernel(acb(z)) for kernel in self.kernels]
 
     def _call(self, nodes: list[complex]) -> list[acb]:
+        """The transform at some nodes, as balls that cover its rounding."""
         if self.digits > DOUBLE_DIGITS:
             return [acb(value) for value in self.transform(np.array([acb(z) for z in nodes], dtype=object))]
         z = np.array(nodes)

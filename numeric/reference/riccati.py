@@ -25,18 +25,23 @@ _DEGREE = 19  # of the interpolant on one octave
 
 
 class Explosion(Infinite):
+    """The Riccati solution reaches a pole at `time`, from which on the moment is infinite."""
+
     def __init__(self, time: float) -> None:
         super().__init__(f"the exponential moment is infinite from T = {time:.4g} on.")
         self.time = time
 
 
 class Unsolved(NoValue):
-    """The expectation may well exist."""
+    """The solver gave up. The expectation may well exist."""
 
 
 @dataclass(frozen=True)
 class Affine:
-    """With m = (1, X - start), the drift is m . drift and the covariance is m . covariance, along the first axis."""
+    """An affine diffusion X, from `start` until T.
+
+    With m = (1, X - start), the drift is m . drift and the covariance is m . covariance, along the first axis.
+    """
 
     start: np.ndarray
     drift: np.ndarray
@@ -46,13 +51,13 @@ class Affine:
     def slope(self, w: np.ndarray) -> np.ndarray:
         """The derivative of w = (phi, psi), where E exp(u . X) = exp(phi + u . start) and psi starts at u."""
         psi = w[..., 1:]
-        return np.einsum("...ij,...j->...i", self.drift + self._bend(psi) / 2, psi)
+        return np.einsum("...ij,...j->...i", self.drift + self._covariance_times(psi) / 2, psi)
 
     def jacobian(self, w: np.ndarray) -> np.ndarray:
-        by_psi = self.drift + self._bend(w[..., 1:])
+        by_psi = self.drift + self._covariance_times(w[..., 1:])
         return np.concatenate([np.zeros_like(by_psi[..., :1]), by_psi], axis=-1)
 
-    def _bend(self, psi: np.ndarray) -> np.ndarray:
+    def _covariance_times(self, psi: np.ndarray) -> np.ndarray:
         flat = self.covariance.reshape(-1, len(self.start))
         return (psi @ flat.T).reshape(*psi.shape[:-1], *self.drift.shape)
 
@@ -75,7 +80,7 @@ def _scale(w: np.ndarray) -> np.ndarray:
     return size
 
 
-def _mixed(matrix: np.ndarray, stages: np.ndarray) -> np.ndarray:
+def _along_stages(matrix: np.ndarray, stages: np.ndarray) -> np.ndarray:
     """A matrix applied along the stages, row by row: for one large product BLAS starts threads, which cost more."""
     return (matrix @ stages.swapaxes(0, 1)).swapaxes(0, 1)
 
@@ -87,8 +92,8 @@ def _step(model: Affine, w: np.ndarray, h: np.ndarray, tolerance: float) -> np.n
     inverse = np.linalg.inv(np.eye(w.shape[1]) - shifts * model.jacobian(w))
     stages = np.zeros((_STAGES, *w.shape), complex)
     for _ in range(14):
-        residual = h[:, None] * _mixed(matrix, model.slope(w + stages)) - stages
-        change = _mixed(vectors, np.einsum("snij,snj->sni", inverse, _mixed(back, residual)))
+        residual = h[:, None] * _along_stages(matrix, model.slope(w + stages)) - stages
+        change = _along_stages(vectors, np.einsum("snij,snj->sni", inverse, _along_stages(back, residual)))
         stages += change
         left = (np.abs(change).max(axis=0) / _scale(w + stages[-1])).max(axis=1)
         if not (left > tolerance / 10).any():

@@ -37,7 +37,8 @@ class Tails:
         angle = math.sqrt(abs(discriminant)) * self.T / 2
         if discriminant < 0 and angle >= math.pi:
             return -math.inf
-        ratio = angle / (math.tan(angle) if discriminant < 0 else math.tanh(angle)) if angle else 1.0
+        tangent = math.tan if discriminant < 0 else math.tanh
+        ratio = angle / tangent(angle) if angle else 1.0
         return (self.b - self.mixed * u + 2 * ratio / self.T) / self.sigma2
 
     def log_moment(self, u: float, v: float) -> float:

@@ -49,7 +49,7 @@ class Stream:
 
     @cached_property
     def tape(self) -> Tape:
-        return self.term.tape(self.weighted, self.model.follower != self.model.step)
+        return self.term.tape(weighted=self.weighted, led=self.model.follower != self.model.step)
 
     @cached_property
     def paths(self) -> Paths:
@@ -59,31 +59,37 @@ class Stream:
     @cached_property
     def code(self) -> machine.Code:
         model, tape = self.model, self.tape
-        orders = np.array([order for segment in tape.segments for order in segment], float)
+        commands = [command for segment in tape.segments for command in segment]
         rows = [*(model.constants[size] for size in tape.sizes), model.payoff_constants]
-        width = max(map(len, rows))
+        constants = np.zeros((len(rows), max(map(len, rows))))
+        for padded, row in zip(constants, rows, strict=True):
+            padded[: len(row)] = row
         return machine.Code(
-            orders[:, :3].astype(np.int64),
-            orders[:, 3].copy(),
-            np.cumsum([0, *map(len, tape.segments)], dtype=np.int64),
-            np.array(tape.signs),
-            np.array(model.start),
-            np.array([[*row, *[0.0] * (width - len(row))] for row in rows]),
-            np.array([noise.smooth for noise in model.noises], bool),
-            np.array([noise.fresh for noise in model.noises], bool),
+            commands=np.array([(c.op, c.target, c.operand) for c in commands], np.int64),
+            factors=np.array([c.factor for c in commands], float),
+            segments=np.cumsum([0, *map(len, tape.segments)], dtype=np.int64),
+            signs=np.array(tape.signs),
+            start=np.array(model.start),
+            constants=constants,
+            smooth=np.array([noise.smooth for noise in model.noises], bool),
+            fresh=np.array([noise.fresh for noise in model.noises], bool),
         )
 
     def seeds(self, *place: int) -> np.random.SeedSequence:
+        """Independent seeds for one use: (0, number) for a block, and (1,) for the keys of the scrambles."""
         if self.generation:
             place = (2, self.generation, *place)  # the places of generation 0 start with 0 or 1
         return np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *place))
 
     def kernels(self) -> list[int]:
+        """The addresses of the compiled step, follower and payoff."""
         return [_kernel(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
 
     def compile(self) -> None:
         """Do in the calling thread what would otherwise stall the first blocks."""
-        self.kernels(), load(machine.SOURCE), self.code, self.paths
+        self.kernels()
+        load(machine.SOURCE)
+        _ = self.code, self.paths  # both are cached
         if self.quasi:
             sobol_table()
 
@@ -106,10 +112,22 @@ class Block:
         return self.count * len(self.scrambles) * self.stream.term.cost
 
     def run(self) -> np.ndarray:
-        """For each replicate, the moments that `numeric.sampling.lanes.record` describes."""
+        """Simulate the samples, and return a row of moments for each replicate. Raises PathFailure if a path fails."""
+        stream = self.stream
+        random = np.random.default_rng(stream.seeds(0, self.number))
+        work = self._workspace(random)
+        jobs = self._quasi_random_jobs(random) if stream.quasi else self._pseudo_random_jobs(random)
+        sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
+        if not load(machine.SOURCE)(*stream.kernels(), stream.code, stream.paths, jobs, work, sobol):
+            row, *inputs = work.failure.tolist()
+            step_size = [*stream.tape.sizes, None][int(row)]  # the last row of constants is the payoff's
+            coordinates = len(stream.model.start)
+            raise PathFailure(step_size, state=tuple(inputs[:coordinates]), noise=tuple(inputs[coordinates:]))
+        return work.moments
+
+    def _workspace(self, random: np.random.Generator) -> machine.Workspace:
         stream, model, tape = self.stream, self.stream.model, self.stream.tape
         size, noises = len(model.start), max(len(model.noises), 1)
-        random = np.random.default_rng(stream.seeds(0, self.number))
         work = machine.Workspace(
             states=_rows(size * len(tape.signs)),
             noise=_rows(noises),
@@ -123,35 +141,42 @@ class Block:
             failure=np.zeros(1 + size + noises),
         )
         work.generator[:] = random.integers(0, 2**64, GENERATOR_WORDS, np.uint64)
-        ranks, spans, keys = self._scrambles(random) if stream.quasi else self._draws(random)
-        repeats = np.tile(np.array(tape.repeats, np.int64), (len(ranks), 1))
-        repeats[:, tape.gaps] = stream.term.gaps(ranks)
-        jobs = machine.Jobs(repeats, np.stack(np.broadcast_arrays(*spans), axis=1).astype(np.int64), keys)
-        sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
-        if not load(machine.SOURCE)(*stream.kernels(), stream.code, stream.paths, jobs, work, sobol):
-            row, *inputs = work.failure.tolist()
-            raise PathFailure([*tape.sizes, None][int(row)], tuple(inputs[:size]), tuple(inputs[size:]))
-        return work.moments
+        return work
 
-    def _draws(self, random: np.random.Generator) -> tuple[np.ndarray, tuple, np.ndarray]:
-        """Every sample has its own uniform placement. Sorting them by placement lets a tile share one grid."""
+    def _pseudo_random_jobs(self, random: np.random.Generator) -> machine.Jobs:
+        """Draw a uniform placement for every sample, and make a job of each, so that a tile shares one grid."""
         placements = self.stream.term.placements
         if placements <= self.count:
-            ranks, counts = (
-                np.arange(placements),
-                random.multinomial(self.count, np.full(placements, 1 / placements)),
-            )
+            ranks = np.arange(placements)
+            counts = random.multinomial(self.count, np.full(placements, 1 / placements))
         else:
             ranks, counts = np.unique(random.integers(0, placements, self.count), return_counts=True)
-        return ranks, (0, counts, 0), np.zeros(len(ranks), np.uint64)
+        return self._jobs(ranks, first=0, samples=counts, replicates=0, keys=np.zeros(len(ranks), np.uint64))
 
-    def _scrambles(self, random: np.random.Generator) -> tuple[np.ndarray, tuple, np.ndarray]:
+    def _quasi_random_jobs(self, random: np.random.Generator) -> machine.Jobs:
+        """A job for each scramble. Its placement is drawn at random only if there are too many to visit them all."""
         stream, numbers = self.stream, np.array(self.scrambles)
         replicates, ranks = np.divmod(numbers, stream.visited)
         if stream.visited < stream.term.placements:
             ranks = random.integers(0, stream.term.placements, len(numbers))
         keys = np.random.default_rng(stream.seeds(1)).integers(0, 2**64, self.scrambles.stop, np.uint64)
-        return ranks, (self.first, self.count, replicates), keys[numbers]
+        return self._jobs(ranks, first=self.first, samples=self.count, replicates=replicates, keys=keys[numbers])
+
+    def _jobs(
+        self,
+        ranks: np.ndarray,
+        *,
+        first: int,
+        samples: np.ndarray | int,
+        replicates: np.ndarray | int,
+        keys: np.ndarray,
+    ) -> machine.Jobs:
+        """A job for each of the placements with these numbers."""
+        tape = self.stream.tape
+        repeats = np.tile(np.array(tape.repeats, np.int64), (len(ranks), 1))
+        repeats[:, tape.gaps] = self.stream.term.gaps(ranks)
+        spans = np.stack(np.broadcast_arrays(first, samples, replicates), axis=1).astype(np.int64)
+        return machine.Jobs(repeats=repeats, spans=spans, keys=keys)
 
 
 def _rows(count: int) -> np.ndarray:

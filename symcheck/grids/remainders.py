@@ -36,7 +36,18 @@ class Flaw(Exception):
 
 @dataclass(frozen=True)
 class PlanProof:
-    """`order` is the least exponent of 1/n among the remainders. The identity was checked at `identity_steps`."""
+    """The proof of a plan's order, for every number n of steps.
+
+    Attributes:
+        boost: The plan's boost.
+        extrapolate: The number of grids over which it extrapolates.
+        verdict: "proved" or "undecided".
+        order: The least exponent of 1/n among the remainders, or None if it is undecided.
+        terms: The number of terms in the plan.
+        remainders: The number of remainders into which its error was split.
+        identity_steps: The values of n at which the grids and the remainders were checked to add up exactly.
+        reason: Where the argument fails, if it does.
+    """
 
     boost: int
     extrapolate: int
@@ -111,8 +122,8 @@ def _remainders(trees: frozenset[Tree], level: int, alpha: int) -> list[Remainde
     for i in range(1, m):
         family = {tree for tree in trees if len(tree) == i}
         slots = [frozenset(tree[j] for tree in family) for j in range(i)]
-        for missing in set(product(*slots)) - family:
-            raise Flaw(f"at level {level}, the tree {missing} is missing")
+        if missing := set(product(*slots)) - family:
+            raise Flaw(f"at level {level}, the tree {next(iter(missing))} is missing")
         for j, slot in enumerate(slots):
             for exponent, inner in _remainders(slot, below, alpha):
                 found.append((exponent + (i - 1) * size - i, partial(telescoped, slots, j, inner)))
@@ -126,9 +137,11 @@ def simulated_grids(term: Term) -> Iterator[tuple[Fraction, tuple[Fraction, ...]
         repeats = dict(enumerate(tape.repeats)) | dict(zip(tape.gaps, gaps, strict=True))
         branches: dict[int, tuple[Fraction, ...]] = {0: ()}
         for number, segment in enumerate(tape.segments):
-            for op, a, b, _ in segment * repeats[number]:
-                if op in (Op.STEP, Op.COPY):
-                    branches[a] = (*branches[a], tape.sizes[b]) if op is Op.STEP else branches[b]
+            for command in segment * repeats[number]:
+                if command.op is Op.STEP:
+                    branches[command.target] += (tape.sizes[command.operand],)
+                elif command.op is Op.COPY:
+                    branches[command.target] = branches[command.operand]
         for branch, sign in enumerate(tape.signs):
             yield Fraction(sign) / term.placements, branches[branch]
 
@@ -138,6 +151,7 @@ def _depth(tree: Tree) -> int:
 
 
 def _check_identity(plan: GridPlan, remainders: list[Remainder], algebra: _Algebra) -> None:
+    """Check, in the free algebra, that the grids which the engine runs differ from P_0 by the remainders."""
     grids = (grid for term in plan.terms for grid in simulated_grids(term))
     simulated = Words.total(Words({tuple(f"Q{algebra.level(s)}" for s in sizes): w}) for w, sizes in grids)
     if plan.apply(lambda size, f: algebra.Q(algebra.level(size)) * f, Words({(): 1})) != simulated:
@@ -166,8 +180,16 @@ def prove_boost(build: Callable[[int], GridPlan], alpha: int, boost: int) -> Pla
                 _check_identity(plan, remainders, _Algebra(n, max(map(_depth, trees))))
                 checked.append(n)
     except Flaw as flaw:
-        return PlanProof(boost, 1, "undecided", reason=str(flaw))
-    return PlanProof(boost, 1, "proved", order, len(terms), len(remainders), tuple(checked))
+        return PlanProof(boost=boost, extrapolate=1, verdict="undecided", reason=str(flaw))
+    return PlanProof(
+        boost=boost,
+        extrapolate=1,
+        verdict="proved",
+        order=order,
+        terms=len(terms),
+        remainders=len(remainders),
+        identity_steps=tuple(checked),
+    )
 
 
 def prove_extrapolation(term: ExtrapolationTerm, alpha: int) -> PlanProof:
@@ -175,5 +197,7 @@ def prove_extrapolation(term: ExtrapolationTerm, alpha: int) -> PlanProof:
     weights, levels = term.coefficients, term.grids
     order = next(k for k in range(alpha, alpha + levels + 1) if sum(w / i**k for i, w in enumerate(weights, 1)))
     if sum(weights) != 1 or order < alpha + levels - 1:
-        return PlanProof(1, levels, "undecided", reason="the weights do not cancel the leading errors")
-    return PlanProof(1, levels, "proved", order, 1, 1)
+        return PlanProof(
+            boost=1, extrapolate=levels, verdict="undecided", reason="the weights do not cancel the leading errors"
+        )
+    return PlanProof(boost=1, extrapolate=levels, verdict="proved", order=order, terms=1, remainders=1)
