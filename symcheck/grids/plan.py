@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 from numeric.plans.grid_plan import GridPlan, forest_size
 from numeric.plans.terms import ExtrapolationTerm
@@ -19,7 +20,12 @@ MAX_LEVELS = 8
 MAX_STEPS = 10**7
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+
+
 def _size(order: int, boost: int) -> str:
+    """The size of a boosted plan, in words."""
     if boost > 16:
         return "more than a billion signed grids"
     trees, grids = forest_size(order, order * boost)
@@ -28,9 +34,27 @@ def _size(order: int, boost: int) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """Random grids that take a scheme of order `base` to order `base*boost`, on `steps` coarse steps.
+    """The result of `plan`: a signed combination of time grids that raises the order of a scheme.
 
-    With `extrapolate=R` it is Richardson-Romberg extrapolation over steps, 2*steps, ..., R*steps instead.
+    Random grids take order `base` to `base*boost`. With `extrapolate=R` it is instead Richardson-Romberg
+    extrapolation over steps, 2*steps, ..., R*steps, which gives order `base + R - 1`.
+
+    Attributes:
+        base: The order of the scheme itself.
+        steps: The number of steps of the coarsest grid.
+        boost: The factor by which random grids multiply the order.
+        extrapolate: The number of grids over which it extrapolates.
+
+    Raises:
+        InputError: If a number is out of range, or both `boost` and `extrapolate` are above 1.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> plan = sc.plan(2, steps=4, boost=2)
+        >>> plan.order, plan.title
+        (4, '4 steps, boost 2')
+        >>> plan.prove().verdict
+        'proved'
     """
 
     base: int
@@ -60,12 +84,14 @@ class Plan:
 
     @cached_property
     def grids(self) -> GridPlan:
+        """The terms and their grids, in the form that the engine runs."""
         if self.extrapolate > 1:
             return GridPlan.extrapolated(self.base, self.extrapolate, self.steps)
         return GridPlan.boosted(self.base, self.boost, self.steps)
 
     @property
     def order(self) -> int:
+        """The weak order that the plan gives."""
         return self.base * self.boost + self.extrapolate - 1
 
     @property
@@ -75,14 +101,18 @@ class Plan:
 
     @property
     def label(self) -> tuple[int, ...]:
+        """The steps, boost and extrapolate, which tell the plans of one scheme apart."""
         return self.steps, self.boost, self.extrapolate
 
     @property
     def title(self) -> str:
-        how = f", boost {self.boost}" * (self.boost > 1) + f", extrapolated over {self.extrapolate} grids" * (
-            self.extrapolate > 1
-        )
-        return f"{self.steps} step{'s' * (self.steps > 1)}{how}"
+        """The plan in a few words, such as "4 steps, boost 2"."""
+        steps = _counted(self.steps, "step")
+        if self.boost > 1:
+            return f"{steps}, boost {self.boost}"
+        if self.extrapolate > 1:
+            return f"{steps}, extrapolated over {self.extrapolate} grids"
+        return steps
 
     def prove(self) -> PlanProof:
         """The proof that plans of this kind, for every number of steps, have this order."""
@@ -94,7 +124,7 @@ class Plan:
     def __repr__(self) -> str:
         terms = self.grids.terms
         return (
-            f"Order {self.order} from order {self.base}, on {self.title}: {len(terms)} term{'s' * (len(terms) > 1)},"
+            f"Order {self.order} from order {self.base}, on {self.title}: {_counted(len(terms), 'term')},"
             f" {sum(term.grids for term in terms)} signed grids, {self.cost:.1f} steps for one sample of each term"
         )
 
@@ -108,8 +138,9 @@ class Plan:
         return display.plan_html(self)
 
 
-def boost_list(boost: Any) -> list[int]:
-    boosts = list(boost) if isinstance(boost, list | tuple | range) else [boost]
+def boost_list(boost: int | Sequence[int]) -> list[int]:
+    """The argument `boost`, which may be one number or several, as a list. `Plan` checks the numbers."""
+    boosts = list(boost) if isinstance(boost, list | tuple | range) else [cast(int, boost)]
     if not boosts:
         raise InputError("the list of boosts is empty. Give one such as [1, 2].")
     return boosts

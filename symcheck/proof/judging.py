@@ -17,7 +17,7 @@ from symcheck.errors import Undecided
 from symcheck.proof.assumptions import assumptions
 from symcheck.proof.full_expansion import piecewise_operator
 from symcheck.proof.leading import Leading
-from symcheck.proof.rare import check_growth, has_rare_outcomes
+from symcheck.proof.rare import check_rare_branches, has_rare_outcomes
 from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
 from symcheck.schemes.scheme import Scheme
@@ -119,7 +119,7 @@ def _assumptions(
     """What the verdict rests on. Raises Undecided if the outcomes that it ignores as rare may matter."""
     branches = list(dict.fromkeys(branch for o in outcomes if o.result is not None for branch in o.result.branches))
     if has_rare_outcomes(scheme, branches):
-        check_growth(scheme)
+        check_rare_branches(scheme)
     shown = [o for o in outcomes if o.result is None or any(o is other for other, _ in inhabited)]
     return tuple(assumptions(scheme, shown, branches))
 

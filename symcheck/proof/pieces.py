@@ -52,6 +52,10 @@ class StepPiece:
 
 
 def _integrated(value: Series, index: int, moment: MomentSeries, moving: bool) -> Series:
+    """The expectation over the random symbol with this index: each of its powers is replaced by that moment.
+
+    `moving` says that the moments depend on h, so that they are series and not constants.
+    """
     split = cache(lambda j: [(k, c) for k, c in enumerate(value[j].powers(index)) if c])
 
     def rule(power: int) -> Element:
@@ -88,9 +92,10 @@ def pieces(
             continue
         expander.check_independence()
         moments = [(index, moment, True) for index, moment in reversed(expander.variables.items())]
-        for z in (z for z in scheme.noise if z not in cell.values):
-            moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
-            moments.append((indices[z], _moments(z, expander), moving))
+        for z in scheme.noise:
+            if z not in cell.values:
+                moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
+                moments.append((indices[z], _moments(z, expander), moving))
         done.append(StepPiece(values, cell.weight, moments, expander.branches, expander.branch_tests))
     return done
 
@@ -98,6 +103,7 @@ def pieces(
 def _split(
     cell: _Cell, inside: NoiseInside, noises: list[sp.Symbol], scheme: Scheme, constants: Expander
 ) -> list[_Cell]:
+    """Divide a set of outcomes: by the values of a discrete noise if one is at fault, and otherwise at the cut."""
     for z in noises:
         law = scheme.noise[z]
         if isinstance(law, Discrete):

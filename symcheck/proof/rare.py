@@ -17,7 +17,7 @@ from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import inputs
 
-_ROOTS = (10**4, 10**8)  # of 1/h
+_ROOTS = (10**4, 10**8)  # the values of 1/sqrt(h) at which growth is compared
 _FAR = 30  # how far out a normal is probed, over the root of h
 
 
@@ -55,8 +55,12 @@ def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr,
     return found
 
 
-def check_growth(scheme: Scheme) -> None:
-    """An outcome of probability exp(-c/h) can carry a value of exp(1/h). A search for one, which proves nothing."""
+def check_rare_branches(scheme: Scheme) -> None:
+    """Raise Undecided if a rare branch is found whose values grow too fast for it to be ignored.
+
+    An outcome of probability exp(-c/h) still matters if it carries a value like exp(1/h). This is a search at a few
+    points, so finding none proves nothing.
+    """
     for sign, side in product((1, -1), repeat=2):
         with working_precision(300):
             near, far = (_exponents(scheme, root, sign, side) for root in _ROOTS)

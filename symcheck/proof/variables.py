@@ -12,10 +12,10 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symcheck.algebra.balls import COMPARISONS
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element, Generator
 from symcheck.algebra.functions import normal_cdf
+from symcheck.algebra.logic import COMPARISONS
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series
@@ -32,7 +32,11 @@ MomentSeries = Callable[[int], Series]
 
 
 class StepExpander(Expander):
-    """`stated` gives the moments of those lines of the step that are to be known by them alone."""
+    """Expands a step on one set of outcomes.
+
+    `values` fixes some symbols, such as discrete noises, and `bounds` confines the continuous noises to intervals.
+    `stated` gives the moments of those lines of the step that are to be known by their moments alone.
+    """
 
     def __init__(
         self,
@@ -81,28 +85,31 @@ class StepExpander(Expander):
         return law
 
     def ends(self, z: sp.Symbol) -> list[Series | None]:
-        own = self.law(z).support
-        return [self._series(law if end is None else end) for end, law in zip(self.bounds[z], own, strict=True)]
+        """The lower and upper end of a noise's interval on this set of outcomes. None stands for infinity."""
+        pairs = zip(self.bounds[z], self.law(z).support, strict=True)
+        return [self._series(end_of_support if end is None else end) for end, end_of_support in pairs]
 
     def _series(self, end: End) -> Series | None:
-        return None if end is None else Series.monomial(end) if isinstance(end, Element) else self(end)
+        if end is None:
+            return None
+        return Series.monomial(end) if isinstance(end, Element) else self(end)
 
     def _side(self, z: sp.Symbol, cut: End) -> int:
-        """The sign of z - cut, if it is the same on this set of outcomes."""
+        """The sign of z - cut. Raises NoiseInside if the cut lies within z's interval, which must then be split."""
         threshold = self._series(cut)
         assert threshold is not None
         for side, end, written in zip((1, -1), self.ends(z), self.bounds[z], strict=True):
-            if end is not None:
-                first = (
-                    None
-                    if isinstance(cut, sp.Expr) and isinstance(written, sp.Expr) and cut == written
-                    else (end - threshold).leading()
-                )
-                if first is None or side * self.region.sign(first[1]) > 0:
-                    return side
+            if end is None:
+                continue
+            if isinstance(cut, sp.Expr) and isinstance(written, sp.Expr) and cut == written:
+                return side
+            first = (end - threshold).leading()
+            if first is None or side * self.region.sign(first[1]) > 0:
+                return side
         raise NoiseInside({self.field.index(z)}, f"it branches on {z}", cut)
 
     def _resolved(self, expr: sp.Expr) -> sp.Expr:
+        """What a name of the step stands for. Draws and lines with stated moments stay names."""
         while expr in self.definitions and expr not in self._stated and not isinstance(self.definitions[expr], Draw):
             expr = self.definitions[expr]
         return expr
@@ -110,10 +117,12 @@ class StepExpander(Expander):
     def _is_certain(self, expr: sp.Expr) -> bool:
         return not inputs(expr, self.scheme.lines) & self.scheme.random
 
-    def _whole(self, z: sp.Expr, kind: type[Continuous]) -> bool:
+    def _is_unsplit(self, z: sp.Expr, kind: type[Continuous]) -> bool:
+        """Whether z is a noise of this law whose range has not been split."""
         return isinstance(self.scheme.noise.get(z), kind) and all(end is None for end in self.bounds[z])
 
-    def _new(self, moments: MomentSeries) -> Series:
+    def _new_variable(self, moments: MomentSeries) -> Series:
+        """A new random symbol with these moments."""
         index = self.field.add(Generator(sp.Dummy("noise"), "variable"))
         self.region.random.add(index)
         self.variables[index] = cache(moments)
@@ -122,12 +131,12 @@ class StepExpander(Expander):
     def _expand(self, expr: sp.Expr) -> Series:
         if expr in self._stated:
             self._consumed += inputs(expr, self.scheme.lines) & self.scheme.noise.keys()
-            return self._new(self._stated[expr])
+            return self._new_variable(self._stated[expr])
         if isinstance(draw := self.definitions.get(expr), Draw):
             return self._draw(draw)
         if expr.is_Pow and not expr.exp.is_Integer and (z := self._uniform(expr.base)) and self._is_certain(expr.exp):
             return self._uniform_power(z, self(expr.exp))
-        normals = [z for z in expr.args if self._whole(z, Normal)] if expr.is_Mul else []
+        normals = [z for z in expr.args if self._is_unsplit(z, Normal)] if expr.is_Mul else []
         try:
             return super()._expand(expr) if not normals else self(expr / normals[0]) * self(normals[0])
         except NoiseInside as inside:
@@ -148,16 +157,18 @@ class StepExpander(Expander):
         """The noise that makes this a uniform variable, if it is one."""
         base = self._resolved(base)
         z, kind = (self._resolved(base.args[0]), Normal) if isinstance(base, normal_cdf) else (base, Uniform)
-        return z if self._whole(z, kind) else None
+        return z if self._is_unsplit(z, kind) else None
 
     def _uniform_power(self, z: sp.Symbol, exponent: Series) -> Series:
+        """U**p for a uniform U, whose kth moment is 1/(1 + k*p)."""
         first = exponent.leading()
         if first is None or first[0] != 0 or self.region.sign(first[1]) < 0:
             raise Undecided(f"it raises {z} to a power that is negative, or vanishes or blows up with h")
         self._consumed.append(z)
-        return self._new(lambda k: self.power(self._one + exponent * k, Fraction(-1)))
+        return self._new_variable(lambda k: self.power(self._one + exponent * k, Fraction(-1)))
 
     def _draw(self, draw: Draw) -> Series:
+        """An exact draw, as its mean plus a centred variable."""
         args = [self(arg) for arg in draw.args]
         for arg in args:
             self._require_not_negative(arg)
@@ -182,4 +193,4 @@ class StepExpander(Expander):
             return Series.monomial(self.field.zero)
         size = min(first[0] // 2, 0) if large else first[0] // 2
         moments = moments_from(lambda n: cumulant(n).scaled(int(n > 1), -n * size), self._one)
-        return self._new(moments).scaled(1, size)
+        return self._new_variable(moments).scaled(1, size)

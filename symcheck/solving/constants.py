@@ -1,10 +1,10 @@
 """The constants that give a scheme an order, each set of them checked by the ordinary prover."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -27,31 +27,57 @@ FEW_UNKNOWNS = 6  # with more, SymPy's elimination, whose memory cannot be watch
 
 @dataclass(frozen=True)
 class Constants:
-    """One solution. If some unknowns are `free`, it is a family, over their values that meet the `conditions`.
+    """One solution of the order conditions, or a family of them.
 
-    The values may depend on the SDE's parameters, and the conditions may then limit those too.
+    Attributes:
+        values: The value of each unknown that is not free. It may hold free unknowns and the SDE's parameters.
+        free: The unknowns that may take any values that meet the conditions.
+        conditions: Limits on the free unknowns, and on the parameters.
+        confirmed: Whether the prover, given these values, proved the order.
+        reason: Why it is not confirmed.
+        assumes: What that proof rests on, such as a free constant that must not be 0.
     """
 
     values: Mapping[str, sp.Expr]
     free: tuple[str, ...]
     conditions: tuple[sp.Basic, ...]
     confirmed: bool
-    reason: str = ""  # why it is not confirmed
-    assumes: tuple[str, ...] = ()  # what its proof rests on, such as a free constant that must not be 0
+    reason: str = ""
+    assumes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        values = ", ".join(f"{name} = {text(value)}" for name, value in self.values.items())
-        family = f"any {', '.join(self.free)}" * bool(self.free)
-        limits = f" with {' and '.join(map(text, self.conditions))}" * bool(self.conditions)
-        return " for ".join(filter(None, (values, family))) + limits
+        parts = []
+        if self.values:
+            parts.append(", ".join(f"{name} = {text(value)}" for name, value in self.values.items()))
+        if self.free:
+            parts.append(f"any {', '.join(self.free)}")
+        sentence = " for ".join(parts)
+        if self.conditions:
+            sentence += f" with {' and '.join(map(text, self.conditions))}"
+        return sentence
 
 
 @dataclass(frozen=True, repr=False)
 class OrderConditions(Displayed):
-    """The equations for an order, and their real solutions.
+    """The result of `order_conditions`: the equations for an order, and their real solutions.
 
-    `verdict` is "proved" if a solution is confirmed, "refuted" if there is certainly none, or else "undecided".
-    Unless `complete`, there may be solutions that are not listed, and `reason` says why.
+    Attributes:
+        name: The scheme's name.
+        verdict: "proved" if a solution is confirmed, "refuted" if there is certainly none, or else "undecided".
+        order: The local weak order that was solved for.
+        unknowns: The names of the unknown constants.
+        equations: The conditions on them, without those that follow from earlier ones.
+        solutions: The solutions, or families of solutions, that were found.
+        complete: Whether there is certainly no other solution.
+        reason: Why there may be others.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sde = sc.SDE(["x"], ["-x"], [[1]], parameters=["c"])
+        >>> scheme = sc.Scheme(sde, "x = x - x*h + c*sqrt(h)*N", noise={"N": "normal"})
+        >>> found = sc.order_conditions(scheme, "c", 1)
+        >>> found.verdict, found.equations, found.complete
+        ('proved', (Eq(c**2, 1),), True)
     """
 
     name: str
@@ -65,6 +91,7 @@ class OrderConditions(Displayed):
 
     @property
     def headline(self) -> str:
+        """The finding in one sentence, without its full stop."""
         names, goal = ", ".join(self.unknowns), f"{self.name} local weak order {self.order}"
         if self.verdict == "proved":
             limits = [self._on_parameters(s) for s in self.solutions if s.confirmed]
@@ -85,17 +112,40 @@ class OrderConditions(Displayed):
         return [f"For {s}: {' '.join(s.assumes)}" for s in self.solutions if s.assumes and not self.complete]
 
     def __repr__(self) -> str:
-        solutions = (f"  {s}{' (not confirmed)' * (not s.confirmed)}" for s in self.solutions)
+        solutions = (f"  {s}" if s.confirmed else f"  {s} (not confirmed)" for s in self.solutions)
         return "\n".join([f"{self.verdict}: {self.headline}", *solutions, *self.provisos])
 
 
 def order_conditions(
-    scheme: Any, unknowns: str | Sequence[Any], order: int | None = None, *, timeout: float | None = None
+    scheme: Scheme | str | os.PathLike[str],
+    unknowns: str | Sequence[str | sp.Symbol],
+    order: int | None = None,
+    *,
+    timeout: float | None = None,
 ) -> OrderConditions:
-    """The equations that a scheme's unknown constants must meet for a weak order, and their real solutions.
+    """Find the values of a scheme's unknown constants that give it a local weak order.
 
-    `scheme` is a path, or a Scheme that has the unknowns among its parameters. `order` replaces its own claim.
-    Work that takes over `timeout` seconds is undecided.
+    The terms of the error below that order give equations in the unknowns. Each real solution is put back into the
+    scheme and checked by the ordinary prover.
+
+    Args:
+        scheme: The path of a scheme file, or a Scheme that has the unknowns among its parameters.
+        unknowns: The constants to solve for, as a list of names or symbols, or as one string such as "c1,c2".
+        order: The order to solve for, in place of the scheme's own claim.
+        timeout: The most seconds that the work may take. Beyond that, or the memory limit, the result is undecided.
+
+    Returns:
+        The equations, their solutions, and whether that list is complete.
+
+    Raises:
+        InputError: If there is no order to solve for, or an unknown belongs to the SDE or is not in the step.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> sde = sc.SDE(["x"], ["-x"], [[1]], parameters=["c"])
+        >>> scheme = sc.Scheme(sde, "x = x + c*x*h + sqrt(h)*N", noise={"N": "normal"})
+        >>> sc.order_conditions(scheme, "c", order=1).solutions[0].values
+        {'c': -1}
     """
     scheme, symbols, totals = with_unknowns(scheme, unknowns)
     order = read_order(order) or scheme.order
@@ -109,6 +159,7 @@ def order_conditions(
 
 
 def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: int) -> OrderConditions:
+    """Set up the equations, solve them and check each solution. `totals` are further expressions that must vanish."""
     if len(symbols) > FEW_UNKNOWNS:
         check_growth(math.inf)
     systems = order_equations(scheme, symbols, order)
@@ -117,12 +168,25 @@ def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Ex
     doubt = next((solved.doubt for solved in found if solved.doubt), systems.doubt)
     if not solutions and not doubt and systems.fragile:
         doubt = "a function of the parameters could make one of the step's divisors vanish"
-    verdict = "proved" if any(s.confirmed for s in solutions) else "undecided" if solutions or doubt else "refuted"
+    if any(solution.confirmed for solution in solutions):
+        verdict = "proved"
+    elif solutions or doubt:
+        verdict = "undecided"
+    else:
+        verdict = "refuted"
     first = next((solved for solved in found if solved.branches), found[0])
     if first.guard:
         doubt += f"; the equations are those for {' and '.join(map(text, first.guard))}"
-    shown = tuple(_equation(e, symbols) for e in first.equations)
-    return OrderConditions(scheme.name, verdict, order, tuple(map(str, symbols)), shown, solutions, not doubt, doubt)
+    return OrderConditions(
+        name=scheme.name,
+        verdict=verdict,
+        order=order,
+        unknowns=tuple(map(str, symbols)),
+        equations=tuple(_equation(e, symbols) for e in first.equations),
+        solutions=solutions,
+        complete=not doubt,
+        reason=doubt,
+    )
 
 
 def _under_guard(
@@ -147,18 +211,22 @@ def _has_parameters(expr: sp.Basic, unknowns: Sequence[sp.Symbol]) -> bool:
 
 
 def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:
+    """vanishing = 0, written with the unknowns on the left and no leading minus sign."""
     number, rest = vanishing.as_independent(*unknowns, as_Add=True)
     side = -1 if (rest or -number).could_extract_minus_sign() else 1
     return sp.Eq(side * rest, -side * number, evaluate=False)
 
 
 def _checked(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, branch: Branch) -> Constants:
+    """A solution, with the prover's verdict on it."""
     values = {c.name: branch.values[c] for c in unknowns if c in branch.values}
     free = tuple(c.name for c in unknowns if c not in branch.values)
     proof = _proved_afresh(scheme, order, branch)
     if isinstance(proof, str):
-        return Constants(values, free, branch.conditions, False, proof)
-    return Constants(values, free, branch.conditions, True, assumes=tuple(a for a in proof.assumes if a != GLOBAL))
+        return Constants(values, free, branch.conditions, confirmed=False, reason=proof)
+    return Constants(
+        values, free, branch.conditions, confirmed=True, assumes=tuple(a for a in proof.assumes if a != GLOBAL)
+    )
 
 
 def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:

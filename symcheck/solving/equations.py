@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -33,6 +35,8 @@ class CaseEquations:
 
 @dataclass(frozen=True)
 class Systems:
+    """The equations of all cases, and what limits the conclusions that can be drawn from them."""
+
     cases: list[CaseEquations]
     limits: tuple[sp.Basic, ...]  # what the scheme asks of the unknowns alone
     domain: Domain  # of the states and parameters
@@ -48,8 +52,11 @@ def by_guard(cases: Sequence[CaseEquations]) -> dict[Guard, list[CaseEquations]]
     return groups
 
 
-class _Moments(LocalExpansion):
-    """Unknowns may move the state at h = 0, as in c*x. Each moment must still match, so none is cut off early."""
+class _UncutExpansion(LocalExpansion):
+    """An expansion that keeps the increments' moments up to `degree`, even if the step moves the state at h = 0.
+
+    A step such as c*x does so until c is solved for, and each of its moments must still match.
+    """
 
     degree = 2
 
@@ -59,62 +66,73 @@ class _Moments(LocalExpansion):
         return (o for o in product(range(self.degree + 1), repeat=len(piece.values)) if sum(o) <= self.degree)
 
 
-def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -> Systems:
-    def pure(expr: sp.Basic) -> bool:
-        return bool(expr.free_symbols) and expr.free_symbols <= set(unknowns)
+class _ErrorEquations(NamedTuple):
+    for_numbers: list[sp.Expr]
+    for_parameters: list[sp.Expr]
+    independent: bool  # whether the error can vanish only if these do
 
-    def work(region: Region) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
-        local = _Moments(scheme, region)
-        local.degree = 2 * order + 1
-        errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
-        coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
-        atoms = {index for c in coefficients for index in used(c.numerator)}
-        independent = all(_independent(region.field, index, unknowns) for index in atoms)
-        exprs = {index: region.field.generators[index].expr for index in atoms}
-        not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
-        of_states = {i for i, e in exprs.items() if e.free_symbols & states}
-        for_numbers = [e for c in coefficients for e in _split(c, not_numbers)]
-        for_parameters = [_primitive(e, unknowns) for c in coefficients for e in _split(c, of_states)]
-        return for_numbers, for_parameters, independent
+
+def _error_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, region: Region) -> _ErrorEquations:
+    """In one case, the coefficient of each function of the states in each term of the error below the order."""
+    local = _UncutExpansion(scheme, region)
+    local.degree = 2 * order + 1
+    errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
+    coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
+    atoms = {index for c in coefficients for index in used(c.numerator)}
+    exprs = {index: region.field.generators[index].expr for index in atoms}
+    not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
+    of_states = {i for i, e in exprs.items() if e.free_symbols & set(scheme.sde.state)}
+    return _ErrorEquations(
+        for_numbers=[e for c in coefficients for e in _split(c, not_numbers)],
+        for_parameters=[_primitive(e, unknowns) for c in coefficients for e in _split(c, of_states)],
+        independent=all(_independent(region.field, index, unknowns) for index in atoms),
+    )
+
+
+def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -> Systems:
+    """The equations for an order, in each case of the scheme's domain."""
+
+    def on_unknowns_alone(expr: sp.Basic) -> bool:
+        return bool(expr.free_symbols) and expr.free_symbols <= set(unknowns)
 
     # Limits on the unknowns are applied to the solutions, so that the expansion holds on their boundary too.
     whole, states = scheme.domain, set(scheme.sde.state)
-    limits = (*filter(pure, whole.requires), *(c > 0 for c in whole.positive if c in unknowns))
-    requires = tuple(c for c in whole.requires if not pure(c))
+    limits = (*filter(on_unknowns_alone, whole.requires), *(c > 0 for c in whole.positive if c in unknowns))
+    requires = tuple(c for c in whole.requires if not on_unknowns_alone(c))
     domain = replace(whole, requires=requires, positive=tuple(s for s in whole.positive if s not in unknowns))
     cases: list[CaseEquations] = []
     doubt = "a requirement ties the unknowns to the parameters" if sp.Tuple(*requires).has(*unknowns) else ""
     divisors: list[sp.Expr] = []
-    for outcome in explore(domain, work):
-        region = outcome.region
-        if any(c.has(*unknowns) and not pure(c) for c in outcome.conditions if isinstance(c, sp.Eq)):
+    for outcome in explore(domain, partial(_error_equations, scheme, unknowns, order)):
+        region, found = outcome.region, outcome.result
+        if any(c.has(*unknowns) and not on_unknowns_alone(c) for c in outcome.conditions if isinstance(c, sp.Eq)):
             continue  # a parameter at a value that moves with the unknowns: left to the proof of each solution
         divisors += region.nonzero
-        fragile = [e for e in region.nonzero if not _survives(e, unknowns)]
+        fragile = [e for e in region.nonzero if not _stays_nonzero(e, unknowns)]
         if sp.Tuple(*outcome.conditions, *region.domain, *region.switches, *fragile).has(*unknowns):
             doubt = "the step branches on the unknowns, divides by them or takes their roots"
-        if outcome.result is not None and next(outcome.samples(), None):
-            for_numbers, for_parameters, independent = outcome.result
-            conditions = [*outcome.conditions, *region.domain]
-            place = [c for c in conditions if c.free_symbols - states - set(unknowns)]
-            cases.append(
-                CaseEquations(
-                    guard=tuple(filter(pure, outcome.conditions)),
-                    place=tuple(conditions if sp.Tuple(*place).has(*states) else place),
-                    pins=sum(symbol not in unknowns for symbol, _ in region.case.fixed),
-                    for_numbers=for_numbers,
-                    for_parameters=for_parameters,
-                )
+        if found is None or not next(outcome.samples(), None):
+            continue
+        conditions = [*outcome.conditions, *region.domain]
+        place = [c for c in conditions if c.free_symbols - states - set(unknowns)]
+        cases.append(
+            CaseEquations(
+                guard=tuple(filter(on_unknowns_alone, outcome.conditions)),
+                place=tuple(conditions if sp.Tuple(*place).has(*states) else place),
+                pins=sum(symbol not in unknowns for symbol, _ in region.case.fixed),
+                for_numbers=found.for_numbers,
+                for_parameters=found.for_parameters,
             )
-            if not independent and not doubt:
-                doubt = "the functions in the error are not known to be independent"
+        )
+        if not found.independent and not doubt:
+            doubt = "the functions in the error are not known to be independent"
     if not cases:
         raise Undecided("no point was found that meets its requirements and at which the step is real")
-    can_vanish = any(e.has(*unknowns) and not _survives(e, e.free_symbols - states) for e in divisors)
-    return Systems(cases, limits, domain, doubt, can_vanish)
+    can_vanish = any(e.has(*unknowns) and not _stays_nonzero(e, e.free_symbols - states) for e in divisors)
+    return Systems(cases=cases, limits=limits, domain=domain, doubt=doubt, fragile=can_vanish)
 
 
-def _survives(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
+def _stays_nonzero(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
     """Whether no choice of the unknowns makes this vanish identically, as with k - c*sigma**2."""
     others = expr.free_symbols - set(unknowns)
     return bool(others and expr.is_polynomial()) and any(c.is_Rational for c in sp.Poly(expr, *others).coeffs())
@@ -151,7 +169,7 @@ def _independent(field: Field, index: int, unknowns: Sequence[sp.Symbol]) -> boo
         a.denominator.is_one() and all(field.generators[i].kind == "symbol" for i in used(a.numerator)) for a in args
     ):
         return False
-    if isinstance(kind, int):
+    if generator.is_root:
         return bool(used(args[0].numerator)) or bool(args[0].expr().is_prime)
     if isinstance(kind, tuple):
         return all(a.as_generator() for a in args)

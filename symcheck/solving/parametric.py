@@ -27,6 +27,7 @@ class Solved:
 
 
 def solve(equations: Sequence[sp.Expr], guard: Guard, systems: Systems, unknowns: Sequence[sp.Symbol]) -> Solved:
+    """The real solutions of some equations that meet the guard and the scheme's limits on the unknowns."""
     kept = essential(equations, unknowns)
     pinned = [c.lhs - c.rhs for c in guard if isinstance(c, sp.Eq)]
     branches = real_solutions([*pinned, *kept], unknowns, Branch({}, (*systems.limits, *guard)))

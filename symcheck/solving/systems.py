@@ -6,7 +6,6 @@ gets no case of its own.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
@@ -54,26 +53,28 @@ def real_solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], 
         unnamed = any(name not in branch.values for name in names.values())
         found.append(replace(branch, values=values, stuck=branch.stuck or unnamed))
     distinct = [branch for i, branch in enumerate(found) if branch not in found[:i]]
-    return [b for b in distinct if not any(_holds_within(b, other) for other in distinct)]
+    return [b for b in distinct if not any(_is_special_case(b, other) for other in distinct)]
 
 
-def _holds_within(special: Branch, family: Branch) -> bool:
+def _is_special_case(special: Branch, family: Branch) -> bool:
+    """Whether a branch evidently lies within a family that has more free unknowns."""
     if special.stuck or family.stuck or len(special.values) <= len(family.values):
         return False
-    if not all(
-        c.xreplace(special.values) in (True, *special.conditions) for c in family.conditions if _real(c, special)
-    ):
+    if not all(_stays_real(c, special) for c in family.conditions):
         return False
-    same = (sp.expand((c - value).xreplace(special.values)) == 0 for c, value in family.values.items())
-    return all(_real(c, special) for c in family.conditions) and all(same)
+    if not all(c.xreplace(special.values) in (True, *special.conditions) for c in family.conditions):
+        return False
+    return all(sp.expand((c - value).xreplace(special.values)) == 0 for c, value in family.values.items())
 
 
-def _real(condition: sp.Basic, branch: Branch) -> bool:
+def _stays_real(condition: sp.Basic, branch: Branch) -> bool:
+    """Whether a condition still compares real numbers once the branch's values are put in."""
     sides = sp.Tuple(*(r.lhs - r.rhs for r in condition.atoms(sp.Rel))).xreplace(branch.values)
     return not sides.has(sp.nan, sp.zoo, sp.I)
 
 
 def _solve(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], branch: Branch) -> Iterator[Branch]:
+    """Take a lexicographic Groebner basis, split on an equation that factors, and otherwise eliminate an unknown."""
     equations = [e for e in (sp.expand(sp.numer(sp.together(e))) for e in equations) if e != 0]
     if not equations:
         yield from _admissible(branch, unknowns)
@@ -98,31 +99,31 @@ def _solve(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], branch: 
 def _eliminate(basis: list[sp.Expr], unknowns: Sequence[sp.Symbol], branch: Branch) -> Iterator[Branch]:
     """Solve the easiest equation for one unknown, and go on with the others."""
 
-    def difficulty(line: sp.Poly) -> Any:
-        coupled, may_drop = bool(line.free_symbols_in_domain & set(unknowns)), line.LC().has(*unknowns)
-        return line.degree() > 1 or may_drop, coupled, line.degree(), may_drop
+    def difficulty(polynomial: sp.Poly) -> tuple[bool, bool, int, bool]:
+        coupled, may_drop = bool(polynomial.free_symbols_in_domain & set(unknowns)), polynomial.LC().has(*unknowns)
+        return polynomial.degree() > 1 or may_drop, coupled, polynomial.degree(), may_drop
 
-    line = min((sp.Poly(e, c) for c in unknowns for e in basis if e.has(c)), key=difficulty)
-    unknown, lead = line.gen, line.LC()
-    others = [e for e in basis if sp.expand(e - line.as_expr()) != 0]
+    polynomial = min((sp.Poly(e, c) for c in unknowns for e in basis if e.has(c)), key=difficulty)
+    unknown, lead = polynomial.gen, polynomial.LC()
+    others = [e for e in basis if sp.expand(e - polynomial.as_expr()) != 0]
     if lead.has(*unknowns):
         yield from _solve([*basis, lead], unknowns, branch)
         branch = branch.given(sp.Ne(lead.as_content_primitive()[1], 0))
-    if line.degree() == 1:
-        values = [-line.TC() / lead]
-    elif line.as_expr().free_symbols == {unknown}:
-        values = _real_roots(sp.Poly(line.as_expr(), unknown, extension=True))
-    elif line.degree() == 2:
-        discriminant = sp.factor(line.discriminant())
+    if polynomial.degree() == 1:
+        values = [-polynomial.TC() / lead]
+    elif polynomial.as_expr().free_symbols == {unknown}:
+        values = _real_roots(sp.Poly(polynomial.as_expr(), unknown, extension=True))
+    elif polynomial.degree() == 2:
+        discriminant = sp.factor(polynomial.discriminant())
         branch = branch.given(discriminant >= 0)
         root = _either_root(discriminant, unknowns)
-        values = [(side * root - line.nth(1)) / (2 * lead) for side in (1, -1)]
+        values = [(side * root - polynomial.nth(1)) / (2 * lead) for side in (1, -1)]
     else:
         raise NotImplementedError
     for value in values:
-        if pinned := _pinned(branch, unknown, value):
+        if narrowed := _with_value(branch, unknown, value):
             rest = [e.xreplace({unknown: value}) for e in others]
-            yield from _solve(rest, [c for c in unknowns if c != unknown], pinned)
+            yield from _solve(rest, [c for c in unknowns if c != unknown], narrowed)
 
 
 def _either_root(square: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
@@ -132,17 +133,17 @@ def _either_root(square: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Expr:
     return outside * sp.sqrt(square / outside**2)
 
 
-def _real_roots(line: sp.Poly) -> list[sp.Expr]:
+def _real_roots(polynomial: sp.Poly) -> list[sp.Expr]:
     """Largest first, and in radicals where those are real, since the prover computes with radicals."""
-    roots = list(dict.fromkeys(line.real_roots()))[::-1]
-    radicals = [r for r in sp.roots(line, cubics=False, quartics=False) if r.is_real and not r.has(sp.I)]
+    roots = list(dict.fromkeys(polynomial.real_roots()))[::-1]
+    radicals = [r for r in sp.roots(polynomial, cubics=False, quartics=False) if r.is_real and not r.has(sp.I)]
     return sorted(radicals, reverse=True) if len(radicals) == len(roots) else roots
 
 
-def _pinned(branch: Branch, unknown: sp.Symbol, value: sp.Expr) -> Branch | None:
+def _with_value(branch: Branch, unknown: sp.Symbol, value: sp.Expr) -> Branch | None:
     """The branch with one more value, or None if that breaks a condition."""
     change = Branch({unknown: value})
-    if not all(_real(c, change) for c in branch.conditions if c.is_Relational):
+    if not all(_stays_real(c, change) for c in branch.conditions if c.is_Relational):
         return None
     conditions = tuple(c.xreplace(change.values) for c in branch.conditions)
     if sp.false in conditions:
@@ -152,9 +153,10 @@ def _pinned(branch: Branch, unknown: sp.Symbol, value: sp.Expr) -> Branch | None
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
-    return (
-        sp.expand(sp.radsimp(value)) if value.is_number else min(sp.expand(value), sp.factor(value), key=sp.count_ops)
-    )
+    """A number with no root in its denominator, or the shorter of an expression's expanded and factored forms."""
+    if value.is_number:
+        return sp.expand(sp.radsimp(value))
+    return min(sp.expand(value), sp.factor(value), key=sp.count_ops)
 
 
 def _admissible(branch: Branch, free: Sequence[sp.Symbol]) -> Iterator[Branch]:
@@ -163,12 +165,12 @@ def _admissible(branch: Branch, free: Sequence[sp.Symbol]) -> Iterator[Branch]:
     if sp.false in conditions:
         return
     for unknown in sorted(sp.Tuple(*conditions).free_symbols & set(free), key=str):
-        own = [c for c in conditions if c.free_symbols == {unknown} and c.is_Relational and _rational(c, unknown)]
+        own = [c for c in conditions if c.free_symbols == {unknown} and c.is_Relational and _is_rational_in(c, unknown)]
         allowed = sp.Intersection(sp.S.Reals, *(sp.solveset(c, unknown, sp.S.Reals) for c in own))
         if allowed.is_empty or isinstance(allowed, sp.FiniteSet):
             for value in allowed:
-                if pinned := _pinned(branch, unknown, value):
-                    yield from _admissible(pinned, free)
+                if narrowed := _with_value(branch, unknown, value):
+                    yield from _admissible(narrowed, free)
             return
         if isinstance(allowed, sp.Interval):
             ends = [c for c in sp.And.make_args(allowed.as_relational(unknown)) if not c.has(sp.oo, -sp.oo)]
@@ -182,6 +184,6 @@ def _factored(condition: sp.Basic) -> sp.Basic:
     return condition.func(sp.factor(sp.expand(condition.lhs - condition.rhs)).as_content_primitive()[1], 0)
 
 
-def _rational(condition: sp.Rel, unknown: sp.Symbol) -> bool:
+def _is_rational_in(condition: sp.Rel, unknown: sp.Symbol) -> bool:
     parts = sp.fraction(sp.together(condition.lhs - condition.rhs))
     return all(p.is_polynomial(unknown) and sp.Poly(p, unknown).domain in (sp.ZZ, sp.QQ) for p in parts)

@@ -14,7 +14,9 @@ from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.step import inputs
 
 
-def with_unknowns(source: Any, unknowns: Any) -> tuple[Scheme, list[sp.Symbol], list[sp.Expr]]:
+def with_unknowns(
+    source: Scheme | str | os.PathLike[str], unknowns: str | Sequence[str | sp.Symbol]
+) -> tuple[Scheme, list[sp.Symbol], list[sp.Expr]]:
     """The scheme with the unknowns among its parameters, their symbols, and each sum of probabilities less 1."""
     given = unknowns.split(",") if isinstance(unknowns, str) else listed(unknowns, "unknowns", '["c1", "c2"]')
     with located("unknowns"):
@@ -33,6 +35,7 @@ def with_unknowns(source: Any, unknowns: Any) -> tuple[Scheme, list[sp.Symbol], 
 
 
 def _read(source: str | os.PathLike[str], unknowns: Sequence[sp.Symbol]) -> tuple[Scheme, list[sp.Expr]]:
+    """Read a scheme file, declaring the unknowns as parameters. Also returns the sums that `_complete_laws` does."""
     totals: list[sp.Expr] = []
 
     def declare(tables: dict[str, Any]) -> None:
@@ -47,8 +50,10 @@ def _read(source: str | os.PathLike[str], unknowns: Sequence[sp.Symbol]) -> tupl
 
 def _complete_laws(noise: Any, scope: Scope, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
     """Make unknown probabilities sum to 1 by rewriting one of them, and return what that takes for granted."""
+    if not isinstance(noise, dict):
+        return []  # the scheme's own reader reports a malformed table
     totals = []
-    for key, law in noise.items() if isinstance(noise, dict) else ():
+    for key, law in noise.items():
         if isinstance(law, dict) and isinstance(law.get("probabilities"), list):
             with located(f"noise {key}", Place(key)):
                 chances = [scope.expression(p) for p in law["probabilities"]]
