@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symcheck.grids.plan import Plan as Plan
     from symcheck.grids.remainders import PlanProof as PlanProof
     from symcheck.proof.full_expansion import Expansion as Expansion, expand as expand
+    from symcheck.proof.horizon.result import Horizon as Horizon
     from symcheck.proof.prover import plan as plan, prove as prove
     from symcheck.proof.result import Proof as Proof
     from symcheck.references.heston_pde import solve_pde as solve_pde
@@ -74,6 +75,7 @@ _HOMES = {
     "order_conditions": "symcheck.solving.constants",
     "converge": "symcheck.studies.convergence",
     "verify": "symcheck.studies.convergence",
+    "Horizon": "symcheck.proof.horizon.result",
     "Estimate": "symcheck.studies.estimation",
     "estimate": "symcheck.studies.estimation",
     "Convergence": "symcheck.studies.results",

@@ -8,10 +8,12 @@ import sympy as sp
 from symcheck.claims.claim import Claim, claim, explain
 from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
+from symcheck.problems.problem import Expression, Overrides
 from symcheck.proof.prover import Proof, prove
+from symcheck.schemes.files import SchemeSource
 from symcheck.schemes.scheme import Scheme
 
-__all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_identity", "assert_order", "claim"]
+__all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_converges", "assert_identity", "assert_order", "claim"]
 
 
 def assert_order(scheme: Scheme | str | os.PathLike[str], order: int) -> Proof:
@@ -38,6 +40,38 @@ def assert_order(scheme: Scheme | str | os.PathLike[str], order: int) -> Proof:
     if proof.verdict != "proved":
         details = [f"residual at h^{proof.power}: {proof.error}", f"witness: {proof.witness}"] if proof.witness else []
         raise AssertionError("\n  ".join([f"{proof.verdict}: {proof.headline}", *details]))
+    return proof
+
+
+def assert_converges(
+    scheme: SchemeSource, order: int, *, payoff: Expression | None = None, set: Overrides | None = None
+) -> Proof:
+    """Fail unless the scheme is proved to have at least this weak order at time T, and not only in one step.
+
+    Args:
+        scheme: A scheme, a built-in's name or the path of a scheme file.
+        order: The order that it must reach.
+        payoff: The payoff, in place of the run's. With neither, the proof is for smooth ones of polynomial growth.
+        set: Start values, parameters or T, in place of the run's.
+
+    Returns:
+        The proof, whose `horizon` lists the theorem's hypotheses.
+
+    Raises:
+        AssertionError: If the order at time T is lower, refuted or undecided. The message says why.
+        InputError: If an argument cannot be used.
+
+    Examples:
+        >>> from symcheck.testing import assert_converges
+        >>> assert_converges("cir-nv", 2, payoff="x**2").horizon.order
+        2
+    """
+    __tracebackhide__ = True
+    proof = prove(scheme, order=order, payoff=payoff, set=set)
+    horizon = proof.horizon
+    if horizon is None or horizon.verdict != "proved" or (horizon.order or 0) < order:
+        at_horizon = f"{horizon.verdict}: {horizon.headline}" if horizon else proof.unfinished
+        raise AssertionError(f"weak order {order} at time T is not proved\n  {at_horizon}\n  {proof!r}")
     return proof
 
 

@@ -128,3 +128,10 @@ def latex_lines(factor: sp.Expr) -> list[str]:
 def number(value: sp.Expr) -> str:
     """A parameter value as people write it: 0.8 rather than 4/5."""
     return f"{float(value):.12g}" if value.is_Rational else text(value)
+
+
+def excerpt(expr: sp.Basic, length: int = 60) -> str:
+    """An expression for a message: long fractions as decimals, and cut short if need be."""
+    decimals = {r: sp.Symbol(f"{abs(float(r)):.6g}") * sp.sign(r) for r in expr.atoms(sp.Rational) if r.q > 12}
+    shown = text(expr.xreplace(decimals))
+    return shown if len(shown) <= length else f"{shown[:length]}..."

@@ -21,9 +21,9 @@ from symcheck.algebra.samples import Domain
 from symcheck.algebra.words import Words
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
-from symcheck.proof.assumptions import GLOBAL
-from symcheck.proof.prover import prove
-from symcheck.schemes.scheme import Scheme
+from symcheck.proof.prover import local_proof
+from symcheck.schemes.files import load
+from symcheck.schemes.scheme import Scheme, read_order
 
 LONGEST = 400  # characters of a residual that are worth showing
 
@@ -250,7 +250,7 @@ class HasOrder(Statement):
         self.scheme, self.order, self.error = scheme, order, error
 
     def decide(self, depth: int) -> Finding:
-        proof = prove(self.scheme, order=max(self.order, 1))
+        proof = local_proof(load(self.scheme), read_order(max(self.order, 1)))
         if proof.order is None or proof.error is None or (proof.at_least and proof.order <= self.order):
             return Finding("undecided", residual=proof.headline)
         if proof.order != self.order:
@@ -259,7 +259,7 @@ class HasOrder(Statement):
                 residual=f"{proof.headline}; its error is {proof.error}"[:LONGEST],
                 witness=str(proof.witness),
             )
-        order = Finding("proved", "one step", notes=tuple(note for note in proof.assumes if note != GLOBAL))
+        order = Finding("proved", "one step", notes=proof.assumes)
         if self.error is None:
             return order
         # The error operator says nothing about the states at which a branch switches.

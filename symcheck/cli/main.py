@@ -99,9 +99,11 @@ def prove(
     terms: Annotated[int | None, typer.Option(metavar="K", help="Expand the error through h^K.")] = None,
     timeout: o.Timeout = None,
     solve: Annotated[str | None, typer.Option(metavar="C1,C2", help="Find the constants that give the order.")] = None,
+    set: o.Set = None,
+    payoff: o.Payoff = None,
     as_json: o.Json = False,
 ) -> None:
-    """Prove the local weak order and print the leading error."""
+    """Prove the local weak order, print the leading error, and carry the order over to time T."""
     from symcheck.cli import views
 
     if solve is not None:
@@ -109,6 +111,8 @@ def prove(
             raise InputError(
                 "--solve finds constants for the local order. Leave out --boost, --extrapolate and --terms."
             )
+        if set or payoff:
+            raise InputError("--solve finds constants for all values and payoffs. Leave out --set and --payoff.")
         conditions = sc.order_conditions(scheme, solve, order, timeout=timeout)
         views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)
@@ -119,6 +123,8 @@ def prove(
         extrapolate=extrapolate,
         terms=terms,
         timeout=timeout,
+        payoff=payoff,
+        set=o.assignments(set),
     )
     views.show_proof(result, as_json)
     finish(result.overall_verdict)

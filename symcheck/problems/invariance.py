@@ -18,13 +18,17 @@ def stays_real(dynamics: Dynamics) -> bool:
 
     The conditions are sufficient and not necessary.
     """
+    return walls_hold(dynamics) or affine_model(dynamics) is not None
+
+
+def walls_hold(dynamics: Dynamics) -> bool:
+    """The part of that test which is exact: no factor of a radicand can cross zero."""
     walls = _walls(dynamics)
-    if walls is not None:
-        # A coordinate that keeps its sign, as a geometric Brownian motion does, may push the others inwards.
-        known = [*walls, *(x for x in dynamics.state if dynamics.number(x) >= 0 and _holds(dynamics, x, walls))]
-        if all(_holds(dynamics, wall, known) for wall in walls):
-            return True
-    return affine_model(dynamics) is not None
+    if walls is None:
+        return False
+    # A coordinate that keeps its sign, as a geometric Brownian motion does, may push the others inwards.
+    known = [*walls, *(x for x in dynamics.state if dynamics.number(x) >= 0 and _holds(dynamics, x, walls))]
+    return all(_holds(dynamics, wall, known) for wall in walls)
 
 
 def _walls(dynamics: Dynamics) -> list[sp.Expr] | None:

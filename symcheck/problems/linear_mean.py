@@ -6,7 +6,8 @@ If the diffusion grows at most linearly, the noise is a true martingale, and the
 import sympy as sp
 
 from symcheck.algebra import balls
-from symcheck.algebra.growth import growth_degree, value_range
+from symcheck.algebra.growth import growth_degree
+from symcheck.algebra.ranges import value_range
 from symcheck.problems import structure
 from symcheck.problems.dynamics import Dynamics
 

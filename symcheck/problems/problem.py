@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra import balls
-from symcheck.algebra.growth import is_bounded
 from symcheck.algebra.printing import number, text
+from symcheck.algebra.ranges import is_bounded
 from symcheck.errors import InputError
 from symcheck.language.parser import located
 from symcheck.schemes.files import customised

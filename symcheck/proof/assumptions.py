@@ -13,11 +13,6 @@ from symcheck.proof.rare import has_rare_outcomes
 from symcheck.proof.stated import describe
 from symcheck.schemes.scheme import Scheme
 
-GLOBAL = (
-    "From one step to time T: the scheme's moments stay bounded and the solution is smooth."
-    " This is not proved; the simulation tests it."
-)
-
 
 def zero_set(expr: sp.Expr, states: Sequence[sp.Symbol]) -> str:
     """expr = 0, solved for a state where that is easy."""
@@ -89,7 +84,7 @@ def assumptions(scheme: Scheme, outcomes: Sequence[CaseResult], branches: Sequen
     sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)
     add_list("These functions are smooth, and otherwise arbitrary", sorted(call.name for call in calls))
-    return [*sentences, GLOBAL]
+    return sentences
 
 
 def _real_domain(outcomes: Sequence[CaseResult]) -> Iterator[str]:

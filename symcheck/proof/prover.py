@@ -16,13 +16,17 @@ from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
 from symcheck.grids.remainders import EXPANSION, STABILITY
 from symcheck.isolation import Progress, is_isolated
+from symcheck.problems.problem import Expression, Overrides
 from symcheck.proof.deadline import progress_within, read_timeout
 from symcheck.proof.full_expansion import expand
+from symcheck.proof.horizon.question import Question, ask
+from symcheck.proof.horizon.result import Horizon, Unmet
+from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
-from symcheck.schemes.files import load
+from symcheck.schemes.files import customised, load
 from symcheck.schemes.scheme import Scheme, read_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
@@ -36,8 +40,10 @@ def prove(
     extrapolate: int = 1,
     terms: int | None = None,
     timeout: float | None = None,
+    payoff: Expression | None = None,
+    set: Overrides | None = None,
 ) -> Proof:
-    """Prove or refute a scheme's local weak order, and find its leading error operator.
+    """Prove or refute a scheme's local weak order, find its leading error, and carry the order over to time T.
 
     A scheme has local weak order p if, for every smooth f, the mean of f after one step of size h differs from its
     mean under the SDE by O(h**(p + 1)). Both means are expanded in exact arithmetic.
@@ -52,9 +58,12 @@ def prove(
         extrapolate: Also prove the order of Richardson-Romberg extrapolation over this many grids.
         terms: Also expand the error up to and including h**terms.
         timeout: The most seconds that the proof may take. By default there is no limit.
+        payoff: The payoff that the verdict at time T is about, in place of the run's.
+        set: Start values, parameters or T for that verdict, in place of the run's.
 
     Returns:
-        The verdict, the order, the leading error and the assumptions. A false claim is a verdict, not an exception.
+        The verdict, the order, the leading error and the assumptions, and in `horizon` the verdict at time T. A
+        false claim is a verdict, not an exception.
 
     Raises:
         InputError: If the scheme cannot be read, or an argument is out of range.
@@ -68,12 +77,26 @@ def prove(
         >>> sc.prove("cir-nv", boost=2).plans[0].order
         4
     """
-    scheme, seconds = load(scheme), read_timeout(timeout)
+    (scheme, overrides), seconds = customised(scheme, set), read_timeout(timeout)
     claimed = read_order(order) or scheme.order
+    question = _question(scheme, payoff, overrides)
     # Without a time limit, the local proof may be one that is remembered.
     local = local_proof(scheme, claimed) if seconds is None else None
-    stages = partial(_stages, scheme, claimed, local, boosts=boost_list(boost), extrapolate=extrapolate, terms=terms)
+    stages = partial(
+        _stages, scheme, claimed, local, question, boosts=boost_list(boost), extrapolate=extrapolate, terms=terms
+    )
     return _concluded(scheme, claimed, progress_within(seconds, stages))
+
+
+def _question(scheme: Scheme, payoff: Expression | None, overrides: Overrides | None) -> Question | Horizon:
+    """What the verdict at time T is about; or that verdict itself, if the run cannot be posed."""
+    try:
+        return ask(scheme, payoff, overrides)
+    except (InputError, Unmet) as obstacle:
+        # A fault in the file's own run must not stop a proof of one step, which does not need it.
+        if isinstance(obstacle, InputError) and (overrides or payoff is not None):
+            raise
+        return Horizon("undecided", "this run", reason=str(obstacle))
 
 
 class _Stopped(Exception):
@@ -141,7 +164,11 @@ def plan(scheme: Scheme | str | os.PathLike[str] | int, *, steps: int, boost: in
         >>> sc.plan(1, steps=4, extrapolate=3).order
         3
     """
-    base = scheme if isinstance(scheme, int) else usable_order(prove(scheme))
+    if isinstance(scheme, int):
+        base = scheme
+    else:
+        scheme = load(scheme)
+        base = usable_order(local_proof(scheme, scheme.order))
     return Plan(base, steps, boost=boost, extrapolate=extrapolate)
 
 
@@ -163,6 +190,7 @@ def _stages(
     scheme: Scheme,
     claimed: int | None,
     local: Proof | None,
+    question: Question | Horizon,
     *,
     boosts: Sequence[int],
     extrapolate: int,
@@ -183,6 +211,8 @@ def _stages(
     if has_plans:
         yield replace(_lacking(local, [*planned, *expanded]), plans_missing=True)
     proof = _with_plans(local, boosts, extrapolate)
+    yield _lacking(proof, ["the verdict at time T", *expanded])
+    proof = _with_horizon(proof, local, question)
     if proof.verdict == "refuted":
         yield _lacking(proof, ["the search for rounded constants", *expanded])
         note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
@@ -191,6 +221,16 @@ def _stages(
         yield _lacking(proof, expanded)
         proof = replace(proof, expansion=expand(scheme, terms, error=True))
     yield proof
+
+
+def _with_horizon(proof: Proof, local: Proof, question: Question | Horizon) -> Proof:
+    """Add the verdict at time T. Where it proves the stability that random grids need, that is no longer assumed."""
+    if isinstance(question, Horizon):
+        return replace(proof, horizon=question)
+    horizon = judge_horizon(question, None if local.verdict == "undecided" else local.order)
+    if horizon.covers_boosts and horizon.order == local.order:
+        proof = replace(proof, assumes=tuple(sentence for sentence in proof.assumes if sentence != STABILITY))
+    return replace(proof, horizon=horizon)
 
 
 def _with_plans(proof: Proof, boosts: Sequence[int], extrapolate: int) -> Proof:
@@ -258,7 +298,7 @@ def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judge
         covered = (
             f"The order is proved {place} too, in every branch. That the step is real there was sampled, not proved."
         )
-        return replace(inside, proof=replace(proof, assumes=(*proof.assumes[:-1], covered, proof.assumes[-1])))
+        return replace(inside, proof=replace(proof, assumes=(*proof.assumes, covered)))
     if near.proof.power is None:
         reason = f"{place}, {near.proof.reason}"
     else:

@@ -10,6 +10,7 @@ from symcheck.algebra.zero import Witness
 from symcheck.display import Displayed
 from symcheck.grids.remainders import PlanProof
 from symcheck.proof.full_expansion import Expansion
+from symcheck.proof.horizon.result import Horizon
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Proof(Displayed):
         cause: Why the scheme is not consistent, if the reason is a familiar one.
         unfinished: What is missing, if a limit on time or memory ended the work after the verdict was reached.
         plans_missing: Whether that happened before the plans were proved, so that `verdict` is only local.
+        horizon: The verdict at time T, for the run's payoff and values. None if the work was stopped before it.
 
     Examples:
         >>> import symcheck as sc
@@ -61,6 +63,12 @@ class Proof(Displayed):
     cause: str = ""
     unfinished: str = ""
     plans_missing: bool = False
+    horizon: Horizon | None = None
+
+    @property
+    def fails_at_horizon(self) -> bool:
+        """Whether the scheme's expectation at time T diverges or does not exist."""
+        return self.horizon is not None and self.horizon.verdict == "refuted"
 
     @property
     def overall_verdict(self) -> str:

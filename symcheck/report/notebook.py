@@ -58,6 +58,9 @@ def _proof_details(result: Proof) -> Blocks:
         yield r"The leading term of $\mathbb{E} f(\text{step}) - \mathbb{E} f(\text{SDE})$:"
         yield _term(result.power, result.error)
     yield facts([*wording.proof_notes(result), *(("Assumed:", sentence) for sentence in result.assumes)])
+    if at_horizon := wording.horizon_facts(result.horizon):
+        yield "At time $T$:"
+        yield facts(at_horizon)
     if result.expansion:
         yield f"The error through $h^{{{result.expansion.last}}}$:"
         yield from expansion(result.expansion)

@@ -28,6 +28,9 @@ def plot_convergence(convergence: Convergence, file: str | os.PathLike[str] | No
         _draw_noise_free_errors(axes, study, label="noise-free" if study is convergence[-1] else "")
         _draw_expected_slope(axes, study, colour)
     ticks = sorted({row.steps for study in convergence for row in study.rows})
+    if (constant := convergence.constant) and constant.value:
+        label = f"proved: {abs(constant.value):.3g} h^{constant.rate}"
+        axes.plot(ticks, [abs(constant.error(n)) for n in ticks], ":", lw=1.5, color="black", label=label)
     axes.set_xticks(ticks, [str(n) for n in ticks])
     axes.set_xticks([], minor=True)
     axes.set_xlim(ticks[0] / 1.08, ticks[-1] * (ticks[-1] / ticks[0]) ** 0.16)  # room for the labels of the slopes

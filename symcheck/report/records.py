@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from symcheck.algebra.printing import readable
+from symcheck.proof.horizon.result import Horizon
 
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
@@ -35,6 +36,23 @@ def witness(found: Witness | None) -> Record | None:
     }
 
 
+def horizon(result: Horizon | None) -> Record:
+    if result is None:
+        result = Horizon("undecided", subject="", reason="the work was stopped before this verdict")
+    constant = None
+    if known := result.constant:
+        formula = None if known.formula is None else readable(known.formula)
+        constant = {"value": known.value, "rate": float(known.rate), "formula": formula}
+    return {
+        "verdict": result.verdict,
+        "order": result.order,
+        "theorem": result.theorem,
+        "reason": result.reason,
+        "hypotheses": [asdict(hypothesis) for hypothesis in result.hypotheses],
+        "constant": constant,
+    }
+
+
 def proof(result: Proof) -> Record:
     pairs = result.expansion.terms.items() if result.expansion else ()
     terms = [{"power": float(power), "error": operator(term)} for power, term in pairs]
@@ -50,6 +68,7 @@ def proof(result: Proof) -> Record:
         "singular": list(result.singular),
         "assumes": list(result.assumes),
         "reason": result.reason,
+        "horizon": horizon(result.horizon),
         "scope": result.scope,
         "cause": result.cause,
         "unfinished": result.unfinished,

@@ -99,6 +99,9 @@ def _proof_details(result: Proof) -> Report:
     if result.assumes:
         yield heading("Assumed")
         yield hanging(("-", sentence) for sentence in result.assumes)
+    if facts := wording.horizon_facts(result.horizon):
+        yield heading("At time T")
+        yield hanging(facts)
 
 
 def proof(result: Proof) -> Report:

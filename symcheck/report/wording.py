@@ -7,7 +7,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from symcheck.algebra.printing import text
+from symcheck.grids.remainders import EXPANSION, STABILITY
+
 if TYPE_CHECKING:
+    from symcheck.proof.horizon.result import Horizon
     from symcheck.proof.result import Proof
     from symcheck.references.result import Reference
     from symcheck.studies.estimation import Estimate
@@ -37,7 +41,10 @@ def line(verdict: str, sentence: str) -> Line:
 
 
 def proof_lines(result: Proof) -> list[Line]:
+    """The verdicts. A failure at time T comes first, since it outweighs any local order."""
     lines = [line(result.verdict, result.headline)]
+    if horizon := result.horizon:
+        lines.insert(0 if result.fails_at_horizon else 1, line(horizon.verdict, horizon.headline))
     for plan in result.plans:
         if plan.verdict != "proved":
             sentence = plan.reason
@@ -53,10 +60,28 @@ def proof_lines(result: Proof) -> list[Line]:
                 f" O(n^-{plan.order}); their sum is exact in the free algebra at n ="
                 f" {', '.join(map(str, plan.identity_steps))}"
             )
+        if plan.verdict == "proved" and (EXPANSION in result.assumes or STABILITY in result.assumes):
+            condition = "the error has an expansion" if plan.extrapolate > 1 else "the scheme is stable"
+            sentence = f"if {condition}, {sentence}"
         lines.append(line(plan.verdict, sentence))
     if result.unfinished:
         lines.append(line("stopped", result.unfinished))
     return lines
+
+
+def horizon_facts(horizon: Horizon | None) -> list[Line]:
+    """The theorem behind a verdict at time T, with each hypothesis and how it was checked."""
+    if horizon is None or not horizon.theorem:
+        return []
+    facts = [("Theorem:", horizon.theorem)]
+    facts += [("Needs:", f"{needed.statement} [{needed.check}]") for needed in horizon.hypotheses]
+    if constant := horizon.constant:
+        power = f"h^{constant.rate}" if constant.rate.denominator == 1 else f"h^({constant.rate})"
+        size = f"{constant.value:.6g}"
+        if constant.formula is not None and not constant.formula.is_Integer:
+            size = f"{text(constant.formula)} = {size}"
+        facts.append(("Error:", f"c*{power} + ..., where h = T/steps and c = {size}"))
+    return facts
 
 
 def proof_notes(result: Proof) -> list[Line]:

@@ -13,7 +13,6 @@ from symcheck.algebra.printing import text
 from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
 from symcheck.memory import check_growth
-from symcheck.proof.assumptions import GLOBAL
 from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.prover import Proof, local_proof
 from symcheck.schemes.scheme import Scheme, read_order
@@ -224,9 +223,7 @@ def _checked(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, branch: 
     proof = _proved_afresh(scheme, order, branch)
     if isinstance(proof, str):
         return Constants(values, free, branch.conditions, confirmed=False, reason=proof)
-    return Constants(
-        values, free, branch.conditions, confirmed=True, assumes=tuple(a for a in proof.assumes if a != GLOBAL)
-    )
+    return Constants(values, free, branch.conditions, confirmed=True, assumes=proof.assumes)
 
 
 def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:

@@ -14,6 +14,9 @@ from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.formulation import Formulation
 from symcheck.problems.problem import Problem
+from symcheck.proof.horizon.blow_up import refutation
+from symcheck.proof.horizon.question import about
+from symcheck.proof.horizon.result import Unmet
 from symcheck.proof.prover import Proof, local_proof
 from symcheck.schemes.run import T
 
@@ -25,7 +28,17 @@ _QUICK = 4  # coordinates; with more, a proof takes longer than the estimate tha
 
 def warnings_about(formulation: Formulation, provable: bool = True) -> list[str]:
     """The cautions at each set of values that the scheme runs with, each said once."""
-    return list(dict.fromkeys(warning for part in formulation.parts for warning in cautions(part, provable)))
+    found = [warning for part in formulation.parts for warning in cautions(part, provable)]
+    return list(dict.fromkeys([*_blow_up(formulation.posed), *found]))
+
+
+def _blow_up(problem: Problem) -> list[str]:
+    """Whether the expectation that is sampled diverges as the steps grow, or does not exist."""
+    try:
+        refuted = refutation(about(problem))
+    except Unmet:
+        return []
+    return [f"{refuted.reason}."] if refuted else []
 
 
 def cautions(problem: Problem, provable: bool = True) -> list[str]:

@@ -22,6 +22,7 @@ from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings
 from symcheck.studies.cautions import warnings_about
+from symcheck.studies.error_constant import beside_horizon
 from symcheck.studies.hybrid_study import hybrid_convergence
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
@@ -120,7 +121,7 @@ def converge(
     is_plain = boosts == [1] and extrapolate == 1
     if isinstance(options, PDERequest) and is_plain and not options.representation:
         return hybrid_convergence(problem, options, steps, expected=read_order(order) or 1)
-    proof = prove(problem.scheme, timeout=timeout)
+    proof = prove(scheme, timeout=timeout, payoff=payoff, set=set)
     base = read_order(order) or _order_to_expect(problem.scheme, proof, is_plain)
     return _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
 
@@ -211,9 +212,11 @@ def verify(
         checkpoint=checkpoint,
     )
     boosts = boost_list(boost)
-    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout)
+    proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout, payoff=payoff, set=set)
     if on_proof is not None:
         on_proof(proof)
+    if proof.fails_at_horizon:
+        return Verification(proof, convergence=None, skipped="no simulation can see what refutes the scheme at time T")
     try:
         problem = pose(scheme, payoff, set)
     except CannotSimulate as reason:
@@ -274,8 +277,9 @@ def _converge(
         description=formulation.describe(),
         method=options.method,
         reference=reference,
-        studies=studies,
+        studies=tuple(beside_horizon(study, proof, reference) for study in studies),
         warnings=tuple(warnings),
+        constant=proof.horizon.constant if proof.horizon and reference and not options.representation else None,
     )
 
 

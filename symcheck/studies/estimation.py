@@ -14,7 +14,7 @@ from symcheck.problems.formulation import Formulation
 from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import Expression, Overrides, Problem, SchemeSource, pose
 from symcheck.problems.shared_options import Progress
-from symcheck.proof.prover import prove, usable_order
+from symcheck.proof.prover import local_proof, usable_order
 from symcheck.references.result import decimal, shortfall
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
@@ -215,7 +215,7 @@ def _base_order(problem: Problem, settings: Settings, needs_order: bool) -> tupl
     """
     if not needs_order and not settings.tolerance:
         return 1, []
-    proof = prove(problem.scheme)
+    proof = local_proof(problem.scheme, problem.scheme.order)
     if not needs_order and not proof.order:
         return 1, []
     order = problem.capped(usable_order(proof))

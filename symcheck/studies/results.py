@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, overload
 
 from numeric.estimators.orders import Fit, fit_order
 from symcheck.display import Displayed, plot_convergence
+from symcheck.proof.horizon.result import ErrorConstant
 from symcheck.proof.prover import Proof
 from symcheck.references.result import Reference
 
@@ -89,6 +90,7 @@ class Convergence(Displayed, Sequence[Study]):
         reference: The SDE's value that the errors are measured from, if there is one.
         studies: The studies, in the order of their boosts.
         warnings: What the error bars do not show.
+        constant: The proved leading term of the plain scheme's error, if that is known.
     """
 
     name: str
@@ -97,6 +99,7 @@ class Convergence(Displayed, Sequence[Study]):
     reference: Reference | None
     studies: tuple[Study, ...]
     warnings: tuple[str, ...] = ()
+    constant: ErrorConstant | None = None
 
     @overload
     def __getitem__(self, index: int) -> Study: ...
@@ -153,6 +156,8 @@ class Verification(Displayed):
 
     @property
     def verdict(self) -> str:
+        if self.proof.fails_at_horizon:
+            return "refuted"
         return worst([self.proof.overall_verdict, *(study.verdict for study in self.studies)])
 
 

@@ -10,7 +10,8 @@ from scipy.stats import norm
 
 import symcheck as sc
 from numeric.estimators.orders import fit_order
-from symcheck.algebra.growth import growth_degree, value_range
+from symcheck.algebra.growth import growth_degree
+from symcheck.algebra.ranges import value_range
 from symcheck.language.parser import Scope
 from symcheck.studies import planner
 
