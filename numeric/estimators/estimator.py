@@ -55,6 +55,7 @@ class Estimator:
         self.integrand = integrand
         self.dependent, self.runner = dependent and len(streams) > 1, runner
         self.quasi = streams[0].quasi
+        self.pilot_size = PILOT
 
     @property
     def _required(self) -> list[Tally]:
@@ -67,7 +68,7 @@ class Estimator:
 
     def refine(self, stderr: float, budget: float) -> bool:
         """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
-        self.runner.fill((tally, max(PILOT, tally.samples)) for tally in self.tallies)
+        self.runner.fill((tally, max(self.pilot_size, tally.samples)) for tally in self.tallies)
         while math.inf > self.stderr > stderr:
             targets = (
                 self._doubled() if self.quasi or not self.effective_sample_size else self._allocated(stderr, budget)

@@ -14,7 +14,7 @@ from numeric.program import PathFailure
 from numeric.sampling.blocks import Stream
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
-from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.compiled import BrokenPath, Compiled
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.simulation.streams import MAIN
 
@@ -126,6 +126,6 @@ class Simulation(Estimator):
         except WorkerFailure as failure:
             raise InputError(f"{failure}. Check that the workers run, each with this release of symcheck.") from failure
         if not finite:
-            raise InputError(
+            raise BrokenPath(
                 f"the variance of {self.compiled.problem.label} overflows. Scale the payoff down, or try more steps."
             )

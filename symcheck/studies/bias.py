@@ -6,6 +6,7 @@ There are three ways to it, and the first that applies is taken.
 2. The SDE has a reference value, and the plan's own estimate is compared with it.
 3. Neither. Successive refinements of the plan are compared with each other, and what lies beyond the last is summed
    as a geometric series. Its ratio is measured: near a boundary it can be far from what the local order suggests.
+   Differences that do not fall give no bound at all.
 """
 
 from __future__ import annotations
@@ -28,36 +29,59 @@ from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
-from symcheck.studies.limit import CERTAIN, FINE_STEPS
+from symcheck.studies.far_grid import MOST_STEPS, FarGrid
+from symcheck.studies.limit import CERTAIN, FINE_STEPS, ROUNDING
+from symcheck.studies.stiffness import Stiffness
 
-SLOWEST_RATE = 0.05  # stands in for the rate of differences that do not fall, or that change sign
+SLOWEST_RATE = 0.05  # differences that fall more slowly give no bound; it also stands in across a change of sign
 UNMEASURED_RATE = 0.5  # stands in for the rate of differences that are all lost in their noise
 SAFE_RATE = 1.0  # a bound counts on no higher rate, in case a slower term hides below a fast one
 COARSEST_STEPS = 4
+MANY_STEPS = 1024  # beyond these a full pilot costs more than most tolerances need
+SMALL_PILOT = 2**12
+NOT_FALLING = "the differences between grids are not falling"
 
 
 @dataclass(frozen=True)
 class Bias:
-    """`value` is the best estimate. `bound` is what a tolerance must leave for it, beside the run's own half-width."""
+    """`value` is the best estimate. `bound` is what a tolerance must leave for it, beside the run's own half-width.
+
+    Where the measurements support no bound, it is infinite and `obstacle` says why.
+    """
 
     value: float
     stderr: float
     bound: float
+    obstacle: str = ""
 
 
 class BiasGauge:
-    """Measures biases as finely as a tolerance needs, and keeps its simulations for the next plan."""
+    """Measures biases as finely as a tolerance needs, and keeps its simulations for the next plan.
+
+    Once its simulations have taken `work_limit` path-steps in all, it sharpens no difference any further.
+    """
 
     def __init__(self, compiled: Compiled, settings: Settings, tolerance: float, reference: Reference | None) -> None:
         self.compiled, self.settings, self.tolerance, self.reference = compiled, settings, tolerance, reference
         self._runs: dict[Plan, Simulation] = {}
         self._differences: dict[GridPlan, Simulation] = {}
+        self._far_grids: dict[bool, FarGrid] = {}  # by whether the plan has the scheme's own order
+        self.work_limit = math.inf
+
+    @property
+    def work_left(self) -> float:
+        """The path-steps that remain of the limit."""
+        return self.work_limit - sum(run.cost for run in (*self._runs.values(), *self._differences.values()))
+
+    @cached_property
+    def stiffness(self) -> Stiffness:
+        return Stiffness(self.compiled.formulation.posed)
 
     def run(self, plan: Plan) -> Simulation:
         """The plan's own simulation, with at least its pilot drawn."""
         if plan not in self._runs:
             run = Simulation(self.compiled, plan, self.settings, stream=streams.MAIN)
-            run.pilot()
+            _draw_pilot(run, plan)
             self._runs[plan] = run
         return self._runs[plan]
 
@@ -72,12 +96,19 @@ class BiasGauge:
         return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
 
     def cross_checked(self, plan: Plan, bias: Bias, budget: float) -> Bias:
-        """The bias, or a larger one if a far finer grid shows it.
+        """The bias, or no bound at all if a far finer grid shows that its bound is baseless.
 
-        Neighbouring grids can agree and all be wrong, when a problem is stiff or a period fits their steps.
+        Neighbouring grids can agree and all be wrong, when a problem is stiff, a period fits their steps, or a short
+        pulse falls between them.
         """
-        if self.reference is not None or 2 * plan.steps > FINE_STEPS:
-            return bias
+        if self.reference is None and not bias.obstacle and 2 * plan.steps <= FINE_STEPS:
+            bias = self._beside_fine_grid(plan, bias, budget)
+        if self.reference is None and not bias.obstacle:
+            bias = self._beside_far_grid(plan, bias, budget)
+        return bias
+
+    def _beside_fine_grid(self, plan: Plan, bias: Bias, budget: float) -> Bias:
+        """The same plan on some hundred steps, with paths enough to show an error as small as the tolerance."""
         fine_plan = replace(plan, steps=FINE_STEPS)
         if plan.order == plan.base:
             fine = Simulation(self.compiled, fine_plan, self.settings, stream=streams.BIAS_FINE_GRID)
@@ -89,7 +120,29 @@ class BiasGauge:
             fine.sample(2**14 // len(plan.grids.terms) ** 2 + 64)
         own = self.run(plan)
         gap, noise = own.value - fine.value, math.hypot(own.stderr, fine.stderr)
-        return Bias(gap, noise, abs(gap) + 2 * noise) if abs(gap) - 3 * noise > bias.bound else bias
+        if abs(gap) - 3 * noise - ROUNDING * abs(fine.value) <= bias.bound:
+            return bias
+        return Bias(gap, noise, math.inf, f"{FINE_STEPS} steps give {fine.value:.4g}")
+
+    def _beside_far_grid(self, plan: Plan, bias: Bias, budget: float) -> Bias:
+        """A few paths show a gross error. If no grid so far has resolved the drift, the bound rests on them too."""
+        resolving_steps = self.stiffness.resolving_steps(plan.base)
+        if resolving_steps > MOST_STEPS:
+            obstacle = f"the drift is so stiff that it takes some {resolving_steps:.0e} steps to resolve"
+            return replace(bias, bound=math.inf, obstacle=obstacle)
+        own, is_plain = self.run(plan), plan.order == plan.base
+        if is_plain not in self._far_grids:
+            self._far_grids[is_plain] = FarGrid(own.compiled, self.settings, plan, resolving_steps)
+        far_grid = self._far_grids[is_plain]
+        is_resolved = resolving_steps <= max(plan.steps, FINE_STEPS / 4)
+        if is_resolved and 2 * plan.steps > far_grid.steps:
+            return bias
+        spread = math.sqrt(own.terms[0].variance)
+        far = far_grid.measure(spread) if is_resolved else far_grid.measure(spread, self.tolerance / 8, budget)
+        gap, noise = own.value - far.value, math.hypot(own.stderr, far.stderr)
+        if abs(gap) - CERTAIN * noise > bias.bound:
+            return Bias(gap, noise, math.inf, f"{far_grid.steps} steps give about {far.value:.2g}")
+        return bias if is_resolved else replace(bias, bound=max(bias.bound, abs(gap) + 2 * far.stderr))
 
     @cached_property
     def _formula(self) -> NoiseFree | Represented | None:
@@ -123,7 +176,7 @@ class BiasGauge:
             settings = replace(self.settings, estimator="independent")
             stream = streams.BIAS_DOUBLING if is_doubling else streams.BIAS_CORRECTION
             difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids)
-            difference.pilot()
+            _draw_pilot(difference, plan)
             self._differences[grids] = difference
         difference = self._differences[grids]
         while True:
@@ -132,7 +185,8 @@ class BiasGauge:
                 wanted = size / 20 if size > self.tolerance / 15 else self.tolerance / 30
             else:
                 wanted = max(size / 10, self.tolerance / 8)
-            if difference.stderr <= wanted or not difference.refine(max(wanted, difference.stderr / 3), budget):
+            allowed = min(budget, difference.cost + self.work_left)
+            if difference.stderr <= wanted or not difference.refine(max(wanted, difference.stderr / 3), allowed):
                 return difference
 
     def _by_doubling(self, plan: Plan, budget: float) -> Bias:
@@ -152,6 +206,8 @@ class BiasGauge:
         stderr = math.hypot(ahead_noise, beyond * last.stderr)
         bound = abs(sum(d.value for d in ahead)) + 2 * ahead_noise
         bound += _series_sum(min(least_rate, SAFE_RATE)) * (abs(last.value) + 2 * last.stderr)
+        if _fail_to_fall(differences):
+            return Bias(-sum(d.value for d in ahead), ahead_noise, math.inf, NOT_FALLING)
         return Bias(-value, stderr, bound)
 
     def _ladder(self, finest: Plan) -> list[tuple[int, Simulation]]:
@@ -168,15 +224,33 @@ class BiasGauge:
         following = self._difference(plan, higher.beyond(own), budget)
         size, ratio = abs(following.value) + 2 * following.stderr, float(n) ** -plan.base
         if _is_clear(following):
+            if abs(following.value) > abs(last.value) * n**-SLOWEST_RATE:
+                return Bias(-following.value, following.stderr, math.inf, NOT_FALLING)
             measured = abs(following.value) / max(abs(last.value) - 2 * last.stderr, 1e-300)
             ratio = min(max(ratio, measured), n**-SLOWEST_RATE)
         bound = size / (1 - max(ratio, n**-UNMEASURED_RATE))
         return Bias(-following.value / (1 - ratio), following.stderr / (1 - ratio), bound)
 
 
+def _draw_pilot(run: Simulation, plan: Plan) -> None:
+    if plan.steps > MANY_STEPS:
+        run.pilot_size = SMALL_PILOT
+    run.pilot()
+
+
 def _is_clear(difference: Simulation) -> bool:
     """Whether a difference stands out from its noise and from rounding."""
     return abs(difference.value) > CERTAIN * difference.stderr + difference.rounding_error
+
+
+def _fail_to_fall(differences: Sequence[Simulation]) -> bool:
+    """Whether the finest clear difference is no smaller than the one before it, and no later one is surely smaller."""
+    clear = [level for level, difference in enumerate(differences) if _is_clear(difference)]
+    if not clear or clear[-1] == 0:
+        return False
+    before, finest, *later = differences[clear[-1] - 1 :]
+    has_fallen = abs(finest.value) <= abs(before.value) * 2**-SLOWEST_RATE
+    return not has_fallen and not any(abs(d.value) + 2 * d.stderr < abs(finest.value) for d in later)
 
 
 def _series_sum(rate: float) -> float:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from numeric.estimators.estimator import PILOT
+from numeric.program import DRAWS
 from symcheck.errors import InputError
 from symcheck.grids.plan import MAX_BOOST, Plan
 from symcheck.problems.problem import Problem
@@ -20,7 +21,7 @@ from symcheck.simulation.compiled import BrokenPath, Compiled
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.studies.bias import SLOWEST_RATE, Bias, BiasGauge
-from symcheck.studies.limit import FINE_STEPS, check_moments
+from symcheck.studies.limit import FINE_STEPS, check_moments, fine_steps
 
 FIRST_STEPS = 4
 MAX_MC_STEPS = 2**17
@@ -28,6 +29,10 @@ MAX_GROWTH = 8  # of the steps, from one trial to the next
 AIMED_SHARE, ALLOWED_SHARE = 1 / 3, 2 / 3  # of the tolerance, for the bias
 CHEAP = 1e7  # path-steps that cost less than the search for a better plan
 SIDE_BUDGET = 3e8  # path-steps that a measurement may take even if the run itself is cheaper
+SEARCH_OPERATIONS = 1e11  # arithmetic operations that a search with no reference may take, or else
+SEARCH_RUNS = 100  # so many times the cost of its first run, if that is more
+STEP_OPERATIONS = 20  # what a step costs beside its instructions, mostly for its normals
+DRAW_OPERATIONS = 80  # what an exact draw costs
 
 
 @dataclass(frozen=True)
@@ -82,9 +87,14 @@ def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Setti
         return None
     budget = run.cost + CHEAP
     try:
-        return gauge.cross_checked(plan, gauge.measure(plan, budget), budget)
+        return _worth_reporting(gauge.cross_checked(plan, gauge.measure(plan, budget), budget), settings.tolerance)
     except BrokenPath:  # on a coarser grid than the one that was asked for
         return None
+
+
+def _worth_reporting(bias: Bias | None, tolerance: float) -> Bias | None:
+    """A small figure from measurements that support no bound would only mislead."""
+    return None if bias is not None and bias.obstacle and abs(bias.value) <= tolerance else bias
 
 
 class Planner:
@@ -104,10 +114,13 @@ class Planner:
         except InfiniteValue as reason:
             gauge = gauge_for(self.compiled, self.settings, tolerance, None)
             return Choice(self.first, gauge.run(self.first), None, str(reason))
-        choice = self._search(gauge_for(self.compiled, self.settings, tolerance, reference), BUDGET)
-        if choice.shortfall and choice.bias is None and not choice.run.is_unreliable:
-            return self._within_means(choice, reference)
-        return choice if choice.shortfall else replace(choice, shortfall=self._objection(choice, tolerance, reference))
+        gauge = gauge_for(self.compiled, self.settings, tolerance, reference)
+        choice = self._search(gauge, BUDGET)
+        if not choice.shortfall:
+            return replace(choice, shortfall=self._objection(choice, gauge, reference))
+        if choice.bias is None and not choice.run.is_unreliable:
+            choice = self._within_means(choice, reference)
+        return replace(choice, bias=_worth_reporting(choice.bias, tolerance))
 
     def _within_means(self, refused: Choice, reference: Reference | None) -> Choice:
         """The best estimate that a second or two will buy, when the tolerance is beyond any plan."""
@@ -117,8 +130,9 @@ class Planner:
         choice = self._search(gauge_for(self.compiled, self.settings, tolerance, reference), 10 * SIDE_BUDGET)
         return replace(choice, shortfall=refused.shortfall)
 
-    def _objection(self, choice: Choice, tolerance: float, reference: Reference | None) -> str:
+    def _objection(self, choice: Choice, gauge: BiasGauge, reference: Reference | None) -> str:
         """What speaks against an estimate whose bias and half-width add up to the tolerance."""
+        tolerance = gauge.tolerance
         if reference is not None:
             error = choice.run.value - reference.value
             if abs(error) + reference.error <= tolerance:
@@ -127,13 +141,20 @@ class Planner:
                 return f"the estimate is {error:.2g} from the SDE's value {reference.value:.10g}."
         if choice.run.is_unreliable:
             return choice.run.doubt
-        return check_moments(self.compiled.formulation, self.settings).flaw
+        flaw = check_moments(self.compiled.formulation, self.settings).flaw
+        if flaw and gauge.stiffness.ratio**2 > FINE_STEPS / 16:  # the grids of that check were too coarse to tell
+            steps = fine_steps(max(choice.plan.steps, FINE_STEPS))
+            return check_moments(self.compiled.formulation, self.settings, steps).flaw
+        return flaw
 
     def _search(self, gauge: BiasGauge, budget: float) -> Choice:
         """Try the cheapest candidate until one meets the gauge's tolerance, or none is within the budget."""
         candidates = [_Candidate(self.first, cost=0.0)]
         waiting = list(candidates)
         while waiting and (candidate := min(waiting, key=lambda c: c.cost)).cost <= budget:
+            if gauge.reference is None and candidate.tried and candidate.cost > gauge.work_left:
+                waiting.remove(candidate)
+                continue
             try:
                 if not candidate.has_pilot:
                     self._forecast(gauge, candidate)
@@ -141,9 +162,15 @@ class Planner:
                 if (trial := self._try(gauge, candidate, budget)) is None:
                     continue
             except BrokenPath:  # on one of our own coarse trials, that only calls for a finer one
-                if candidate.plan.steps > FINE_STEPS:
+                most = _max_steps(candidate.plan, self.settings)
+                if candidate.plan.steps < most:
+                    self._move(candidate, min(4 * candidate.plan.steps, most))
+                    candidate.cost = 0.0  # a forecast from paths that were about to overflow means nothing
+                elif candidate is candidates[0]:
                     raise
-                self._move(candidate, 4 * candidate.plan.steps)
+                else:
+                    waiting.remove(candidate)
+                self.sampling = None
                 continue
             bias, is_met = trial
             if is_met:
@@ -179,6 +206,8 @@ class Planner:
     def _try(self, gauge: BiasGauge, candidate: _Candidate, budget: float) -> tuple[Bias, bool] | None:
         """The plan's bias, and whether its run has met the tolerance. None if it costs far more than was forecast."""
         plan, tolerance, run = candidate.plan, gauge.tolerance, gauge.run(candidate.plan)
+        if gauge.work_limit == math.inf:
+            gauge.work_limit = max(SEARCH_OPERATIONS / _operations(run.compiled), SEARCH_RUNS * candidate.cost)
         side_budget = min(max(4 * candidate.cost, SIDE_BUDGET), budget)
         bias = gauge.measure(plan, side_budget)
         if bias.bound + run.half_width > tolerance and bias.bound > ALLOWED_SHARE * tolerance:
@@ -210,11 +239,10 @@ class Planner:
         plan, bias = candidate.tried[-1]
         most, rate = _max_steps(plan, self.settings), _observed_rate(candidate.tried)
         growth = math.log(max(bias.bound / (AIMED_SHARE * gauge.tolerance), 1.0)) / max(rate, SLOWEST_RATE)
-        # On coarse grids a stiff problem shows no rate at all, so only fine ones may end the search.
-        # Differences take longer still, since a change of sign among them looks like no rate at all.
-        is_fine = plan.steps > (FINE_STEPS // 2 if gauge.reference else 2 * FINE_STEPS)
-        is_hopeless = is_fine and growth > math.log(64 * most / plan.steps)
-        if plan.steps >= most or (is_hopeless and len(candidate.tried) > 1):
+        # A stiff problem shows no rate at all until its grids are fine, so a poor rate ends only a costly search.
+        is_costly = MAX_GROWTH * gauge.run(plan).cost > gauge.work_left
+        is_hopeless = is_costly and plan.steps > FINE_STEPS // 2 and growth > math.log(64 * most / plan.steps)
+        if plan.steps >= most or (gauge.reference and is_hopeless and len(candidate.tried) > 1):
             return None
         steps = max(math.ceil(plan.steps * math.exp(min(growth, math.log(MAX_GROWTH)))), plan.steps * 5 // 4)
         if gauge.reference is None and plan.boost == 1:  # so that the differences measured so far serve again
@@ -226,6 +254,8 @@ class Planner:
         last = candidates[-1]
         plan, bias = last.tried[0]
         if not self.may_boost or plan.boost == MAX_BOOST or last.cost < CHEAP or plan.steps > FIRST_STEPS:
+            return None
+        if bias.obstacle:
             return None
         if len(candidates) > 1 and bias.bound > candidates[-2].tried[0][1].bound * plan.steps ** (-plan.base / 2):
             return None
@@ -249,13 +279,29 @@ class Planner:
         if gauge.reference is not None:
             bias = gauge.measure(plan, 0.0)
             finding = f"on {plan.title} the bias is {bias.value:.2g}, against the SDE's {gauge.reference.value:.10g}"
+        elif bias.obstacle:
+            finding = f"on {plan.title} the bias has no bound, since {bias.obstacle}"
         else:
             finding = f"on {plan.title} the bias may still be as large as {bias.bound:.2g}"
-        if all(candidate.cost > budget for candidate in candidates):
-            obstacle = f"a finer plan has too heavy a tail, or would take over {budget:.0e} path-steps"
-        else:
-            obstacle = "it does not fall fast enough for any number of steps within reach"
-        return Choice(plan, run, bias, f"{finding}, and {obstacle}. Loosen the tolerance, or try another scheme.")
+        return Choice(plan, run, bias, f"{finding}. {self._why_no_finer(candidates[0], budget)}")
+
+    def _why_no_finer(self, candidate: _Candidate, budget: float) -> str:
+        """What ended the search for a candidate, and the way out."""
+        advice = "Loosen the tolerance, or try another scheme."
+        if candidate.cost > budget:
+            return f"A finer plan has too heavy a tail, or would take over {budget:.0e} path-steps. {advice}"
+        finest = max((plan.steps for plan, _ in candidate.tried), default=0)
+        if finest < _max_steps(candidate.plan, self.settings):
+            return f"Finer grids were not tried, for their cost. {advice}"
+        if self.settings.method == "qmc" and candidate.plan.boost == 1:
+            return f"The search ends at {finest} steps under qmc, and method mc allows more. {advice}"
+        return f"The search ends at {finest} steps. {advice}"
+
+
+def _operations(compiled: Compiled) -> int:
+    """Roughly the arithmetic operations in one step of one path."""
+    costs = (DRAW_OPERATIONS if instruction.operation in DRAWS else 1 for instruction in compiled.step.instructions)
+    return STEP_OPERATIONS + sum(costs)
 
 
 def _observed_rate(tried: list[tuple[Plan, Bias]]) -> float:
@@ -264,6 +310,8 @@ def _observed_rate(tried: list[tuple[Plan, Bias]]) -> float:
     if len(tried) == 1 or not bias.bound:
         return plan.order
     earlier_plan, earlier = tried[-2]
+    if bias.obstacle:
+        return 0.0
     rate = math.log(max(earlier.bound / bias.bound, 1.0)) / math.log(plan.steps / earlier_plan.steps)
     return min(rate, plan.order)
 
