@@ -16,6 +16,7 @@ from symcheck.errors import InputError
 from symcheck.problems.exact_draws import exact_draws
 from symcheck.problems.formulation import Formulation
 from symcheck.problems.lowering import Lowering
+from symcheck.problems.payoff_jumps import largest_crossing, largest_jump
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Coarsening, Continuous, Discrete
@@ -58,7 +59,7 @@ class Compiled:
 
     @cached_property
     def integrand(self) -> Integrand:
-        """Whether the payoff is random, and whether it may jump as the noise moves."""
+        """Whether the payoff is random, and whether it may jump as the noise moves, and by how much."""
         recipe = self.recipe
         reached = recipe.sources(self.problem.parameters)
         steps = sp.Tuple(*(line.expr for line in recipe.lines if line.symbol in reached))
@@ -70,7 +71,10 @@ class Compiled:
         constants = {h, *self.problem.parameters}
         jumps = any(branch.args[0].free_symbols - constants for branch in branching.atoms(where))
         size = max([1.0, *(abs(c) for c in self.constants(None) if math.isfinite(c))])
-        return Integrand(size, jumps or any(isinstance(law, Discrete) for law in laws))
+        jumps = jumps or any(isinstance(law, Discrete) for law in laws)
+        if is_smoothed:
+            return Integrand(size, jumps)
+        return Integrand(size, jumps, jump=largest_jump(self.problem), crossing=largest_crossing(self.problem))
 
     def _lowered(self, leader: Lowering | None) -> tuple[Lowering, Program]:
         """The program for a step. Given that step as `leader`, the program for its follower.

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from numeric.estimators.orders import CLEAR, Fit, fit_order, least_slope
+from numeric.estimators.orders import CLEAR, LEVEL, Fit, fit_order, least_slope
 from numeric.reference.legs import NoValue
 from symcheck.grids.plan import Plan
 from symcheck.proof.prover import Proof
@@ -23,6 +23,7 @@ from symcheck.simulation.settings import Settings
 from symcheck.studies.limit import LimitCheck
 from symcheck.studies.measurements import ExactRow, ExactValues, NoFormula, SampledRow
 from symcheck.studies.results import Row, Study, fit_rows
+from symcheck.studies.too_coarse import why_too_coarse
 
 Measurement = SampledRow | ExactRow
 
@@ -66,6 +67,7 @@ class OrderSearch:
         fit, measured = self._search(plan)
         rows = [measured[n].row for n in sorted(measured)]
         fit = self._beside_proof(fit, plan, rows)
+        fit = self._unless_too_coarse(fit, plan, measured)
         if not self.exact:
             rows = self._beside_formula(plan, rows)
             fit = _held_to_formula(fit, [row for row in rows if not measured[row.steps].doubt])
@@ -161,6 +163,21 @@ class OrderSearch:
         if plan.order == plan.base and (flaw := self.limit.flaw(row, error, least_slope(plan.order))):
             return replace(fit, verdict="inconclusive", reason=flaw, noisy=fit.slope is None)
         return fit
+
+    def _unless_too_coarse(self, fit: Fit, plan: Plan, measured: dict[int, Measurement]) -> Fit:
+        """Errors that fall more slowly than the proof allows contradict nothing if the grids are to blame."""
+        local_order = plan.base if self.proof.order is None else min(self.proof.order, plan.base)
+        if fit.verdict != "contradicted" or local_order == 0:
+            return fit
+        before, finest = (measured[steps] for steps in fit.fitted[-2:])
+        last_slope = math.log(abs(before.row.error / finest.row.error)) / math.log(finest.row.steps / before.row.steps)
+        if last_slope >= local_order - 0.5:
+            return fit
+        cause = why_too_coarse(self.limit, finest, has_stalled=last_slope < LEVEL)
+        if not cause:
+            return fit
+        reason = f"the errors do not yet fall as they should, but {cause}. Finer grids would settle it."
+        return replace(fit, verdict="inconclusive", reason=reason)
 
     def _without_reference(self, fit: Fit) -> Fit:
         """Differences show a rate but no limit. The moments for which the SDE has formulas can still speak."""
