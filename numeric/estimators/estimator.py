@@ -41,6 +41,14 @@ class Integrand:
 
     size: float  # the order of magnitude of its values; 0 if it does not depend on the noise
     jumps: bool  # it may be discontinuous
+    jump: float = 0.0  # the size of its largest jump, where that is known
+    crossing: float = 0.0  # roughly the most that it changes just past a jump or a kink
+
+
+def _least_cost(variances: Sequence[float], costs: Sequence[float], power: float, stderr: float) -> float:
+    """The total cost at which the variances add up to stderr**2, if each falls like its own cost to this power."""
+    total = sum((v * c**power) ** (1 / (1 + power)) for v, c in zip(variances, costs, strict=True))
+    return float((total ** (1 + power) / stderr**2) ** (1 / power))
 
 
 class Estimator:
@@ -70,9 +78,11 @@ class Estimator:
         """Add samples until the standard error is this small. False if that takes more path-steps than the budget."""
         self.runner.fill((tally, max(self.pilot_size, tally.samples)) for tally in self.tallies)
         while math.inf > self.stderr > stderr:
-            targets = (
-                self._doubled() if self.quasi or not self.effective_sample_size else self._allocated(stderr, budget)
-            )
+            is_unseen = 2 * sum(self._unseen_shares()) > self.stderr**2  # the samples do not show most of it
+            if self.quasi or is_unseen or not self.effective_sample_size:
+                targets = self._doubled()
+            else:
+                targets = self._allocated(stderr, budget)
             cost = sum(max(m, t.samples) * t.stream.term.cost for t, m in zip(self.tallies, targets, strict=True))
             if cost > budget or cost <= self.cost:
                 return False
@@ -89,8 +99,9 @@ class Estimator:
         """Roughly the path-steps that this standard error takes. Sobol points are taken to gain like 1/M**0.75."""
         costs = [tally.samples * tally.stream.term.cost for tally in self.tallies]
         power = 1.5 if self.quasi else 1.0
-        total = sum((v * c**power) ** (1 / (1 + power)) for v, c in zip(self._variance_shares(), costs, strict=True))
-        return float((total ** (1 + power) / stderr**2) ** (1 / power))
+        unseen = self._unseen_shares()
+        seen = [max(share - part, 0.0) for share, part in zip(self._variance_shares(), unseen, strict=True)]
+        return max(_least_cost(seen, costs, power, stderr), _least_cost(unseen, costs, 2.0, stderr))
 
     def _allocated(self, stderr: float, budget: float) -> list[int]:
         """Sample sizes for the next round, on the way to those that reach the standard error at the least cost."""
@@ -144,12 +155,30 @@ class Estimator:
     def _variance_shares(self) -> list[float]:
         """What each term adds to the variance of the estimate. If all samples agree, an event may have been missed."""
         if not any(tally.covariance.any() for tally in self.tallies):
-            unseen = UNSEEN_EVENTS * self.integrand.size / NORMAL_95
+            unseen = UNSEEN_EVENTS * max(self.integrand.size, self.integrand.jump, self.integrand.crossing) / NORMAL_95
             return [(unseen / tally.samples) ** 2 if tally.samples else 0.0 for tally in self.tallies]
         return [
-            max(float(w @ tally.uncertainty @ w), 0.0) + float(w[TERM]) ** 2 * self._jump_allowance(tally)
-            for w, tally in zip(self._weights(), self.tallies, strict=True)
+            max(float(w @ tally.uncertainty @ w), 0.0) + max(float(w[TERM]) ** 2 * self._jump_allowance(tally), unseen)
+            for w, tally, unseen in zip(self._weights(), self.tallies, self._unseen_shares(), strict=True)
         ]
+
+    def _unseen_shares(self) -> list[float]:
+        """For each term, the variance that two paths across the payoff's largest jump or kink would add.
+
+        It counts while the payoff's own spread is so small that fewer than `FEW` paths can have crossed. Scrambles may
+        all miss a jump however large that spread is, so for Sobol points a jump of known size always counts.
+        """
+        integrand, shares = self.integrand, []
+        size = max(integrand.jump, integrand.crossing)
+        if not size:
+            return [0.0] * len(self.tallies)
+        for weights, tally in zip(self._weights(), self.tallies, strict=True):
+            if tally.samples * tally.covariance[COARSE, COARSE] < FEW * size**2:
+                change = size
+            else:
+                change = integrand.jump if self.quasi else 0.0
+            shares.append(UNSEEN_JUMPS * float(weights[TERM] * change / tally.samples) ** 2 if tally.samples else 0.0)
+        return shares
 
     def _jump_allowance(self, tally: Tally) -> float:
         """Variance that the spread of the scrambles may not show.
