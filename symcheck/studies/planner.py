@@ -29,8 +29,8 @@ MAX_GROWTH = 8  # of the steps, from one trial to the next
 AIMED_SHARE, ALLOWED_SHARE = 1 / 3, 2 / 3  # of the tolerance, for the bias
 CHEAP = 1e7  # path-steps that cost less than the search for a better plan
 SIDE_BUDGET = 3e8  # path-steps that a measurement may take even if the run itself is cheaper
-SEARCH_OPERATIONS = 1e11  # arithmetic operations that a search with no reference may take, or else
-SEARCH_RUNS = 100  # so many times the cost of its first run, if that is more
+SEARCH_OPERATIONS = 1.5e11  # arithmetic operations that a search with no reference may take
+SEARCH_RUNS = 1000  # or so many times the cost of its first run, if a tight tolerance makes that more
 STEP_OPERATIONS = 20  # what a step costs beside its instructions, mostly for its normals
 DRAW_OPERATIONS = 80  # what an exact draw costs
 
@@ -207,7 +207,7 @@ class Planner:
         """The plan's bias, and whether its run has met the tolerance. None if it costs far more than was forecast."""
         plan, tolerance, run = candidate.plan, gauge.tolerance, gauge.run(candidate.plan)
         if gauge.work_limit == math.inf:
-            gauge.work_limit = max(SEARCH_OPERATIONS / _operations(run.compiled), SEARCH_RUNS * candidate.cost)
+            gauge.work_limit = _work_limit(candidate, run, tolerance)
         side_budget = min(max(4 * candidate.cost, SIDE_BUDGET), budget)
         bias = gauge.measure(plan, side_budget)
         if bias.bound + run.half_width > tolerance and bias.bound > ALLOWED_SHARE * tolerance:
@@ -296,6 +296,12 @@ class Planner:
         if self.settings.method == "qmc" and candidate.plan.boost == 1:
             return f"The search ends at {finest} steps under qmc, and method mc allows more. {advice}"
         return f"The search ends at {finest} steps. {advice}"
+
+
+def _work_limit(first: _Candidate, run: Simulation, tolerance: float) -> float:
+    """The path-steps for a whole search. Only a spread that the paths have shown can raise it, and no unseen jump."""
+    plain_cost = first.plan.cost * run.terms[0].variance * (2 * run.quantile / tolerance) ** 2
+    return max(SEARCH_OPERATIONS / _operations(run.compiled), SEARCH_RUNS * min(first.cost, plain_cost))
 
 
 def _operations(compiled: Compiled) -> int:

@@ -22,10 +22,10 @@ def why_too_coarse(check: LimitCheck, finest: SampledRow | ExactRow, has_stalled
     if not has_stalled:
         return ""
     for steps, fine in _finer_values(check, finest):
-        # With no reference the row's error is only its distance from the next grid, and any clear move counts.
-        gain = (
-            abs(row.error) - abs(fine.value - check.reference.value) if check.reference else abs(fine.value - row.value)
-        )
+        if check.reference:
+            gain = abs(row.error) - abs(fine.value - check.reference.value)
+        else:  # the row's error is only its distance from the next grid, and any clear move counts
+            gain = abs(fine.value - row.value)
         if gain > max(MOVE * abs(row.error), CERTAIN * math.hypot(fine.stderr, row.noise)):
             return f"{steps} steps move the value from {row.value:.3g} to {fine.value:.3g}"
     return ""
