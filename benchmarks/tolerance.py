@@ -46,6 +46,7 @@ class Attempt:
     has_reference: bool
     met: bool
     error: float  # in units of the tolerance
+    seconds: float  # of CPU
 
 
 def cases() -> Iterator[Case]:
@@ -66,11 +67,12 @@ def attempt(case: Case, has_reference: bool, seed: int) -> Attempt:
     started = time.process_time()
     with nullcontext() if has_reference else patch.object(planner, "best_reference", return_value=None):
         result = sc.estimate(case.scheme, case.payoff, set=case.values, tolerance=case.tolerance, seed=seed)
-    outcome = Attempt(case, has_reference, bool(result.met), abs(result.value - truth) / case.tolerance)
+    error = abs(result.value - truth) / case.tolerance
+    outcome = Attempt(case, has_reference, met=bool(result.met), error=error, seconds=time.process_time() - started)
     print(
         f"{Path(case.scheme).stem:16}{case.regime:11}{case.payoff[:16]:17}{'' if has_reference else 'hidden':7}"
         f"{'met' if outcome.met else 'not met':8}{outcome.error:6.2f}  {result.plan.title:22}"
-        f"{time.process_time() - started:5.1f} s",
+        f"{outcome.seconds:5.1f} s",
         flush=True,
     )
     return outcome
@@ -81,7 +83,7 @@ def summary(outcomes: list[Attempt]) -> str:
     return (
         f"{len(outcomes)} runs, {len(met)} met, of which {sum(o.error > 1 for o in met)} missed; the worst error is"
         f" {max(o.error for o in met):.2f} tolerances. {sum(o.met for o in sound)} of {len(sound)} runs on sound"
-        " schemes met it."
+        f" schemes met it. The longest run took {max(o.seconds for o in outcomes):.0f} s of CPU."
     )
 
 

@@ -103,9 +103,9 @@ def test_a_study_on_grids_too_coarse_for_the_drift_contradicts_nothing():
 
 def test_a_study_contradicts_nothing_if_a_far_finer_grid_removes_the_error():
     """The rotation starts at rest, so the Jacobian at the start does not show how fast it gets."""
-    step = "y = (y - 60*t*h*x)/(1 + (60*t*h)**2)\nx = x + 60*t*h*y\nt = t + h"
-    chirp = scheme(["x", "y", "t"], ["60*t*y", "-60*t*x", "1"], ["0"] * 3, step, "x**2 + y**2", x=1, y=0, t=0)
-    (study,) = sc.converge(chirp, steps=[4, 6, 8, 12], samples=2**10)
+    step = "y = (y + sqrt(h)*N/10 - 60*t*h*x)/(1 + (60*t*h)**2)\nx = x + 60*t*h*y\nt = t + h"
+    chirp = scheme(["x", "y", "t"], ["60*t*y", "-60*t*x", "1"], ["0", "1/10", "0"], step, "x**2 + y**2", x=0, y=0, t=0)
+    (study,) = sc.converge(chirp, steps=[8, 16, 32, 64], samples=2**14)
     assert study.verdict == "inconclusive"
     assert "steps move the value" in study.reason
 
