@@ -1,5 +1,7 @@
 """The lists and names that a user declares, as text or as SymPy objects."""
 
+from collections.abc import Iterable
+
 import sympy as sp
 
 from symcheck.errors import InputError
@@ -13,6 +15,11 @@ def listed(value: object, key: str, example: str) -> list:
     if not isinstance(value, list | tuple):
         raise InputError(f"{key} must be a list, such as {example}.")
     return list(value)
+
+
+def indexed_name(stem: str, indices: Iterable[object]) -> str:
+    """The name of one entry of a family, such as I[1, 2]."""
+    return f"{stem}[{', '.join(map(str, indices))}]"
 
 
 def name_of(item: object) -> str:

@@ -18,7 +18,8 @@ from symcheck.algebra import functions as fn
 from symcheck.algebra.operator import as_expression
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError, Place, suggestion
-from symcheck.language.tokens import Token, resolve_name, tokenize
+from symcheck.language.names import indexed_name
+from symcheck.language.tokens import Token, resolve_name, spelled, tokenize
 
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
@@ -77,9 +78,22 @@ class Scope:
             return known[found]
         if name in FUNCTIONS or name in self.functions:
             raise InputError(f"'{name}' is a function. Give its argument in brackets, as in {name}(x).")
+        self._check_indices(name)
         listing = f"The names here are {', '.join(self.names)}." if self.names else "Only numbers may stand here."
         hint = " Write exp(1) for Euler's number." if name == "e" else suggestion(name, known, listing)
         raise InputError(f"unknown name '{name}'.{hint}")
+
+    def _check_indices(self, name: str) -> None:
+        """Explain a name that is unknown only for its indices, or for the lack of them."""
+        stem = name.partition("[")[0]
+        entries = [other for other in self.names if spelled(other).startswith(f"{spelled(stem)}[")]
+        if len(entries) == 1:
+            raise InputError(f"there is no {name}: the equation has one Brownian motion. Write {stem}.")
+        if entries:
+            fault = f"'{name}' needs an index" if name == stem else f"there is no {name}"
+            raise InputError(f"{fault}: its entries go from {entries[0]} to {entries[-1]}, by Brownian motion.")
+        if name != stem and resolve_name(stem, {**FUNCTIONS, **self.functions, **self.names}):
+            raise InputError(f"'{stem}' takes no index: only a noise tied to the path does. Use round brackets.")
 
     def expression(self, source: Any) -> sp.Expr:
         return _as_number(self._read(source))
@@ -110,6 +124,7 @@ class Scope:
         expr = as_expression(source)
         if expr.has(*_DEFERRED):
             expr = as_expression(expr.replace(lambda e: isinstance(e, _DEFERRED), lambda e: e.doit()))
+        expr = expr.xreplace({e: sp.Symbol(indexed_name(e.base.name, e.indices)) for e in expr.atoms(sp.Indexed)})
         for call in expr.atoms(sp.Function):
             name = call.func.__name__
             if name not in self.functions and (isinstance(call, AppliedUndef) or call.func not in fn.SUPPORTED):
@@ -185,6 +200,8 @@ class _Parser:
         token, before = self.next, self.tokens[self.position - 1]
         if token.kind == "end":
             return InputError("the expression ends too early." if self.position else "the expression is empty.")
+        if token.text in ("[", "]"):
+            return InputError(f"unexpected character '{token.text}'. Use round brackets.")
         after = self.tokens[self.position + 1]
         if token.text == "," and before.kind == after.kind == "number":
             fix = f"{before.text}.{after.text}"
@@ -261,12 +278,23 @@ class _Parser:
         if token.kind not in ("number", "name"):
             raise self.unexpected()
         self.position += 1
+        if token.kind == "name" and self.take("["):
+            return self.entry(token.text)
         if token.kind == "name":
             return self.call(token.text) if self.take("(") else self.scope.lookup(token.text)
         digits, _, exponent = token.text.lower().partition("e")
         if len(digits) > MAX_DIGITS or len(exponent) > 5 or abs(int(exponent or 0)) > MAX_DIGITS:
             raise InputError(f"a number may have {MAX_DIGITS} digits at most.")
         return sp.Rational(*Decimal(token.text).as_integer_ratio())
+
+    def entry(self, stem: str) -> sp.Expr:
+        """A name with indices, after its opening bracket."""
+        indices = [self.sum()]
+        while self.take(","):
+            indices.append(self.sum())
+        if not self.take("]"):
+            raise InputError(f"the bracket of {stem}[ is not closed.")
+        return self.scope.lookup(indexed_name(stem, map(text, indices)))
 
     def close(self) -> None:
         if not self.take(")"):

@@ -39,7 +39,7 @@ _AMBIGUOUS = {
 }
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>]))"
+    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>\[\]]))"
 )
 
 
@@ -95,7 +95,7 @@ def tokenize(text: str) -> list[Token]:
         found = _TOKEN.match(text, position)
         if not found or not found.lastgroup:
             character = text[position:].lstrip()[0]
-            hint = {"=": " To compare, write ==.", "[": " Use round brackets.", "{": " Use round brackets."}
+            hint = {"=": " To compare, write ==.", "{": " Use round brackets."}
             hint |= {"|": " Write abs(...), or 'or'.", "&": " Write 'and'.", "%": " Write 5% as 0.05."}
             raise InputError(f"unexpected character {character!r}.{hint.get(character, '')}")
         tokens.append(Token(found.lastgroup, found[found.lastgroup], found[0][0].isspace()))

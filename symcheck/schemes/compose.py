@@ -15,6 +15,7 @@ from symcheck.language.tokens import spelled
 from symcheck.schemes.files import SchemeSource, load
 from symcheck.schemes.flows import checked_flows
 from symcheck.schemes.noise import NAMED, Law
+from symcheck.schemes.path_laws import PathNormal, has_levy_area
 from symcheck.schemes.run import Run, read_run
 from symcheck.schemes.scheme import Origin, Scheme, domain_of, read_requirements
 from symcheck.schemes.sde import SDE, Formula, h
@@ -206,6 +207,9 @@ class _StepBuilder:
         return self.lines[-1].symbol
 
     def draw(self, stem: str, law: Law) -> sp.Symbol:
+        """A new noise. A part's path is not the path of the whole, so a normal that was tied to it becomes plain."""
+        if isinstance(law, PathNormal):
+            stem, law = stem.replace("[", "").replace("]", ""), NAMED["normal"]
         self.noise[symbol := sp.Symbol(self.fresh(stem))] = law
         return symbol
 
@@ -276,6 +280,11 @@ def _loaded(parts: Sequence[SchemeSource]) -> list[Scheme]:
         )
     schemes = [load(part) for part in parts]
     for number, scheme in enumerate(schemes, 1):
+        if has_levy_area(scheme.noise):
+            raise InputError(
+                f"part {number} uses a Levy area, which belongs to the path of a whole step and cannot be composed."
+                " Write the composed step in one scheme."
+            )
         if scheme.sde.state != schemes[0].sde.state:
             first, other = (", ".join(map(str, s.sde.state)) for s in (schemes[0], scheme))
             raise InputError(

@@ -33,7 +33,9 @@ class _Keys:
 
 _KEYS = {
     "sde": _Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
-    "scheme": _Keys(("step",), ("order", "requires", "noise", "weights", "moments", "layers", "advice")),
+    "scheme": _Keys(
+        ("step",), ("order", "strong_order", "requires", "noise", "weights", "moments", "layers", "advice")
+    ),
     "run": _Keys((), RUN_KEYS),
 }
 _TABLES = (*_KEYS, "aliases", "payoffs")  # the user chooses the keys of the last two

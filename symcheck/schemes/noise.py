@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import ClassVar, TypeAlias
@@ -37,7 +37,7 @@ class Coarsening(Enum):
 
 @dataclass(frozen=True)
 class Law(ABC):
-    """The law of one noise. Different noises of a step are independent."""
+    """The law of one noise. Different noises of a step are independent, except for a `LevyArea`."""
 
     name: ClassVar[str]  # checkpoints store it, so it must not change
 
@@ -180,15 +180,16 @@ NAMED: dict[str, Law] = {
 }
 
 
-def read_law(source: object, parameters: Scope) -> Law:
-    """A law from its name, or from a table of `values` and `probabilities`."""
-    names = ", ".join(f'"{name}"' for name in NAMED)
+def read_law(source: object, parameters: Scope, other_names: Sequence[str] = ()) -> Law:
+    """A law from its name, or from a table of `values` and `probabilities`. An error also offers `other_names`."""
+    known = [*NAMED, *other_names]
+    names = ", ".join(f'"{name}"' for name in known)
     choices = f"Use {names}, or {{ values = [...], probabilities = [...] }}."
     if isinstance(source, Law):
         return source
     if isinstance(source, str):
         if source.strip() not in NAMED:
-            raise InputError(f"unknown law '{source}'.{suggestion(source, NAMED, choices)}")
+            raise InputError(f"unknown law '{source}'.{suggestion(source, known, choices)}")
         return NAMED[source.strip()]
     if not isinstance(source, Mapping):
         raise InputError(f"this is not a law. {choices}")

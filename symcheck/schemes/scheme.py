@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,6 +21,7 @@ from symcheck.language.parser import Scope, located, placed
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.frozen import EMPTY, Parsed
 from symcheck.schemes.noise import Law, read_law
+from symcheck.schemes.path_laws import PATH_LAWS, PathNoise
 from symcheck.schemes.run import Run, read_run
 from symcheck.schemes.sde import SDE, Formula, Name, h
 from symcheck.schemes.step import Line, inputs, read_step, sources
@@ -32,6 +35,24 @@ def read_order(order: Any) -> int | None:
     if order is not None and (isinstance(order, bool) or order not in range(1, MAX_ORDER + 1)):
         raise InputError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order}.", place=Place("order"))
     return None if order is None else int(order)
+
+
+def read_strong_order(order: object, key: str = "strong_order") -> int | float | None:
+    """A whole or half number, given as a number or as text such as "3/2". A whole one comes back as an int."""
+    if order is None:
+        return None
+    written = str(order).strip()
+    is_plain = re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,20}|[0-9]{1,9}/[1-9]", written)
+    halves = 2 * Fraction(written) if is_plain else None
+    if halves is None or halves not in range(2 * MAX_ORDER + 1):
+        message = f"{key} must be a whole or half number from 0 to {MAX_ORDER}, such as 0.5, not {order}."
+        raise InputError(message, place=Place(key))
+    return from_halves(int(halves))
+
+
+def from_halves(halves: int) -> int | float:
+    """Half of a whole number, as an int if it is one."""
+    return halves / 2 if halves % 2 else halves // 2
 
 
 @dataclass(frozen=True)
@@ -67,8 +88,11 @@ class Scheme(Parsed):
         sde: The equation that the step approximates.
         step: Text with one assignment a line, or pairs (name, expression) in a list or a dict. The assignments
             run in order, so a later one sees the new values.
-        noise: The law of each random variable of the step, such as `{"N": "normal"}`.
+        noise: The law of each random variable of the step, such as `{"N": "normal"}` or `{"dW": "increment"}`. With
+            several Brownian motions, a law tied to the path takes indices: `dW[2]` in text, and the same on a
+            `sympy.IndexedBase`.
         order: The claimed weak order.
+        strong_order: The claimed strong order, a whole or half number.
         requires: Conditions on the parameters, such as `["sigma**2 <= 4*a"]`.
         weights: For a normal, the factor by which it counts when fine steps are summed into a coarse one.
         moments: For a line whose constants are rounded, the moments that it is meant to have.
@@ -103,6 +127,7 @@ class Scheme(Parsed):
     advice: str = ""
     name: str = "scheme"
     origin: Origin | None = None
+    strong_order: int | float | None = None
 
     def __init__(
         self,
@@ -111,6 +136,7 @@ class Scheme(Parsed):
         *,
         noise: Mapping[Name, str | Law | Mapping[str, Sequence[Formula]]] | None = None,
         order: int | None = None,
+        strong_order: float | str | None = None,
         requires: Sequence[str | sp.Basic] = (),
         weights: Mapping[Name, Formula] | None = None,
         moments: Mapping[Name, Sequence[Formula]] | None = None,
@@ -124,14 +150,16 @@ class Scheme(Parsed):
         if not isinstance(sde, SDE):
             raise InputError("the first argument of Scheme must be an SDE.")
         claimed = read_order(order)
-        laws = _read_noise({} if noise is None else noise, sde)
+        laws, path = _read_noise({} if noise is None else noise, sde)
         conditions = read_requirements(requires, sde)
-        scope = sde.scope.extended({"h": h} | {z.name: z for z in laws})
+        scope = sde.scope.extended({"h": h} | {z.name: z for z in laws} | path.names)
         lines, after = read_step(step, scope, constants={"h", *(p.name for p in sde.parameters), *sde.scope.functions})
         results = tuple(after.names[x.name] for x in sde.state)
         with located("weights", Place("weights")):
             factors = _read_weights({} if weights is None else weights, laws, after)
             _check_weights(factors, sources(sp.Tuple(*factors.values()), lines, sde.state, results))
+        used = sp.Tuple(*(line.expr for line in lines), *factors.values()).free_symbols
+        lines, laws = (*path.lines(used), *lines), path.laws(used) | laws
         with located("moments", Place("moments")):
             stated = _read_moments({} if moments is None else moments, laws, lines, after)
         with located("layers", Place("layers")):
@@ -145,6 +173,7 @@ class Scheme(Parsed):
             run=read_run(sde, run or {}, aliases or {}, payoffs or {}),
             noise=laws,
             order=claimed,
+            strong_order=read_strong_order(strong_order),
             requires=conditions,
             weights=factors,
             moments=stated,
@@ -230,23 +259,30 @@ def read_requirements(requires: object, sde: SDE) -> tuple[sp.Basic, ...]:
     return conditions
 
 
-def _read_noise(noise: object, sde: SDE) -> dict[sp.Symbol, Law]:
+def _read_noise(noise: object, sde: SDE) -> tuple[dict[sp.Symbol, Law], PathNoise]:
+    """The independent noises, and those that are tied to the Brownian path."""
     if not isinstance(noise, Mapping):
         raise InputError('noise must pair names with laws, as in { N = "normal" }.', place=Place("noise"))
     parameters, laws = Scope({p.name: p for p in sde.parameters}), {}
+    path = PathNoise(len(sde.diffusion[0]))
     for key, source in noise.items():
         with located(f"noise {key}", Place(str(key))):
             name = name_of(key)
             if name in ("h", *sde.scope.names, *sde.scope.functions):
                 raise InputError("this name is taken. Choose another.")
-            laws[sp.Symbol(name)] = read_law(source, parameters)
-    return laws
+            if isinstance(source, str) and source.strip() in PATH_LAWS:
+                path.declare(name, source.strip())
+            else:
+                laws[sp.Symbol(name)] = read_law(source, parameters, list(PATH_LAWS))
+    return laws, path
 
 
 def _read_weights(weights: object, noise: Mapping[sp.Symbol, Law], scope: Scope) -> dict[sp.Symbol, sp.Expr]:
     if not isinstance(weights, Mapping):
         raise InputError('pair each noise with its weight, as in { N = "sqrt(v)" }.')
     noises = Scope({z.name: z for z in noise})
+    if weights and not noise:
+        raise InputError("only a plain noise takes a weight, and a noise that is tied to the path needs none.")
     return {noises.lookup(name_of(key)): scope.expression(source) for key, source in weights.items()}
 
 

@@ -15,6 +15,7 @@ from symcheck.language.tokens import MAX_LENGTH, spelled
 from symcheck.schemes.draws import DRAWS, Draw
 
 MAX_LINES = 1000
+NOISE_LINE = -1  # the number of a line that builds a noise tied to the path
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Line:
 
     @property
     def place(self) -> str:
+        if self.number == NOISE_LINE:
+            return f"noise {self.symbol.name}"
         return f"step line {self.number} ({self.symbol.name} = ...)" if self.number else "the payoff's integral"
 
 

@@ -12,6 +12,7 @@ from symcheck.problems import structure
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, Normal
+from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.step import Line, inputs, sources, unrolled
 
 _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero by zero
@@ -57,7 +58,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     need only carry its mean and variance, and the payoff becomes a formula of Black and Scholes.
     """
     read = recipe.payoff.free_symbols & recipe.start.keys()
-    if len(read) != 1:
+    if len(read) != 1 or has_levy_area(recipe.noise):
         return None
     (x,), results = read, dict(zip(recipe.start, recipe.results, strict=True))
     others = inputs(sp.Tuple(*(new for old, new in results.items() if old != x)), recipe.lines)

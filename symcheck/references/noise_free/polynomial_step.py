@@ -18,6 +18,7 @@ from symcheck.problems.lowering import Lowering
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import DRAWS
 from symcheck.schemes.noise import Continuous, Discrete
+from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import sources
@@ -46,6 +47,8 @@ class PolynomialStep:
     def __init__(self, problem: Problem, size: Fraction, outcome: dict[sp.Symbol, sp.Expr], digits: int) -> None:
         self.state, noises = relevant(problem)
         self.laws = {z: law for z, law in problem.scheme.noise.items() if z in noises and isinstance(law, Continuous)}
+        if has_levy_area(self.laws):
+            raise NoValue("the step uses a Levy area, which is not independent of the increments.")
         lowering = Lowering(self.state, list(self.laws))
         for z, value in outcome.items():
             lowering.define(z, value, f"noise {z}")
