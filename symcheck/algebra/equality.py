@@ -30,7 +30,7 @@ _POINTS_ON_AN_EDGE = 30  # where an equality pins a symbol down
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SideComparison:
     """`difference` is None if the sides are equal. Otherwise it has the index of a pair, its residual and a witness."""
 
     difference: tuple[int, sp.Expr, Witness] | None = None
@@ -53,7 +53,7 @@ def declared_sign(symbol: sp.Symbol) -> sp.Basic | None:
     return None
 
 
-def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) -> Comparison:
+def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) -> SideComparison:
     """Compare the sides of each pair, or raise Undecided.
 
     Without `pointwise`, the states at which a branch switches are left out too.
@@ -61,10 +61,10 @@ def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) ->
     pairs, domain = _in_common_symbols(pairs, replace(domain, pointwise=pointwise))
     residuals = [left - right for left, right in pairs]
     if all(residual == 0 for residual in residuals):
-        return Comparison()
+        return SideComparison()
     outcomes = reduce_in_cases(residuals, domain)
     if difference := first_difference(outcomes):
-        return Comparison(difference)
+        return SideComparison(difference)
     switches = [s for o in outcomes for s in o.region.switches if s.has(AppliedUndef)]
     # A requirement such as f(x) == 0 admits points of no open case.
     closed = [r for c in domain.requires for r in c.atoms(sp.Eq, sp.Ge, sp.Le) if r.has(AppliedUndef)]
@@ -72,7 +72,7 @@ def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) ->
     if switches and pointwise:
         return _with_calls_as_symbols(pairs, outcomes, switches[0])
     difference = _search(pairs, _outside(outcomes, sp.Tuple(*pairs)))
-    return Comparison(difference, tuple(dict.fromkeys(_left_out(outcomes))))
+    return SideComparison(difference, tuple(dict.fromkeys(_left_out(outcomes))))
 
 
 def _in_common_symbols(pairs: Sequence[Pair], domain: Domain) -> tuple[list[Pair], Domain]:
@@ -94,7 +94,7 @@ def _in_common_symbols(pairs: Sequence[Pair], domain: Domain) -> tuple[list[Pair
     return [(left, right) for left, right in sides], domain
 
 
-def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult], switch: sp.Expr) -> Comparison:
+def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult], switch: sp.Expr) -> SideComparison:
     """Compare again with a new symbol for each call of an unspecified function.
 
     A switch at f(x) = 0 cannot be solved for x. But what holds for every number in the place of f(x) holds there too.
@@ -113,7 +113,7 @@ def _with_calls_as_symbols(pairs: Sequence[Pair], outcomes: Sequence[CaseResult]
     if general.difference is None:
         return general
     if difference := _search(pairs, small_points(domain, everything)):
-        return Comparison(difference)
+        return SideComparison(difference)
     raise Undecided(f"it switches where {text(switch)} = 0, and could not be proved there")
 
 

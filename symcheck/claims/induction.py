@@ -166,7 +166,7 @@ def _rows(array: _Indexed, same: sp.Expr, lower: sp.Expr) -> Iterator[Obligation
     yield Obligation(f"the step at an inner {j}", a, _plus(above, beside), array._at(1 + q, 2 + p + q))
 
 
-class Expansion(_Indexed):
+class BasisSum(_Indexed):
     """total(m) is the sum of weight(j, m) * basis(j) over j from first to m, for all m >= first.
 
     The proof is the linear `step`, an operator in one variable, that takes total(m) to total(m + 1), and basis(j) to

@@ -8,6 +8,7 @@ import numpy as np
 
 from numeric.estimators.estimator import FEW, Estimator
 from numeric.estimators.runner import Runner
+from numeric.estimators.tally import COARSE
 from numeric.estimators.workers import WorkerFailure
 from numeric.plans.grid_plan import GridPlan
 from numeric.program import PathFailure
@@ -100,7 +101,7 @@ class Simulation(Estimator):
     @property
     def rounding_error(self) -> float:
         """Roughly what rounding leaves of a difference between grids that should be zero."""
-        return 1e-13 * max(abs(float(tally.mean[1])) * tally.stream.term.weight for tally in self.tallies)
+        return 1e-13 * max(abs(float(tally.mean[COARSE])) * tally.stream.term.weight for tally in self.tallies)
 
     def steady(self, budget: float) -> bool:
         with self._guarded():

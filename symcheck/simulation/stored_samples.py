@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from numeric.estimators.tally import State, Tally
+from numeric.sampling.lanes import COUNT
 from numeric.sampling.machine import LANE_UNIT
 
 
@@ -20,7 +21,7 @@ class StoredSamples:
         return bool(self._states)
 
     def add(self, name: str, state: State) -> None:
-        if _samples(state):
+        if state.samples:
             self._states[name].append(state)
 
     def best(self, name: str, tally: Tally, samples: int) -> State | None:
@@ -32,18 +33,14 @@ class StoredSamples:
         for state in self._states.get(name, ()):
             if state.moments.shape == tally.moments.shape:
                 states += [State(state.blocks, state.even, state.even), _whole_replicates(state, tally.stream.visited)]
-        if enough := [state for state in states if _is_level(state) and _samples(state) >= samples]:
-            return min(enough, key=_samples)
-        ahead = [state for state in states if _samples(state) > tally.samples and _can_reach(state, tally, samples)]
-        return max(ahead, key=_samples, default=None)
-
-
-def _samples(state: State) -> int:
-    return int(state.moments[:, 0].sum())
+        if enough := [state for state in states if _is_level(state) and state.samples >= samples]:
+            return min(enough, key=lambda state: state.samples)
+        ahead = [state for state in states if state.samples > tally.samples and _can_reach(state, tally, samples)]
+        return max(ahead, key=lambda state: state.samples, default=None)
 
 
 def _is_level(state: State) -> bool:
-    return bool(np.ptp(state.moments[:, 0]) == 0)
+    return bool(np.ptp(state.counts) == 0)
 
 
 def _whole_replicates(state: State, placements: int) -> State:
@@ -51,7 +48,7 @@ def _whole_replicates(state: State, placements: int) -> State:
 
     Replicates gain their points one after another, so only the last to have gained any can be in that position.
     """
-    gains = state.moments[:, 0] - state.even[:, 0]
+    gains = state.counts - state.even[:, COUNT]
     if placements == 1 or not gains.any():
         return state
     last = np.flatnonzero(gains)[-1]
@@ -64,7 +61,7 @@ def _whole_replicates(state: State, placements: int) -> State:
 
 def _can_reach(state: State, tally: Tally, samples: int) -> bool:
     """Whether `Tally.blocks` can bring every replicate to its share of these samples."""
-    counts = state.moments[:, 0]
+    counts = state.counts
     if counts.max() * len(counts) > samples:
         return False
     if not tally.stream.quasi:

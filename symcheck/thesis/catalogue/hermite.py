@@ -5,7 +5,7 @@ import sympy as sp
 from symcheck.algebra.operator import Operator
 from symcheck.claims.claim import claim
 from symcheck.claims.identities import Identity
-from symcheck.claims.induction import Expansion, ForAll, Triangle
+from symcheck.claims.induction import BasisSum, ForAll, Triangle
 from symcheck.claims.statement import Instance, Statement, UpTo
 from symcheck.schemes.formulas.coefficients import c, hermite_weight
 from symcheck.thesis.catalogue.polynomials import symmetric_moment
@@ -42,7 +42,7 @@ def gaussian_identity() -> Statement:
     total, basis = -c(m, m) * y ** (2 * m) * _gaussian(), y**j * _gaussian(j)
     step = Operator([y], {(0,): 4, (1,): -2 * y / m})
     weight = (-1) ** (m - 1) * c(j, m)
-    return Expansion(total, weight, basis, j, m, first=1, step=step, same=4 - 2 * j / m, higher=-2 / m)
+    return BasisSum(total, weight, basis, j, m, first=1, step=step, same=4 - 2 * j / m, higher=-2 / m)
 
 
 @claim("hermite.monomial", source=SOURCE)
@@ -51,7 +51,7 @@ def hermite_identity() -> Statement:
     the Hermite polynomial of the standard normal density $\eta$."""
     H = (-1) ** j * _gaussian(j) / _gaussian()
     step = Operator([y], {(0,): y**2 + 2 * m, (1,): -y})
-    return Expansion(y ** (2 * m), hermite_weight(j, m), y**j * H, j, m, first=1, step=step, same=2 * m - j, higher=1)
+    return BasisSum(y ** (2 * m), hermite_weight(j, m), y**j * H, j, m, first=1, step=step, same=2 * m - j, higher=1)
 
 
 @claim("hermite.gaussian-expanded", source=SOURCE, expected="checked")

@@ -8,7 +8,7 @@ from symcheck import models
 from symcheck.algebra.operator import Operator
 from symcheck.claims.claim import claim
 from symcheck.claims.identities import Identity
-from symcheck.claims.induction import Expansion, ForAll, Moments, Triangle
+from symcheck.claims.induction import BasisSum, ForAll, Moments, Triangle
 from symcheck.claims.statement import Statement, UpTo
 from symcheck.schemes.formulas.coefficients import cir_moment_coefficient, delta_cir, poisson_delta, psi
 
@@ -29,7 +29,7 @@ def delta_recursion() -> Statement:
 def _in_falling_factorials(total: sp.Expr, scale: sp.Expr) -> Statement:
     """total is scale**L times the sum of delta_cir(j, L) i(i-1)...(i-j+1)."""
     step, weight = Operator([i], {(0,): scale * (i + v + L)}), scale**L * delta_cir(j, L, v)
-    return Expansion(total, weight, sp.ff(i, j), j, L, first=0, step=step, same=scale * (j + v + L), higher=scale)
+    return BasisSum(total, weight, sp.ff(i, j), j, L, first=0, step=step, same=scale * (j + v + L), higher=scale)
 
 
 @claim("moments.rising-product", source=SOURCE)

@@ -7,7 +7,7 @@ import sympy as sp
 from symcheck import models
 from symcheck.algebra.indices import COUNTERS, Normaliser, value_at, vanishes
 from symcheck.algebra.operator import Operator
-from symcheck.claims.induction import Expansion, ForAll, Moments, Triangle
+from symcheck.claims.induction import BasisSum, ForAll, Moments, Triangle
 from symcheck.errors import InputError, Undecided
 from symcheck.schemes.formulas.coefficients import c, cir_moment_coefficient, hermite_weight, poisson_delta
 
@@ -21,7 +21,7 @@ def pascal(formula, start=1, same=1, lower=1):
 
 def binomial_theorem(total=(1 + y) ** m, weight=None, basis=y**j, step=1 + y, same=1, higher=1):
     weight, step = C(m, j) if weight is None else weight, Operator([y], {(0,): step})
-    return Expansion(total, weight, basis, j, m, first=0, step=step, same=same, higher=higher).decide(0)
+    return BasisSum(total, weight, basis, j, m, first=0, step=step, same=same, higher=higher).decide(0)
 
 
 def cir_moments(change):
