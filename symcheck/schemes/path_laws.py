@@ -15,15 +15,14 @@ from typing import ClassVar
 
 import sympy as sp
 
+from symcheck.algebra.iterated import PRECISIONS
 from symcheck.errors import InputError, Undecided
 from symcheck.language.names import indexed_name
 from symcheck.schemes.noise import Continuous, Law, Normal
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import NOISE_LINE, Line
 
-# By level: the letter of the increment W and of the areas H and K, and h over the variance of each.
-_LETTERS = "WHK"
-PRECISIONS = (1, 12, 720)
+_LETTERS = "WHK"  # by level: the increment and the two areas
 
 
 @dataclass(frozen=True)
