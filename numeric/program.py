@@ -12,11 +12,29 @@ DRAWS = ("poisson", "noncentral_chisquare")
 class Instruction:
     """An input with its index, or an operation on the values of earlier instructions.
 
-    The operations are the draws, and those of `numeric.kernel.operations`. A condition is 1, 0 or NaN.
+    The operations are the draws, those of `numeric.kernel.operations`, and "root": an unknown of a `System`, whose
+    argument is the value that the search starts from. A condition is 1, 0 or NaN.
     """
 
     operation: str
     args: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """Equations for some "root" instructions, in the numbers of the instructions that evaluate them."""
+
+    roots: tuple[int, ...]
+    residuals: tuple[int, ...]
+    jacobian: tuple[tuple[int, int, int], ...]  # the row, the column and the value of each entry that is not zero
+    scales: tuple[int, ...]  # of each residual's rounding error; none if the equations are linear
+    margins: tuple[int, ...]  # values that are positive on the start's side of each pole
+    orientation: int  # a value with the sign that the determinant has at h = 0
+
+    @property
+    def values(self) -> tuple[int, ...]:
+        """All that an iteration evaluates."""
+        return (*self.residuals, *(value for _, _, value in self.jacobian), *self.scales, *self.margins)
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,17 @@ class Program:
     instructions: tuple[Instruction, ...]
     state: tuple[int, ...]  # the new state, if the program is a step
     outputs: tuple[int, ...] = ()  # a step's coupling weights, then what it hands to its follower; or a payoff
+    systems: tuple[System, ...] = ()
+
+    def fixed_inputs(self, system: System) -> list[int]:
+        """The values that a system's equations read, and that stay the same while its roots are sought."""
+        moving = set(system.roots)
+        for number in range(max(system.roots) + 1, max(system.values) + 1):
+            instruction = self.instructions[number]
+            if instruction.operation not in INPUTS and not moving.isdisjoint(instruction.args):
+                moving.add(number)
+        read = {arg for number in moving.difference(system.roots) for arg in self.instructions[number].args}
+        return sorted(read.union(system.values) - moving)
 
 
 @dataclass(frozen=True)

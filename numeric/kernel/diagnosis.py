@@ -18,7 +18,7 @@ def evaluate(
 ) -> list[float]:
     """The value of every instruction on one path, as the compiled kernel computes it."""
     count = len(program.instructions)
-    exposed = Program(program.instructions, (), tuple(range(count)))
+    exposed = Program(program.instructions, (), tuple(range(count)), program.systems)
     kernel, outputs = load(kernel_source(exposed)), np.zeros(output_rows(exposed) * TILE)
     arrays = [
         np.repeat([*state, 0.0], TILE),
@@ -42,6 +42,9 @@ def origin(program: Program, constants: Sequence[float], failure: PathFailure) -
             args = () if instruction.operation in INPUTS else instruction.args
             if instruction.operation == "where":
                 args = (args[0], args[1 if values[args[0]] == 1 else 2])
+            if instruction.operation == "root":
+                (system,) = (system for system in program.systems if index in system.roots)
+                args = (*program.fixed_inputs(system), *args)
             broken = [arg for arg in args if not math.isfinite(values[arg])]
             if not broken:
                 return index, [values[arg] for arg in args]

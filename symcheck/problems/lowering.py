@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from numeric.program import Instruction, Program
+from numeric.program import Instruction, Program, System
 from symcheck.algebra import balls, functions as fn
+from symcheck.algebra.implicit import Implicit, component, is_affine
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
+from symcheck.problems import newton_terms
 from symcheck.problems.value_numbers import ValueNumbers
 from symcheck.schemes.draws import Draw
 
@@ -58,6 +60,8 @@ class Lowering:
         self._inputs |= {value: Instruction("outputs", (row,)) for value, row in (handed or {}).items()}
         self._definitions: dict[sp.Symbol, tuple[sp.Expr, str]] = {}
         self._hoisted: dict[sp.Symbol, sp.Expr] = {}
+        self._systems: list[System] = []
+        self._unknowns: set[sp.Symbol] = set()
         self._numbers: dict[Instruction, int] = {}
         self._values = ValueNumbers(twins or {})
         self._done: dict[int, int] = {}  # the instruction for each value number
@@ -65,7 +69,7 @@ class Lowering:
     def define(self, symbol: sp.Symbol, expr: sp.Expr, place: str) -> None:
         """Let a symbol stand for an expression. `place` names its line in messages."""
         expr = expr.xreplace(self._hoisted)
-        if self._is_constant(expr) and not isinstance(expr, Draw):
+        if self._is_constant(expr) and not isinstance(expr, Draw | Implicit):
             self._hoisted[symbol] = expr
         else:
             self._definitions[symbol] = expr, place
@@ -84,7 +88,7 @@ class Lowering:
                 self._done[self._values[symbol]] = self._draw(expr) if isinstance(expr, Draw) else self._lower(expr)
         self.place = place
         numbers = tuple(map(self._lower, results))
-        return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :])
+        return Program(tuple(self.instructions), numbers[: len(state)], numbers[len(state) :], tuple(self._systems))
 
     def numbers(self, point: balls.Point) -> tuple[float, ...]:
         """The constants at a point. NaN marks one with no value, which a branch may avoid."""
@@ -92,7 +96,7 @@ class Lowering:
         return tuple(math.nan if v is None or abs(v) > 1e308 else float(v) for v in values)
 
     def _is_constant(self, expr: sp.Basic) -> bool:
-        return not any(s in self._inputs or s in self._definitions for s in expr.free_symbols)
+        return not any(s in self._inputs or s in self._definitions or s in self._unknowns for s in expr.free_symbols)
 
     def _emit(self, operation: str, *args: int) -> int:
         """The number of this instruction, which is added unless the program has it already."""
@@ -104,10 +108,39 @@ class Lowering:
         return self._numbers[instruction]
 
     def _draw(self, draw: Draw) -> int:
-        """Unlike any other instruction, a draw is never the same as an earlier one."""
-        args = tuple(map(self._lower, draw.args))
-        self._numbers.pop(Instruction(draw.func.__name__, args), None)
-        return self._emit(draw.func.__name__, *args)
+        return self._emit_anew(draw.func.__name__, *map(self._lower, draw.args))
+
+    def _emit_anew(self, operation: str, *args: int) -> int:
+        """Unlike any other instruction, a draw or a root is never the same as an earlier one."""
+        self._numbers.pop(Instruction(operation, args), None)
+        return self._emit(operation, *args)
+
+    def _system(self, system: Implicit) -> int:
+        """The number of the first root, which the others follow. Linear equations are solved from 0, in one step."""
+        unknowns = [sp.Dummy(y.name) for y in system.unknowns]
+        renamed = dict(zip(system.unknowns, unknowns, strict=True))
+        residuals = [residual.xreplace(renamed) for residual in system.residuals]
+        is_linear = all(is_affine(residual, unknowns) for residual in residuals)
+        starts = [self._lower(sp.S.Zero if is_linear else start) for start in system.starts]
+        orientation = self._lower(sp.S.One if is_linear else system.orientation)
+        roots = tuple(self._emit_anew("root", start) for start in starts)
+        self._unknowns.update(unknowns)
+        self._done |= {self._values[y]: root for y, root in zip(unknowns, roots, strict=True)}
+        rows = [newton_terms.slopes(residual, unknowns) for residual in residuals]
+        scales = [] if is_linear else [newton_terms.rounding_scale(residual, unknowns) for residual in residuals]
+        divisors = dict.fromkeys(d for residual in residuals for d in newton_terms.divisors(residual, unknowns))
+        at_start = dict(zip(unknowns, system.starts, strict=True))
+        self._systems.append(
+            System(
+                roots=roots,
+                residuals=tuple(map(self._lower, residuals)),
+                jacobian=tuple((i, j, self._lower(slope)) for i, row in enumerate(rows) for j, slope in row.items()),
+                scales=tuple(map(self._lower, scales)),
+                margins=tuple(self._lower(d * fn.signum(d.xreplace(at_start))) for d in divisors),
+                orientation=orientation,
+            )
+        )
+        return roots[0]
 
     def _lower(self, expr: sp.Basic) -> int:
         value = self._values[expr]
@@ -116,6 +149,10 @@ class Lowering:
         return self._done[value]
 
     def _translate(self, expr: sp.Basic) -> int:
+        if isinstance(expr, Implicit):
+            return self._system(expr)
+        if isinstance(expr, component):
+            return self._lower(expr.args[0]) + int(expr.args[1])
         if self._is_constant(expr):
             self.constants.append(expr if isinstance(expr, sp.Expr) else fn.where(expr, 1, 0))
             return self._emit("constant", len(self.constants) - 1)

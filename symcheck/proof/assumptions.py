@@ -7,6 +7,7 @@ from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.cases import CaseResult
 from symcheck.algebra.field import Element, used
+from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
 from symcheck.proof.rare import has_rare_outcomes
@@ -81,6 +82,8 @@ def assumptions(scheme: Scheme, outcomes: Sequence[CaseResult], branches: Sequen
     add_list("Each branch is resolved inside the domain, as h tends to 0", map(text, branches))
     if has_rare_outcomes(scheme, branches):
         sentences.append("Draws so far from their mean that they are rarer than any power of h are ignored.")
+    if any(isinstance(line.expr, Implicit) for line in scheme.lines):
+        sentences.append("An implicit line takes the root that tends to its explicit value as h tends to 0.")
     sentences += [describe(scheme, symbol) for symbol in scheme.moments]
     calls = sp.Tuple(scheme.sde.coefficients, *(line.expr for line in scheme.lines)).atoms(AppliedUndef)
     add_list("These functions are smooth, and otherwise arbitrary", sorted(call.name for call in calls))

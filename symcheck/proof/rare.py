@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from numeric.precision import working_precision
 from symcheck.algebra import balls
+from symcheck.algebra.implicit import Implicit, Unknown, component
 from symcheck.algebra.printing import text
 from symcheck.errors import Undecided
 from symcheck.schemes.draws import Draw
@@ -28,7 +29,9 @@ def _normals(scheme: Scheme) -> set[sp.Symbol]:
 def has_rare_outcomes(scheme: Scheme, branches: Sequence[sp.Basic]) -> bool:
     """Whether the step draws, or one of the branches that were resolved as h tends to 0 turns on a normal."""
     draws = scheme.random - scheme.noise.keys()
-    return bool(draws or inputs(sp.Tuple(*branches), scheme.lines) & _normals(scheme))
+    read = inputs(sp.Tuple(*branches), scheme.lines)
+    on_root = any(isinstance(symbol, Unknown) for symbol in read)  # which may hold any noise
+    return bool(draws or (_normals(scheme) if on_root else read & _normals(scheme)))
 
 
 def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr, float]:
@@ -46,12 +49,20 @@ def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr,
         known = expr.free_symbols <= point.keys() and not expr.has(sp.nan, sp.zoo, sp.I)
         return balls.ball(expr, point) if known else arb.nan()
 
+    def record(symbol: sp.Symbol, expr: sp.Expr) -> None:
+        if (value := at_point(expr)).is_finite() and abs(value) < 1e300:
+            point[symbol] = sp.Rational(float(value))
+
     found = {}
+    systems = {line.symbol: line.expr for line in scheme.lines if isinstance(line.expr, Implicit)}
     for line in scheme.lines:
+        if line.symbol in systems:  # a root is probed at its explicit value, and so are the lines that read it
+            for y, start in zip(line.expr.unknowns, line.expr.starts, strict=True):
+                record(y, start)
         for node in line.expr.atoms(sp.exp, sp.sinh, sp.cosh, sp.Pow):
             found[node] = float(abs(at_point(node)).log())
-        if (value := at_point(line.expr)).is_finite() and abs(value) < 1e300:
-            point[line.symbol] = sp.Rational(float(value))
+        is_root = isinstance(line.expr, component) and line.expr.args[0] in systems
+        record(line.symbol, systems[line.expr.args[0]].unknowns[line.expr.args[1]] if is_root else line.expr)
     return found
 
 

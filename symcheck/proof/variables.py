@@ -15,11 +15,13 @@ import sympy as sp
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element, Generator
 from symcheck.algebra.functions import normal_cdf
+from symcheck.algebra.implicit import component
 from symcheck.algebra.logic import COMPARISONS
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region, Undefined
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
+from symcheck.proof.roots import expand_root
 from symcheck.schemes.draws import Draw, moments_from
 from symcheck.schemes.noise import Continuous, Discrete, Normal, Uniform
 from symcheck.schemes.scheme import Scheme
@@ -52,6 +54,7 @@ class StepExpander(Expander):
         self.branch_tests: list[Series] = []
         self._layered = any(x in values for x in scheme.layers)
         self._consumed: list[sp.Symbol] = []
+        self._roots: dict[sp.Expr, list[Series]] = {}
         for z in bounds:
             if self.law(z).is_positive:
                 region.declare_positive(self.field.index(z))
@@ -134,6 +137,11 @@ class StepExpander(Expander):
             return self._new_variable(self._stated[expr])
         if isinstance(draw := self.definitions.get(expr), Draw):
             return self._draw(draw)
+        if isinstance(expr, component):
+            system, position = expr.args
+            if system not in self._roots:
+                self._roots[system] = expand_root(self.definitions.get(system, system), self)
+            return self._roots[system][int(position)]
         if expr.is_Pow and not expr.exp.is_Integer and (z := self._uniform(expr.base)) and self._is_certain(expr.exp):
             return self._uniform_power(z, self(expr.exp))
         normals = [z for z in expr.args if self._is_unsplit(z, Normal)] if expr.is_Mul else []

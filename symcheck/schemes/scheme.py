@@ -24,7 +24,7 @@ from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathNoise
 from symcheck.schemes.run import Run, read_run
 from symcheck.schemes.sde import SDE, Formula, Name, h
-from symcheck.schemes.step import Line, inputs, read_step, sources
+from symcheck.schemes.step import Line, as_written, inputs, read_step, sources
 
 MAX_ORDER = 12
 
@@ -87,7 +87,8 @@ class Scheme(Parsed):
     Args:
         sde: The equation that the step approximates.
         step: Text with one assignment a line, or pairs (name, expression) in a list or a dict. The assignments
-            run in order, so a later one sees the new values.
+            run in order, so a later one sees the new values. An implicit line is `y = solve(y == ...)`; as a pair it is
+            `(y, sympy.Eq(y, ...))`, or a tuple of names with a list of equations.
         noise: The law of each random variable of the step, such as `{"N": "normal"}` or `{"dW": "increment"}`. With
             several Brownian motions, a law tied to the path takes indices: `dW[2]` in text, and the same on a
             `sympy.IndexedBase`.
@@ -153,7 +154,8 @@ class Scheme(Parsed):
         laws, path = _read_noise({} if noise is None else noise, sde)
         conditions = read_requirements(requires, sde)
         scope = sde.scope.extended({"h": h} | {z.name: z for z in laws} | path.names)
-        lines, after = read_step(step, scope, constants={"h", *(p.name for p in sde.parameters), *sde.scope.functions})
+        constants = {"h", *(p.name for p in sde.parameters), *sde.scope.functions}
+        lines, after = read_step(step, scope, constants, given=path.lines(set(path.names.values())))
         results = tuple(after.names[x.name] for x in sde.state)
         with located("weights", Place("weights")):
             factors = _read_weights({} if weights is None else weights, laws, after)
@@ -233,11 +235,11 @@ class Scheme(Parsed):
         return domain_of(self.sde, self.conditions, self.run)
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self.name}:", *(f"  {line.symbol.name} = {text(line.expr)}" for line in self.lines)])
+        rows = (f"  {', '.join(map(text, names))} = {text(expr)}" for names, expr in as_written(self.lines))
+        return "\n".join([f"{self.name}:", *rows])
 
     def _repr_latex_(self) -> str:
-        plain = {line.symbol: sp.Symbol(line.symbol.name) for line in self.lines}
-        rows = [rf"{latex(plain[line.symbol])} &\leftarrow {latex(line.expr)}" for line in self.lines]
+        rows = [rf"{', '.join(map(latex, names))} &\leftarrow {latex(expr)}" for names, expr in as_written(self.lines)]
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import sympy as sp
 
+from symcheck.algebra.implicit import Implicit, Unknown, component
 from symcheck.errors import InputError, Place
-from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import MAX_LENGTH, spelled
+from symcheck.schemes import implicit_lines
 from symcheck.schemes.draws import DRAWS, Draw
 
 MAX_LINES = 1000
@@ -67,12 +68,16 @@ def _text_assignments(step: str) -> Iterator[tuple[int, str, str]]:
         raise fault("a closing bracket is missing.")
 
 
-def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line, ...], Scope]:
-    """The lines of a step, and the scope after the last one."""
+def read_step(
+    step: Any, scope: Scope, constants: set[str], given: Sequence[Line] = ()
+) -> tuple[tuple[Line, ...], Scope]:
+    """The lines of a step, and the scope after the last one. `given` holds lines that define names of the scope."""
     lines: list[Line] = []
 
     def drawn(draw: type[Draw], *args: sp.Expr) -> sp.Dummy:
         """Two draws from one law are different values, so each gets a symbol at once."""
+        if sp.Tuple(*args).has(Unknown):
+            raise InputError("a draw cannot depend on the value that the line defines. Draw it on an earlier line.")
         lines.append(Line(sp.Dummy(draw.__name__), draw(*(_differentiated(arg, lines) for arg in args)), number))
         return lines[-1].symbol
 
@@ -81,18 +86,69 @@ def read_step(step: Any, scope: Scope, constants: set[str]) -> tuple[tuple[Line,
         with located(f"step line {number}", Place("step", line=number)):
             if len(lines) >= MAX_LINES:
                 raise InputError(f"a step may have {MAX_LINES} assignments at most.")
-            name = name_of(target)
-            if name in constants:
-                raise InputError(f"'{name}' is a constant and cannot be assigned. Choose another name.")
-            for other in scope.names:
-                if name not in scope.names and spelled(other) == spelled(name):
-                    raise InputError(f"'{name}' looks like '{other}'. Spell it the same way, or choose another name.")
-            expr = _differentiated(Scope({}, draws).extended(scope.names, scope.functions).expression(source), lines)
-        lines.append(Line(sp.Dummy(name), expr, number))
-        scope = scope.extended({name: lines[-1].symbol})
+            names = implicit_lines.target_names(target)
+            for name in names:
+                _check_target(name, scope, constants)
+            inner = Scope({}, draws).extended(scope.names, scope.functions)
+            if (equations := implicit_lines.written_equations(source, scope)) is None:
+                values = [_explicit(names, source, inner, lines)]
+            else:
+                values = _implicit(names, equations, inner, lines, given, number)
+        assigned = [Line(sp.Dummy(name), value, number) for name, value in zip(names, values, strict=True)]
+        lines += assigned
+        scope = scope.extended({line.symbol.name: line.symbol for line in assigned})
     if not lines:
         raise InputError("the step is empty. Assign the state's next value, as in x = x + h.")
     return tuple(lines), scope
+
+
+def _check_target(name: str, scope: Scope, constants: set[str]) -> None:
+    if name in constants:
+        raise InputError(f"'{name}' is a constant and cannot be assigned. Choose another name.")
+    for other in scope.names:
+        if name not in scope.names and spelled(other) == spelled(name):
+            raise InputError(f"'{name}' looks like '{other}'. Spell it the same way, or choose another name.")
+
+
+def _explicit(names: Sequence[str], source: object, scope: Scope, lines: list[Line]) -> sp.Expr:
+    if len(names) != 1:
+        raise InputError(f"'{', '.join(names)}' is not a name. Only solve(...) gives several values in one line.")
+    try:
+        expr = scope.expression(source)
+    except InputError:
+        implicit_lines.check_own_name(names[0], source, scope)
+        raise
+    return _differentiated(expr, lines)
+
+
+def _implicit(
+    names: Sequence[str],
+    equations: Sequence[object],
+    scope: Scope,
+    lines: list[Line],
+    given: Sequence[Line],
+    number: int,
+) -> list[sp.Expr]:
+    """The value of each unknown. Unless they have a formula, they are the components of a line that is added."""
+    unknowns = implicit_lines.unknowns_for(names, equations)
+    scope = scope.extended({y.name: y for y in unknowns})
+    sides = [[_differentiated(side, lines) for side in implicit_lines.read_sides(e, scope)] for e in equations]
+    root = implicit_lines.solved(unknowns, sides, {line.symbol: line.expr for line in (*given, *lines)})
+    if not isinstance(root, Implicit):
+        return root
+    lines.append(Line(sp.Dummy(", ".join(names)), root, number))
+    return [component(lines[-1].symbol, i) for i in range(len(names))]
+
+
+def as_written(lines: Sequence[Line]) -> Iterator[tuple[list[sp.Symbol], sp.Expr]]:
+    """The names and the value of each assignment, for display. An implicit line takes in those of its components."""
+    for line in lines:
+        if isinstance(line.expr, Implicit):
+            readers = [other for other in lines if isinstance(other.expr, component) and other.expr.has(line.symbol)]
+            names = {line.expr.unknowns[other.expr.args[1]]: sp.Symbol(other.symbol.name) for other in readers}
+            yield list(names.values()), line.expr.xreplace(names)
+        elif not isinstance(line.expr, component):
+            yield [sp.Symbol(line.symbol.name)], line.expr
 
 
 def _differentiated(expr: sp.Expr, lines: list[Line]) -> sp.Expr:
@@ -113,6 +169,8 @@ def _differentiate(derivative: sp.Derivative, lines: list[Line]) -> sp.Expr:
             if line.symbol in moving - {variable}:
                 if isinstance(line.expr, Draw) and expr.has(line.symbol):
                     raise InputError("a draw has no derivative. Differentiate its parameters instead.")
+                if isinstance(line.expr, Implicit) and expr.has(line.symbol):
+                    raise InputError("a derivative cannot pass through solve. Differentiate in its unknown instead.")
                 expr = expr.subs(line.symbol, line.expr)
         others = sp.Tuple(*(expr.free_symbols - {variable}))
         if any(s.name == variable.name for s in inputs(others, lines)):

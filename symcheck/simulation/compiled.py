@@ -163,6 +163,8 @@ def _cause_and_remedy(operation: str, operands: Sequence[float]) -> tuple[str, s
         )
     if operation in DRAWS:
         return f"draws {operation} with the parameter {min(operands):.3g}", "It must not be negative."
+    if operation == "root":
+        return "finds no root near its state", "Try more steps, or other values."
     if operation == "div" and operands[1] == 0:
         return "divides by zero", "Guard it with where(...), or set other values."
     return "overflows", "Try more steps, or other values."

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symcheck.algebra.functions import normal_cdf, where
+from symcheck.algebra.implicit import Implicit
 from symcheck.problems import structure
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
@@ -65,7 +66,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     own = inputs(results[x], recipe.lines) - others
     normals = [z for z, law in recipe.noise.items() if isinstance(law, Normal) and z in own]
     moving = [line for line in recipe.lines if inputs(line.symbol, recipe.lines) & {x, *normals}]
-    if not normals or x in others or any(isinstance(line.expr, Draw) for line in moving):
+    if not normals or x in others or any(isinstance(line.expr, Draw | Implicit) for line in moving):
         return None
     (new,) = unrolled(moving, [results[x]])
     slopes = [new.diff(z) for z in normals]

@@ -24,6 +24,7 @@ from sympy.core.function import AppliedUndef
 from symcheck.algebra.cases import explore
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.growth import growth_degree
+from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import excerpt
 from symcheck.algebra.ranges import BOUNDED_FUNCTIONS, value_range
 from symcheck.algebra.region import Region
@@ -102,7 +103,7 @@ def _coordinates(question: Question) -> Iterator[_Coordinate]:
             continue
         with suppress(Unmet):
             new = question.update(x)
-            if not sp.Tuple(new, own).has(AppliedUndef):
+            if not sp.Tuple(new, own).has(AppliedUndef, Implicit):
                 yield _Coordinate(question, x, new, own, is_whole)
 
 

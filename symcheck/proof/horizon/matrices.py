@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import excerpt
 from symcheck.problems.dynamics import Dynamics
@@ -56,6 +57,8 @@ def check_matrices(question: Question) -> tuple[list[Hypothesis], Closure]:
     if degree > MAX_DEGREE:
         raise Unmet(f"the payoff's degree is above {MAX_DEGREE}")
     _check_sde(question)
+    if any(isinstance(line.expr, Implicit) for line in question.scheme.lines):
+        raise Unmet("the root of an implicit line is not evidently a polynomial")
     if (doubtful := Signs(question).doubtful_part()) is not None:
         raise Unmet(f"{excerpt(doubtful)} in the step may not be real on every state that the scheme reaches")
     closure = _closure(question, payoff, degree)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symcheck.algebra.functions import where
 from symcheck.algebra.growth import Growth, unspecified_call
+from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import text
 from symcheck.algebra.ranges import NON_NEGATIVE, Range
 from symcheck.algebra.samples import Domain
@@ -52,7 +53,7 @@ class Question:
         fixed = {h, *self.scheme.sde.parameters}
         for line in self.scheme.lines:
             expr = line.expr.xreplace(found)
-            if expr.free_symbols <= fixed and not isinstance(expr, Draw):
+            if expr.free_symbols <= fixed and not isinstance(expr, Draw | Implicit):
                 found[line.symbol] = expr
         return found
 

@@ -7,7 +7,7 @@ Each value of the step is written by Taylor's formula in e, and only the degrees
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -16,9 +16,11 @@ import sympy as sp
 from symcheck.algebra.cases import explore
 from symcheck.algebra.functions import where
 from symcheck.algebra.growth import Growth, growth_degree, unspecified_call, unspecified_degree
+from symcheck.algebra.implicit import Implicit, component
 from symcheck.algebra.printing import excerpt
 from symcheck.algebra.ranges import Range, value_range
 from symcheck.algebra.region import Region
+from symcheck.proof.horizon.contraction import contraction
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Unmet
 from symcheck.proof.horizon.signs import in_powers_of_root_h
@@ -112,9 +114,14 @@ class StepGrowth:
                 raise Unmet(f"the tails of the noise {z} are not known")
         self._ranges = question.ranges | {h: SMALL_STEPS}
         self._known: dict[sp.Expr, Degrees] = {x: Degrees.fixed(1) for x in question.state}
+        self._roots: dict[sp.Expr, list[Degrees]] = {}
+        self._iterates: set[sp.Symbol] = set()  # symbols that stand for a root, and so move with the state
         for symbol, expr in question.definitions.items():
             if isinstance(expr, Draw):
                 raise Unmet(f"the step draws {expr.func.__name__}, which is not a smooth function of the state")
+            if isinstance(expr, Implicit):
+                self._roots[symbol] = self._root(expr)
+                continue
             self._known[symbol] = self.of(expr)
             self._ranges[symbol] = value_range(expr, self._ranges)
 
@@ -123,8 +130,29 @@ class StepGrowth:
             self._known[expr] = self._infer(expr)
         return self._known[expr]
 
+    def _root(self, system: Implicit) -> list[Degrees]:
+        """The fixed point of a contraction G is at most a multiple of G(0). Each pass through G gives more terms."""
+        unknowns, images = system.unknowns, contraction(system, self.question, self._ranges)
+        at_zero = self._through(images, dict.fromkeys(unknowns, Degrees.fixed(ZERO)))
+        size = max(degrees.remainder(0) for degrees in at_zero)
+        if size == UNKNOWN or any(degrees.low < 0 for degrees in at_zero):
+            raise Unmet("the root of an implicit line may blow up as h tends to 0")
+        found = [Degrees(0, (size, *[UNKNOWN] * (DEPTH - 1)), (size, *[UNKNOWN] * DEPTH))] * len(unknowns)
+        for _ in range(DEPTH):
+            found = self._through(images, dict(zip(unknowns, found, strict=True)))
+        return found
+
+    def _through(self, images: Sequence[sp.Expr], given: Mapping[sp.Symbol, Degrees]) -> list[Degrees]:
+        """The degrees of some expressions, given those of the unknowns in them."""
+        iterates = {y: sp.Dummy(y.name) for y in given}
+        self._iterates.update(iterates.values())
+        self._known |= {iterates[y]: degrees for y, degrees in given.items()}
+        return [self.of(image.xreplace(iterates)) for image in images]
+
     def _infer(self, expr: sp.Expr) -> Degrees:
         question = self.question
+        if isinstance(expr, component):
+            return self._roots[expr.args[0]][expr.args[1]]
         if question.is_constant(expr):
             return self._constant(expr)
         if self._is_pure_noise(expr) and growth_degree(self._written_out(expr), question.scheme.noise) is not None:
@@ -176,7 +204,7 @@ class StepGrowth:
         return unrolled(self.question.scheme.lines, [expr])[0]
 
     def _is_pure_noise(self, expr: sp.Basic) -> bool:
-        return inputs(expr, self.question.scheme.lines).isdisjoint({h, *self.question.state})
+        return inputs(expr, self.question.scheme.lines).isdisjoint({h, *self.question.state, *self._iterates})
 
     def _require_real(self, expr: sp.Basic) -> None:
         """A function of the noise alone may have kinks and jumps, but must have a value for every outcome."""
@@ -190,6 +218,8 @@ class StepGrowth:
     def _is_lognormal(self, exponent: sp.Expr) -> bool:
         """Whether it is bounded in the state and linear in the noise, so that its exponential has all moments."""
         written, question = self._written_out(exponent), self.question
+        if written.has(Implicit, *self._iterates):
+            return False
         in_state, in_noise = (
             Growth(variables, self._ranges).degree(written) for variables in (question.state, question.scheme.noise)
         )

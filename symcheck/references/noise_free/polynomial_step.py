@@ -115,6 +115,8 @@ class PolynomialStep:
             return _ARITHMETIC[operation](*map(self._value, args))
         if operation in _BRANCHES:
             raise NoValue(f"{place} branches on the state or the noise.")
+        if operation == "root":
+            raise NoValue(f"{place} is implicit.")
         if operation == "div":
             raise NoValue(f"{place} divides by the state or the noise.")
         raise NoValue(f"{place} takes the {operation} of the state or the noise.")
