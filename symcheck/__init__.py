@@ -1,4 +1,4 @@
-"""Prove the weak order of a scheme for an SDE, then confirm it by compiled simulation.
+"""Prove the weak or strong order of a scheme for an SDE, then confirm it by compiled simulation.
 
 Names load on first use, so that the symbolic side never waits for Numba or Matplotlib.
 """
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from symcheck.proof.horizon.result import Horizon as Horizon
     from symcheck.proof.prover import plan as plan, prove as prove
     from symcheck.proof.result import Proof as Proof
+    from symcheck.proof.strong.result import StrongProof as StrongProof
     from symcheck.references.heston_pde import solve_pde as solve_pde
     from symcheck.references.pde.solution import Solution as Solution
     from symcheck.references.result import Reference as Reference
@@ -59,6 +60,7 @@ _HOMES = {
     "plan": "symcheck.proof.prover",
     "prove": "symcheck.proof.prover",
     "Proof": "symcheck.proof.result",
+    "StrongProof": "symcheck.proof.strong.result",
     "Solution": "symcheck.references.pde.solution",
     "solve_pde": "symcheck.references.heston_pde",
     "Reference": "symcheck.references.result",

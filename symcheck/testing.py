@@ -2,45 +2,81 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
 from symcheck.claims.claim import Claim, claim, explain
 from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
+from symcheck.errors import InputError
 from symcheck.problems.problem import Expression, Overrides
 from symcheck.proof.prover import Proof, prove
+from symcheck.proof.strong.result import StrongProof
 from symcheck.schemes.files import SchemeSource
 from symcheck.schemes.scheme import Scheme
 
 __all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_converges", "assert_identity", "assert_order", "claim"]
 
 
-def assert_order(scheme: Scheme | str | os.PathLike[str], order: int) -> Proof:
-    """Fail unless a scheme is proved to have at least this local weak order.
+def assert_order(
+    scheme: Scheme | str | os.PathLike[str],
+    order: int | None = None,
+    *,
+    weak: int | None = None,
+    strong: float | None = None,
+) -> Proof:
+    """Fail unless a scheme is proved to have at least these local orders.
 
     Args:
         scheme: A scheme, a built-in's name or the path of a scheme file.
-        order: The order that it must reach.
+        order: The weak order that it must reach.
+        weak: Another name for `order`.
+        strong: The strong order that it must reach, a whole or half number.
 
     Returns:
-        The proof.
+        The proof. With both orders it is the weak one, and holds the other in `strong`.
 
     Raises:
-        AssertionError: If the order is refuted or undecided. A refutation shows the error operator and a witness.
-        InputError: If the scheme or the order cannot be used.
+        AssertionError: If an order is refuted or undecided. A refutation shows the leading error and a witness.
+        InputError: If the scheme or an order cannot be used, or if there is no order to test.
 
     Examples:
         >>> from symcheck.testing import assert_order
         >>> assert_order("cir-nv", 2).verdict
         'proved'
+        >>> assert_order("cir-nv", weak=2, strong=1).strong.order
+        1
     """
     __tracebackhide__ = True
-    proof = prove(scheme, order=order)
-    if proof.verdict != "proved":
-        details = [f"residual at h^{proof.power}: {proof.error}", f"witness: {proof.witness}"] if proof.witness else []
-        raise AssertionError("\n  ".join([f"{proof.verdict}: {proof.headline}", *details]))
-    return proof
+    if order is not None and weak is not None:
+        raise InputError("order and weak both name the weak order. Give one of them.")
+    weak = order if weak is None else weak
+    if strong is None:
+        if weak is None:
+            raise InputError("give the order to test, as in weak=2 or strong=1.5.")
+        return _assert_proved(prove(scheme, order=weak))
+    on_path = _assert_proved(prove(scheme, order=strong, strong=True))
+    assert isinstance(on_path, StrongProof)
+    if weak is None:
+        return on_path
+    return replace(_assert_proved(prove(scheme, order=weak)), strong=on_path)
+
+
+def _assert_proved(proof: Proof) -> Proof:
+    __tracebackhide__ = True
+    if proof.verdict == "proved":
+        return proof
+    lines = [f"{proof.verdict}: {proof.headline}"]
+    if isinstance(proof, StrongProof):
+        lines += [f"inferred: {', '.join(proof.inferred)}"] if proof.inferred else []
+        lines += [f"misses: {', '.join(proof.missed)}"] if proof.missed else []
+        error = f"mean square at h^{proof.power}: {proof.mean_square}"
+    else:
+        error = f"residual at h^{proof.power}: {proof.error}"
+    if proof.witness:
+        lines += [error, f"witness: {proof.witness}"]
+    raise AssertionError("\n  ".join(lines))
 
 
 def assert_converges(

@@ -22,6 +22,7 @@ from symcheck.algebra.samples import Domain, Sample, candidates
 from symcheck.errors import Undecided
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
 MAX_CASES = 128
 _FIELD_SIZES = (24, 96, 384, 1536)  # tried in turn, since a term's cost grows with the number of generators
@@ -29,12 +30,12 @@ _SIMPLE_POINTS = 60  # attempts with simple fractions, which make a witness easy
 
 
 @dataclass(frozen=True)
-class CaseResult(Generic[T]):
+class CaseResult(Generic[T_co]):
     """What a computation gave in one case: a result, or the reason why nothing is defined there."""
 
     domain: Domain
     region: Region
-    result: T | None
+    result: T_co | None
     undefined: str = ""
 
     @property

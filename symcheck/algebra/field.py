@@ -205,6 +205,8 @@ class Element:
             return self.field.zero
         return Element(self.field, self.numerator * fmpq(other.numerator, other.denominator), self.denominator)
 
+    __rmul__ = __mul__
+
     def __pow__(self, power: int) -> Element:
         check_growth(math.comb(max(len(self.numerator), len(self.denominator)) + power - 1, power) * self.field.size)
         return self.field.quotient(self.field.reduce(self.numerator**power), self.denominator**power)

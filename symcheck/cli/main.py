@@ -20,7 +20,7 @@ from symcheck.errors import InputError
 from symcheck.report.figures import check_target
 
 app = typer.Typer(
-    help="Prove the weak order of a scheme for an SDE, then confirm it by simulation.",
+    help="Prove the weak or strong order of a scheme for an SDE, then confirm it by simulation.",
     epilog="Exit status: 0 holds, 1 refuted or contradicted, 2 bad input, 3 undecided or inconclusive,"
     " 4 failed, 130 interrupted.",
     add_completion=False,
@@ -94,6 +94,7 @@ _study_command("verify", "Prove the order, then confirm it by simulation.", with
 def prove(
     scheme: o.SchemeName,
     order: o.Order = None,
+    strong: o.Strong = False,
     boost: o.BoostList = "1",
     extrapolate: o.Extrapolate = 1,
     terms: Annotated[int | None, typer.Option(metavar="K", help="Expand the error through h^K.")] = None,
@@ -103,7 +104,7 @@ def prove(
     payoff: o.Payoff = None,
     as_json: o.Json = False,
 ) -> None:
-    """Prove the local weak order, print the leading error, and carry the order over to time T."""
+    """Prove the local order, print the leading error, and carry the order over to time T."""
     from symcheck.cli import views
 
     if solve is not None:
@@ -113,12 +114,13 @@ def prove(
             )
         if set or payoff:
             raise InputError("--solve finds constants for all values and payoffs. Leave out --set and --payoff.")
-        conditions = sc.order_conditions(scheme, solve, order, timeout=timeout)
+        conditions = sc.order_conditions(scheme, solve, order, strong=strong, timeout=timeout)
         views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)
     result = sc.prove(
         scheme,
         order=order,
+        strong=strong,
         boost=o.integers("--boost", boost) or 1,
         extrapolate=extrapolate,
         terms=terms,

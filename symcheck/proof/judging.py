@@ -6,6 +6,7 @@ Every case bounds the order from below, even one in which no point was found. On
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import TypeVar
 
 import sympy as sp
 
@@ -24,6 +25,8 @@ from symcheck.schemes.scheme import Scheme
 
 # A case in which the step is defined, with its leading error. It is "inhabited" if a point was found in it.
 JudgedCase = tuple[CaseResult[Leading], Leading]
+L = TypeVar("L", bound=Leading)
+P = TypeVar("P", bound=Proof)
 
 
 @dataclass(frozen=True)
@@ -56,25 +59,27 @@ def _order_at(power: int) -> int:
 
 def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[CaseResult[Leading]]) -> Judgement:
     """Compare the lowest power at which an error may start, and the lowest at which one is shown, with the claim."""
-    cases, inhabited = _cases(outcomes)
+    cases, inhabited = defined_cases(outcomes)
     lowest = min(lead.power for _, lead in cases)
     witnessed, witness = _lowest_witness(scheme, inhabited)
     verdict = _verdict(lowest, witnessed, needed=first_power_allowed(claimed or 1))
     order = _order_at(lowest)
-    proof = Proof(scheme.name, verdict, claimed, order, assumes=_assumptions(scheme, outcomes, inhabited))
+    proof = Proof(scheme.name, verdict, claimed, order, assumes=assumed(scheme, outcomes, inhabited))
     if verdict == "undecided":
-        proof = replace(proof, order=order or None, at_least=order > 0, reason=_doubt(cases, lowest))
+        proof = replace(proof, order=order or None, at_least=order > 0, reason=doubt(cases, lowest))
     elif witnessed is None or (verdict == "proved" and _order_at(witnessed) > order):
-        proof = replace(proof, at_least=True, reason=_doubt(cases, lowest))
+        proof = replace(proof, at_least=True, reason=doubt(cases, lowest))
     else:
         proof = replace(proof, at_least=_order_at(witnessed) > order, witness=witness)
         proof = _with_leading_term(proof, inhabited, witnessed)
     if proof.order or (proof.rate or 0) > 0:
-        proof = _with_scope(scheme, proof, outcomes, inhabited)
+        proof = with_scope(scheme, proof, outcomes, inhabited)
     return Judgement(proof, inhabited)
 
 
-def _cases(outcomes: Sequence[CaseResult[Leading]]) -> tuple[list[JudgedCase], list[JudgedCase]]:
+def defined_cases(
+    outcomes: Sequence[CaseResult[L]],
+) -> tuple[list[tuple[CaseResult[L], L]], list[tuple[CaseResult[L], L]]]:
     """The cases in which the step is defined, and those of them in which a point was found."""
     cases = [(outcome, outcome.result) for outcome in outcomes if outcome.result is not None]
     if not cases:
@@ -113,7 +118,7 @@ def _verdict(lowest: int, witnessed: int | None, *, needed: int) -> str:
     return "undecided"
 
 
-def _assumptions(
+def assumed(
     scheme: Scheme, outcomes: Sequence[CaseResult[Leading]], inhabited: Sequence[JudgedCase]
 ) -> tuple[str, ...]:
     """What the verdict rests on. Raises Undecided if the outcomes that it ignores as rare may matter."""
@@ -124,7 +129,7 @@ def _assumptions(
     return tuple(assumptions(scheme, shown, branches))
 
 
-def _doubt(cases: Sequence[JudgedCase], power: int) -> str:
+def doubt(cases: Sequence[JudgedCase], power: int) -> str:
     """What keeps the order from being settled at this power, if it is more than the end of the search."""
     leads = [lead for _, lead in cases if lead.power == power]
     for lead in leads:
@@ -153,9 +158,7 @@ def _with_leading_term(proof: Proof, inhabited: Sequence[JudgedCase], power: int
     )
 
 
-def _with_scope(
-    scheme: Scheme, proof: Proof, outcomes: Sequence[CaseResult[Leading]], inhabited: Sequence[JudgedCase]
-) -> Proof:
+def with_scope(scheme: Scheme, proof: P, outcomes: Sequence[CaseResult[Leading]], inhabited: Sequence[JudgedCase]) -> P:
     """Name the states that were left out. Special values of the parameters would only repeat them."""
     general = [lead for outcome, lead in inhabited if not outcome.region.case.optional]
     layers = {f"{text(x)} = 0" for x in scheme.layers}  # each has a proof of its own

@@ -17,8 +17,10 @@ from symcheck.algebra.field import Element
 from symcheck.algebra.region import NoiseInside, Region
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
+from symcheck.proof.path_moments import PathMoments
 from symcheck.proof.variables import Bounds, MomentSeries, StepExpander
 from symcheck.schemes.noise import Continuous, Discrete
+from symcheck.schemes.path_laws import LevyArea, has_levy_area
 from symcheck.schemes.scheme import Scheme
 
 MAX_PIECES = 2000
@@ -43,9 +45,12 @@ class StepPiece:
     moments: list[tuple[int, MomentSeries, bool]]
     branches: list[sp.Basic]
     branch_tests: list[Series]  # the values whose signs chose the branches
+    areas: PathMoments | None = None  # if there are Levy areas, which depend on the normals
 
     def expect(self, value: Series) -> Series:
         """The expectation of a polynomial in the noise, times the indicator of this set."""
+        if self.areas is not None:
+            value = self.areas.without_areas(value)
         for index, moment, moving in self.moments:
             value = _integrated(value, index, moment, moving)
         return value.scaled(self.weight)
@@ -80,6 +85,7 @@ def pieces(
         _Cell(field.one, given, {z: (None, None) for z, law in scheme.noise.items() if isinstance(law, Continuous)})
     ]
     done: list[StepPiece] = []
+    areas = PathMoments(scheme.noise, region) if has_levy_area(scheme.noise) else None
     while pending:
         cell = pending.pop()
         expander = StepExpander(scheme, region, cell.values, cell.bounds, stated)
@@ -91,13 +97,24 @@ def pieces(
                 raise Undecided(f"its noise splits into more than {MAX_PIECES} outcomes") from None
             continue
         expander.check_independence()
+        if areas is not None:
+            _check_areas(expander)
         moments = [(index, moment, True) for index, moment in reversed(expander.variables.items())]
         for z in scheme.noise:
-            if z not in cell.values:
+            if z not in cell.values and not isinstance(scheme.noise[z], LevyArea):
                 moving = any(isinstance(end, sp.Expr) for end in cell.bounds.get(z, ()))
                 moments.append((indices[z], _moments(z, expander), moving))
-        done.append(StepPiece(values, cell.weight, moments, expander.branches, expander.branch_tests))
+        done.append(StepPiece(values, cell.weight, moments, expander.branches, expander.branch_tests, areas))
     return done
+
+
+def _check_areas(expander: StepExpander) -> None:
+    """An area's moments are known given the normals, so the step must be a polynomial in it, and hide no normal."""
+    for z, law in expander.scheme.noise.items():
+        if isinstance(law, LevyArea) and any(end is not None for end in expander.bounds[z]):
+            raise Undecided("it branches on a Levy area, of which only the moments are known")
+    if expander.variables:
+        raise Undecided("it uses a Levy area together with a draw, or with a function of the noise")
 
 
 def _split(

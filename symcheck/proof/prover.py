@@ -1,4 +1,4 @@
-"""The proof of a scheme's local weak order, in stages, so that a limit on time or memory keeps what was reached."""
+"""The proof of a scheme's local order, in stages, so that a limit on time or memory keeps what was reached."""
 
 from __future__ import annotations
 
@@ -15,19 +15,21 @@ from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
 from symcheck.grids.remainders import EXPANSION, STABILITY
-from symcheck.isolation import Progress, is_isolated
+from symcheck.isolation import Progress, Stages, is_isolated
 from symcheck.problems.problem import Expression, Overrides
 from symcheck.proof.deadline import progress_within, read_timeout
 from symcheck.proof.full_expansion import expand
 from symcheck.proof.horizon.question import Question, ask
 from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
-from symcheck.proof.judging import Judgement, first_power_allowed, judge
+from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
+from symcheck.proof.strong.prover import strong_stages
+from symcheck.proof.strong.result import StrongProof
 from symcheck.schemes.files import customised, load
-from symcheck.schemes.scheme import Scheme, read_order
+from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
 
@@ -35,7 +37,8 @@ DEPTH = 4  # with no error in sight, the search ends at this order, or at the cl
 def prove(
     scheme: Scheme | str | os.PathLike[str],
     *,
-    order: int | None = None,
+    order: float | str | None = None,
+    strong: bool = False,
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
     terms: int | None = None,
@@ -48,12 +51,16 @@ def prove(
     A scheme has local weak order p if, for every smooth f, the mean of f after one step of size h differs from its
     mean under the SDE by O(h**(p + 1)). Both means are expanded in exact arithmetic.
 
+    With `strong`, the step is compared with the SDE on the same Brownian path, in mean square. A scheme that claims
+    a `strong_order` has both orders checked by default.
+
     A proof that is stopped, by `timeout` or by the memory limit, keeps the verdict that it had reached and says in
     `unfinished` what is missing. It is undecided if it had reached none.
 
     Args:
         scheme: A Scheme, the name of a built-in one, or the path of a scheme file.
         order: The order to test, in place of the scheme's own claim. With neither, the order is found.
+        strong: Prove the strong order alone, which may be a half such as 1.5. The result is a `StrongProof`.
         boost: Also prove that random grids multiply the order by this factor, or by each of several.
         extrapolate: Also prove the order of Richardson-Romberg extrapolation over this many grids.
         terms: Also expand the error up to and including h**terms.
@@ -76,8 +83,14 @@ def prove(
         'refuted'
         >>> sc.prove("cir-nv", boost=2).plans[0].order
         4
+        >>> sc.prove("cir-nv", strong=True).order
+        1
     """
     (scheme, overrides), seconds = customised(scheme, set), read_timeout(timeout)
+    if strong:
+        if boost_list(boost) != [1] or extrapolate != 1 or terms is not None or payoff is not None:
+            raise InputError("boost, extrapolate, terms and payoff are about weak errors. Leave them out with strong.")
+        return _prove_strong(scheme, order, overrides, seconds)
     claimed = read_order(order) or scheme.order
     question = _question(scheme, payoff, overrides)
     # Without a time limit, the local proof may be one that is remembered.
@@ -85,7 +98,28 @@ def prove(
     stages = partial(
         _stages, scheme, claimed, local, question, boosts=boost_list(boost), extrapolate=extrapolate, terms=terms
     )
+    if scheme.strong_order is not None:
+        return _concluded_with_strong(
+            scheme, claimed, progress_within(seconds, partial(_both, stages, scheme, overrides))
+        )
     return _concluded(scheme, claimed, progress_within(seconds, stages))
+
+
+def _prove_strong(scheme: Scheme, order: object, overrides: Overrides | None, seconds: float | None) -> StrongProof:
+    claimed = scheme.strong_order if order is None else read_strong_order(order, "order")
+    if overrides:
+        _question(scheme, None, overrides)  # refuses values that the scheme cannot take
+    return _strong_conclusion(
+        scheme, claimed, progress_within(seconds, partial(strong_stages, scheme, claimed, overrides))
+    )
+
+
+def _both(weak_stages: Stages[Proof], scheme: Scheme, overrides: Overrides | None) -> Iterator[Proof]:
+    """The stages of the weak proof, and then those of the claimed strong order, under the same limits."""
+    for weak in weak_stages():
+        yield weak
+    for strong in strong_stages(scheme, scheme.strong_order, overrides):
+        yield replace(weak, strong=strong)
 
 
 def _question(scheme: Scheme, payoff: Expression | None, overrides: Overrides | None) -> Question | Horizon:
@@ -176,9 +210,26 @@ def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -
     """The last proof that the work reached, with the reason if it was stopped."""
     if progress.last is None:
         return Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    if progress.stopped and progress.last.unfinished:
-        return replace(progress.last, unfinished=f"{progress.last.unfinished}: the work {progress.stopped}")
-    return progress.last
+    return _with_stop(progress.last, progress.stopped)
+
+
+def _strong_conclusion(scheme: Scheme, claimed: float | None, progress: Progress[StrongProof]) -> StrongProof:
+    if progress.last is None:
+        return StrongProof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
+    return _with_stop(progress.last, progress.stopped)
+
+
+def _concluded_with_strong(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
+    weak = _concluded(scheme, claimed, progress)
+    return replace(
+        weak, strong=_strong_conclusion(scheme, scheme.strong_order, Progress(weak.strong, progress.stopped))
+    )
+
+
+def _with_stop(proof: P, stopped: str) -> P:
+    if stopped and proof.unfinished:
+        return replace(proof, unfinished=f"{proof.unfinished}: the work {stopped}")
+    return proof
 
 
 def _lacking(proof: Proof, missing: Sequence[str]) -> Proof:

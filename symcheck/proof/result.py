@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from symcheck.algebra.operator import Operator
 from symcheck.algebra.zero import Witness
@@ -11,6 +12,9 @@ from symcheck.display import Displayed
 from symcheck.grids.remainders import PlanProof
 from symcheck.proof.full_expansion import Expansion
 from symcheck.proof.horizon.result import Horizon
+
+if TYPE_CHECKING:
+    from symcheck.proof.strong.result import StrongProof
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Proof(Displayed):
         unfinished: What is missing, if a limit on time or memory ended the work after the verdict was reached.
         plans_missing: Whether that happened before the plans were proved, so that `verdict` is only local.
         horizon: The verdict at time T, for the run's payoff and values. None if the work was stopped before it.
+        strong: The proof of the scheme's `strong_order`, if it claims one.
 
     Examples:
         >>> import symcheck as sc
@@ -64,6 +69,7 @@ class Proof(Displayed):
     unfinished: str = ""
     plans_missing: bool = False
     horizon: Horizon | None = None
+    strong: StrongProof | None = None
 
     @property
     def fails_at_horizon(self) -> bool:
@@ -72,10 +78,11 @@ class Proof(Displayed):
 
     @property
     def overall_verdict(self) -> str:
-        """The verdict on all that was asked for: a proved local order is "undecided" while its plans are missing."""
-        if self.verdict == "proved" and self.plans_missing:
-            return "undecided"
-        return self.verdict
+        """The worst verdict on what was asked for: the local order, its plans, and a claimed strong order."""
+        verdicts = {self.verdict, self.strong.verdict if self.strong else "proved"}
+        if "refuted" in verdicts:
+            return "refuted"
+        return "undecided" if "undecided" in verdicts or self.plans_missing else "proved"
 
     @property
     def rate(self) -> Fraction | None:
@@ -87,23 +94,28 @@ class Proof(Displayed):
         """The finding in one sentence, without its full stop."""
         if self.verdict == "undecided" or self.order is None:
             return f"{self.name}: {self.reason}"
-        sentence = f"{self.name} has local weak order {self._order_in_words()}"
+        sentence = f"{self.name} has local {self._kind} order {self._order_in_words()}"
         if self.scope:
             sentence += f" {self.scope}"
         if self.claimed is not None and self.verdict == "refuted":
-            sentence += f", not the claimed {self.claimed}"
+            sentence += f", not the claimed {Fraction(self.claimed)}"
         elif self.claimed is not None and self.order > self.claimed:
-            sentence += f", above the claimed {self.claimed}"
+            sentence += f", above the claimed {Fraction(self.claimed)}"
         if self.order == 0:
             sentence += f": {self._meaning_of_order_zero()}"
         return sentence
 
+    @property
+    def _kind(self) -> str:
+        return "weak"
+
     def _order_in_words(self) -> str:
+        order = Fraction(self.order or 0)
         if self.at_least:
-            return f"at least {self.order}"
-        if self.order and self.rate is not None and self.rate > self.order:
-            return f"{self.order} (rate {self.rate})"
-        return str(self.order)
+            return f"at least {order}"
+        if order and self.rate is not None and self.rate > order:
+            return f"{order} (rate {self.rate})"
+        return str(order)
 
     def _meaning_of_order_zero(self) -> str:
         if self.rate is not None and self.rate > 0:
@@ -111,4 +123,5 @@ class Proof(Displayed):
         return f"it is not consistent. {self.cause}" if self.cause else "it is not consistent"
 
     def __repr__(self) -> str:
-        return f"<{self.verdict}: {self.headline}>"
+        strong = f"; {self.strong.verdict}: {self.strong.headline}" if self.strong else ""
+        return f"<{self.verdict}: {self.headline}{strong}>"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symcheck import Expansion, OrderConditions, Proof, Result, Results
+from symcheck import Expansion, OrderConditions, Proof, Result, Results, StrongProof
 from symcheck.algebra.printing import latex
 from symcheck.report import wording
 
@@ -57,13 +57,19 @@ def _proof_details(result: Proof) -> Blocks:
     if result.error is not None and result.power is not None:
         yield r"The leading term of $\mathbb{E} f(\text{step}) - \mathbb{E} f(\text{SDE})$:"
         yield _term(result.power, result.error)
-    yield facts([*wording.proof_notes(result), *(("Assumed:", sentence) for sentence in result.assumes)])
+    if isinstance(result, StrongProof) and result.mean_square is not None:
+        yield r"The leading term of $\mathbb{E} |\text{step} - \text{SDE}|^2$ on one path:"
+        yield rf"$\displaystyle h^{{{result.power}}}:\quad {latex(result.mean_square)}$"
+    notes = wording.strong_notes(result) if isinstance(result, StrongProof) else wording.proof_notes(result)
+    yield facts([*notes, *(("Assumed:", sentence) for sentence in result.assumes)])
     if at_horizon := wording.horizon_facts(result.horizon):
         yield "At time $T$:"
         yield facts(at_horizon)
     if result.expansion:
         yield f"The error through $h^{{{result.expansion.last}}}$:"
         yield from expansion(result.expansion)
+    if result.strong:
+        yield from _proof_details(result.strong)
 
 
 def proof(result: Proof) -> Blocks:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from symcheck.algebra.printing import readable
 from symcheck.proof.horizon.result import Horizon
+from symcheck.proof.strong.result import StrongProof
 
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
@@ -74,6 +75,17 @@ def proof(result: Proof) -> Record:
         "unfinished": result.unfinished,
         **({"terms": terms} if result.expansion else {}),
         "plans": [asdict(plan) for plan in result.plans],
+        **(_strong_error(result) if isinstance(result, StrongProof) else {}),
+        **({"strong": proof(result.strong)} if result.strong else {}),
+    }
+
+
+def _strong_error(result: StrongProof) -> Record:
+    return {
+        "mean_square": None if result.mean_square is None else readable(result.mean_square),
+        "bias": {name: readable(mean) for name, mean in result.bias.items()},
+        "missed": list(result.missed),
+        "inferred": list(result.inferred),
     }
 
 
@@ -81,6 +93,7 @@ def order_conditions(result: OrderConditions) -> Record:
     return {
         "verdict": result.verdict,
         "order": result.order,
+        "strong": result.strong,
         "unknowns": list(result.unknowns),
         "equations": [readable(e.lhs - e.rhs) for e in result.equations],
         "solutions": [
@@ -138,7 +151,7 @@ def convergence(result: Convergence) -> Record:
 
 def failed_verification(found: Proof, reason: str) -> Record:
     """A proof whose simulation ended in an error. Only a refutation is a verdict without it."""
-    verdict = "refuted" if found.verdict == "refuted" else "undecided"
+    verdict = "refuted" if found.overall_verdict == "refuted" else "undecided"
     return {"reference": None, "studies": [], "verdict": verdict, "proof": proof(found), "skipped": reason}
 
 

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from symcheck.algebra.printing import text
 from symcheck.proof.full_expansion import power_name
+from symcheck.proof.strong.result import StrongProof
 from symcheck.report import wording
 
 if TYPE_CHECKING:
@@ -85,6 +86,36 @@ def verdicts(lines: Iterable[wording.Line]) -> RenderableType:
 
 
 def _proof_details(result: Proof) -> Report:
+    if isinstance(result, StrongProof):
+        yield from _strong_details(result)
+    else:
+        yield from _weak_details(result)
+    if result.assumes:
+        yield heading("Assumed")
+        yield hanging(("-", sentence) for sentence in result.assumes)
+    if facts := wording.horizon_facts(result.horizon):
+        yield heading("At time T")
+        yield hanging(facts)
+    if result.strong:
+        yield from _proof_details(result.strong)
+
+
+def _strong_details(result: StrongProof) -> Report:
+    notes = wording.strong_notes(result)
+    if result.mean_square is not None and result.power is not None:
+        yield heading(f"Leading error on one path: E|step - SDE|^2 = {power_name(result.power)} times")
+        yield hanging([[_shortened(text(result.mean_square))]])
+    elif notes:
+        yield heading("Error on one path")
+    if notes:
+        yield hanging((label, _shortened(note)) for label, note in notes)
+
+
+def _shortened(formula: str) -> str:
+    return formula if len(formula) <= LONGEST else f"{formula[:SHOWN_LENGTH]} ... (--json gives it whole)"
+
+
+def _weak_details(result: Proof) -> Report:
     if result.error is not None and result.power is not None:
         yield heading(f"Leading error: E f(step) - E f(SDE) = {power_name(result.power)} times the sum of")
         yield operator(result.error)
@@ -96,12 +127,6 @@ def _proof_details(result: Proof) -> Report:
             yield heading(f"At {power_name(power)}")
             yield operator(term)
         yield Text(f"\nThere is no other term through h^{result.expansion.last}.")
-    if result.assumes:
-        yield heading("Assumed")
-        yield hanging(("-", sentence) for sentence in result.assumes)
-    if facts := wording.horizon_facts(result.horizon):
-        yield heading("At time T")
-        yield hanging(facts)
 
 
 def proof(result: Proof) -> Report:

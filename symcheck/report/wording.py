@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from symcheck.algebra.printing import text
 from symcheck.grids.remainders import EXPANSION, STABILITY
+from symcheck.proof.full_expansion import power_name
 
 if TYPE_CHECKING:
     from symcheck.proof.horizon.result import Horizon
     from symcheck.proof.result import Proof
+    from symcheck.proof.strong.result import StrongProof
     from symcheck.references.result import Reference
     from symcheck.studies.estimation import Estimate
     from symcheck.studies.results import Convergence, Row, Study
@@ -41,6 +44,16 @@ def line(verdict: str, sentence: str) -> Line:
 
 
 def proof_lines(result: Proof) -> list[Line]:
+    """The verdicts on the weak order and on a claimed strong one. The strong one comes first if it is the worse."""
+    weak = _order_lines(result)
+    if result.strong is None:
+        return weak
+    strong = _order_lines(result.strong)
+    first, second = sorted((weak, strong), key=lambda lines: ("refuted", "undecided", "proved").index(lines[0][0]))
+    return [*first, *second]
+
+
+def _order_lines(result: Proof) -> list[Line]:
     """The verdicts. A failure at time T comes first, since it outweighs any local order."""
     lines = [line(result.verdict, result.headline)]
     if horizon := result.horizon:
@@ -85,11 +98,26 @@ def horizon_facts(horizon: Horizon | None) -> list[Line]:
 
 
 def proof_notes(result: Proof) -> list[Line]:
+    return _error_notes(result, f"below h^{(result.order or 0) + 1}")
+
+
+def strong_notes(result: StrongProof) -> list[Line]:
+    notes = [("Inferred:", ", ".join(result.inferred))] if result.inferred else []
+    if result.missed:
+        notes.append(("Misses:", f"{', '.join(result.missed)} (Ito integrals, innermost index first, 0 for time)"))
+    if result.bias_power is not None:
+        means = " and ".join(f"{text(mean)} in {name}" for name, mean in result.bias.items())
+        notes.append(("Mean:", f"as large as the error itself: {power_name(result.bias_power)} times {means}"))
+    power = power_name(2 * Fraction(result.order or 0) + 1)
+    return notes + _error_notes(result, f"in the mean square below {power}")
+
+
+def _error_notes(result: Proof, searched: str) -> list[Line]:
     if result.witness is None:
         if result.verdict != "proved":
             return []
         beyond = f" Beyond that, {result.reason}." if result.reason else ""
-        return [("No error", f"shows below h^{(result.order or 0) + 1}.{beyond}")]
+        return [("No error", f"shows {searched}.{beyond}")]
     notes = [("Not zero:", str(result.witness))]
     if result.singular:
         notes.append(("Singular:", f"a coefficient blows up at {', '.join(result.singular)}"))

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 import sympy as sp
@@ -15,7 +16,8 @@ from symcheck.errors import InputError, Undecided
 from symcheck.memory import check_growth
 from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.prover import Proof, local_proof
-from symcheck.schemes.scheme import Scheme, read_order
+from symcheck.proof.strong.prover import local_strong_proof
+from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 from symcheck.solving.equations import CaseEquations, Systems, by_guard, order_equations
 from symcheck.solving.parametric import Solved, solve, solve_in_parameters
 from symcheck.solving.systems import Branch
@@ -63,12 +65,13 @@ class OrderConditions(Displayed):
     Attributes:
         name: The scheme's name.
         verdict: "proved" if a solution is confirmed, "refuted" if there is certainly none, or else "undecided".
-        order: The local weak order that was solved for.
+        order: The local order that was solved for.
         unknowns: The names of the unknown constants.
         equations: The conditions on them, without those that follow from earlier ones.
         solutions: The solutions, or families of solutions, that were found.
         complete: Whether there is certainly no other solution.
         reason: Why there may be others.
+        strong: Whether the order is a strong one.
 
     Examples:
         >>> import symcheck as sc
@@ -81,17 +84,19 @@ class OrderConditions(Displayed):
 
     name: str
     verdict: str
-    order: int
+    order: float
     unknowns: tuple[str, ...]
     equations: tuple[sp.Eq, ...] = ()
     solutions: tuple[Constants, ...] = ()
     complete: bool = False
     reason: str = ""
+    strong: bool = False
 
     @property
     def headline(self) -> str:
         """The finding in one sentence, without its full stop."""
-        names, goal = ", ".join(self.unknowns), f"{self.name} local weak order {self.order}"
+        names = ", ".join(self.unknowns)
+        goal = f"{self.name} local {'strong' if self.strong else 'weak'} order {Fraction(self.order)}"
         if self.verdict == "proved":
             limits = [self._on_parameters(s) for s in self.solutions if s.confirmed]
             if all(limits):
@@ -118,11 +123,12 @@ class OrderConditions(Displayed):
 def order_conditions(
     scheme: Scheme | str | os.PathLike[str],
     unknowns: str | Sequence[str | sp.Symbol],
-    order: int | None = None,
+    order: float | str | None = None,
     *,
+    strong: bool = False,
     timeout: float | None = None,
 ) -> OrderConditions:
-    """Find the values of a scheme's unknown constants that give it a local weak order.
+    """Find the values of a scheme's unknown constants that give it a local weak or strong order.
 
     The terms of the error below that order give equations in the unknowns. Each real solution is put back into the
     scheme and checked by the ordinary prover.
@@ -131,6 +137,7 @@ def order_conditions(
         scheme: The path of a scheme file, or a Scheme that has the unknowns among its parameters.
         unknowns: The constants to solve for, as a list of names or symbols, or as one string such as "c1,c2".
         order: The order to solve for, in place of the scheme's own claim.
+        strong: Solve for a strong order, which may be a half.
         timeout: The most seconds that the work may take. Beyond that, or the memory limit, the result is undecided.
 
     Returns:
@@ -147,23 +154,36 @@ def order_conditions(
         {'c': -1}
     """
     scheme, symbols, totals = with_unknowns(scheme, unknowns)
-    order = read_order(order) or scheme.order
-    if order is None:
-        raise InputError(f"{scheme.name} claims no order. Say which order to solve for, as in --order 2.")
-    work = partial(_solved, scheme, symbols, totals, order)
+    if strong:
+        goal = scheme.strong_order if order is None else read_strong_order(order, "order")
+    else:
+        goal = read_order(order) or scheme.order
+    if goal == 0:
+        raise InputError("every choice gives strong order 0. Solve for a higher one, as in --order 1/2.")
+    if goal is None:
+        claim = "strong order" if strong else "order"
+        raise InputError(f"{scheme.name} claims no {claim}. Say which order to solve for, as in --order 2.")
+    work = partial(_solved, scheme, symbols, totals, goal, strong=strong)
     try:
         return within(read_timeout(timeout), work)
     except Undecided as reason:
-        return OrderConditions(scheme.name, "undecided", order, tuple(map(str, symbols)), reason=str(reason))
+        return OrderConditions(
+            scheme.name, "undecided", goal, tuple(map(str, symbols)), reason=str(reason), strong=strong
+        )
 
 
-def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: int) -> OrderConditions:
+def _solved(
+    scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Expr], order: float, *, strong: bool
+) -> OrderConditions:
     """Set up the equations, solve them and check each solution. `totals` are further expressions that must vanish."""
     if len(symbols) > FEW_UNKNOWNS:
         check_growth(math.inf)
-    systems = order_equations(scheme, symbols, order)
+    systems = order_equations(scheme, symbols, order, strong=strong)
+    prove = (
+        partial(local_strong_proof, claimed=order, shallow=True) if strong else partial(local_proof, claimed=int(order))
+    )
     found = [_under_guard(cases, totals, systems, symbols) for cases in by_guard(systems.cases).values()]
-    solutions = tuple(_checked(scheme, symbols, order, branch) for solved in found for branch in solved.branches)
+    solutions = tuple(_checked(scheme, symbols, prove, branch) for solved in found for branch in solved.branches)
     doubt = next((solved.doubt for solved in found if solved.doubt), systems.doubt)
     if not solutions and not doubt and systems.fragile:
         doubt = "a function of the parameters could make one of the step's divisors vanish"
@@ -185,6 +205,7 @@ def _solved(scheme: Scheme, symbols: Sequence[sp.Symbol], totals: Sequence[sp.Ex
         solutions=solutions,
         complete=not doubt,
         reason=doubt,
+        strong=strong,
     )
 
 
@@ -216,17 +237,19 @@ def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:
     return sp.Eq(side * rest, -side * number, evaluate=False)
 
 
-def _checked(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, branch: Branch) -> Constants:
+def _checked(
+    scheme: Scheme, unknowns: Sequence[sp.Symbol], prove: Callable[[Scheme], Proof], branch: Branch
+) -> Constants:
     """A solution, with the prover's verdict on it."""
     values = {c.name: branch.values[c] for c in unknowns if c in branch.values}
     free = tuple(c.name for c in unknowns if c not in branch.values)
-    proof = _proved_afresh(scheme, order, branch)
+    proof = _proved_afresh(scheme, prove, branch)
     if isinstance(proof, str):
         return Constants(values, free, branch.conditions, confirmed=False, reason=proof)
     return Constants(values, free, branch.conditions, confirmed=True, assumes=proof.assumes)
 
 
-def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:
+def _proved_afresh(scheme: Scheme, prove: Callable[[Scheme], Proof], branch: Branch) -> Proof | str:
     """The proof, or why there is none."""
     if sp.Tuple(*branch.values.values()).has(sp.CRootOf):
         return "the prover cannot compute with this root, which SymPy leaves without a real form in radicals"
@@ -237,5 +260,5 @@ def _proved_afresh(scheme: Scheme, order: int, branch: Branch) -> Proof | str:
     laws = [e for law in candidate.noise.values() for e in law.constants]
     if sp.Tuple(*laws, *(line.expr for line in candidate.lines)).has(sp.nan, sp.zoo, sp.I):
         return "with these values the step is not real"
-    proof = local_proof(candidate, order)
+    proof = prove(candidate)
     return proof if proof.verdict == "proved" else f"with these values, {proof.headline}"

@@ -1,6 +1,6 @@
 """The equations that make a scheme's local error vanish for every state and parameter."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -17,9 +17,15 @@ from symcheck.algebra.samples import Domain
 from symcheck.errors import Undecided
 from symcheck.proof.local_expansion import LocalExpansion
 from symcheck.proof.pieces import StepPiece
+from symcheck.proof.strong.error import PathError
+from symcheck.proof.strong.inference import path_tied
+from symcheck.proof.strong.leading import first_power_allowed
+from symcheck.schemes.noise import Normal
+from symcheck.schemes.path_laws import PathNormal
 from symcheck.schemes.scheme import Scheme
 
 Guard = tuple[sp.Basic, ...]
+Errors = Callable[[Region], list[Element]]  # what must vanish in one case
 
 
 @dataclass(frozen=True)
@@ -72,12 +78,27 @@ class _ErrorEquations(NamedTuple):
     independent: bool  # whether the error can vanish only if these do
 
 
-def _error_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, region: Region) -> _ErrorEquations:
-    """In one case, the coefficient of each function of the states in each term of the error below the order."""
+def _weak_errors(scheme: Scheme, order: int, region: Region) -> list[Element]:
+    """In one case, each term of the error below the order."""
     local = _UncutExpansion(scheme, region)
     local.degree = 2 * order + 1
     errors = (local.error(power) for power in range(local.first_power(), 2 * order + 2))
-    coefficients = [error[orders] for error in errors for orders in sorted(error, key=sum)]
+    return [error[orders] for error in errors for orders in sorted(error, key=sum)]
+
+
+def _strong_errors(scheme: Scheme, halves: int, region: Region) -> list[Element]:
+    """The same for a strong order. The mean squares would do, but a sum of squares is a poor equation to solve."""
+    error = PathError(scheme, region)
+    first, last = error.start, halves + 1
+    found = [c for power in range(first, last) for c in error.correlations(power)]
+    found += error.mean(last)
+    found += [error.mean_square(power) for power in range(2 * first, first_power_allowed(halves))]
+    return [c for c in found if c]
+
+
+def _error_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], errors: Errors, region: Region) -> _ErrorEquations:
+    """In one case, the coefficient of each function of the states in each term of the error."""
+    coefficients = errors(region)
     atoms = {index for c in coefficients for index in used(c.numerator)}
     exprs = {index: region.field.generators[index].expr for index in atoms}
     not_numbers = {i for i, e in exprs.items() if e.free_symbols - set(unknowns) or e.has(AppliedUndef)}
@@ -89,9 +110,34 @@ def _error_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int, 
     )
 
 
-def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -> Systems:
-    """The equations for an order, in each case of the scheme's domain."""
+def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: float, *, strong: bool = False) -> Systems:
+    """The equations for a weak or strong order, in each case of the scheme's domain."""
+    if not strong:
+        return _systems(scheme, unknowns, partial(_weak_errors, scheme, int(order)))
+    tied = path_tied(scheme)
+    systems = _systems(scheme, unknowns, partial(_strong_errors, tied.scheme, int(2 * order)))
+    if systems.doubt or not _may_tie_otherwise(scheme, tied.scheme, unknowns):
+        return systems
+    doubt = f"it was inferred that {', '.join(tied.inferred)}, and other constants may tie the normals in another way"
+    return replace(systems, doubt=doubt)
 
+
+def _may_tie_otherwise(scheme: Scheme, tied: Scheme, unknowns: Sequence[sp.Symbol]) -> bool:
+    """Whether the unknowns can change how plain normals lie on the path: by the term in sqrt(h), or by a spare one."""
+    laws = scheme.noise.values()
+    normals = [law for law in laws if isinstance(law, Normal)]
+    if not normals or any(isinstance(law, PathNormal) for law in laws):
+        return False
+
+    def reads_unknowns(region: Region) -> bool:
+        terms = (value[1] for piece in LocalExpansion(tied, region).pieces for value in piece.values)
+        return any(term.expr().has(*unknowns) for term in terms)
+
+    has_spare = len(normals) > len(scheme.sde.diffusion[0])
+    return has_spare or any(outcome.result for outcome in explore(scheme.domain, reads_unknowns))
+
+
+def _systems(scheme: Scheme, unknowns: Sequence[sp.Symbol], errors: Errors) -> Systems:
     def on_unknowns_alone(expr: sp.Basic) -> bool:
         return bool(expr.free_symbols) and expr.free_symbols <= set(unknowns)
 
@@ -103,7 +149,7 @@ def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: int) -
     cases: list[CaseEquations] = []
     doubt = "a requirement ties the unknowns to the parameters" if sp.Tuple(*requires).has(*unknowns) else ""
     divisors: list[sp.Expr] = []
-    for outcome in explore(domain, partial(_error_equations, scheme, unknowns, order)):
+    for outcome in explore(domain, partial(_error_equations, scheme, unknowns, errors)):
         region, found = outcome.region, outcome.result
         if any(c.has(*unknowns) and not on_unknowns_alone(c) for c in outcome.conditions if isinstance(c, sp.Eq)):
             continue  # a parameter at a value that moves with the unknowns: left to the proof of each solution

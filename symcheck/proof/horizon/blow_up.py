@@ -34,6 +34,7 @@ from symcheck.errors import Undecided
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Horizon, Hypothesis, Unmet
 from symcheck.schemes.noise import Discrete, Normal
+from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import inputs
 
@@ -98,6 +99,8 @@ def _coordinates(question: Question) -> Iterator[_Coordinate]:
         others = set(question.state) - {x}
         if own == 0 or not others.isdisjoint(read | own.free_symbols) or read & (scheme.random - scheme.noise.keys()):
             continue
+        if has_levy_area({z: law for z, law in scheme.noise.items() if z in read}):
+            continue  # the arguments take the noises to be independent
         is_whole = others.isdisjoint(rest.free_symbols)
         if value_range(own).is_bounded or not (is_whole or value_range(rest).low > -float("inf")):
             continue

@@ -121,6 +121,11 @@ def ask(scheme: Scheme, payoff: object = None, overrides: Mapping | None = None)
     return _specialised(scheme, values, function, label, None)
 
 
+def ask_about_state(scheme: Scheme, overrides: Mapping | None = None) -> Question:
+    """The question for a scheme's run without its payoff, as a strong order needs it."""
+    return _specialised(scheme, scheme.run.values(overrides), None, "", None)
+
+
 def about(problem: Problem) -> Question:
     """The question for a posed problem."""
     scheme, sde = problem.scheme, problem.scheme.sde

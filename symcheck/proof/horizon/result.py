@@ -1,4 +1,4 @@
-"""The verdict on a scheme's weak order at time T."""
+"""The verdict on a scheme's order at time T."""
 
 from __future__ import annotations
 
@@ -42,12 +42,13 @@ class Horizon:
         verdict: "proved" if every hypothesis of a theorem was checked exactly, "refuted" if the scheme's expectation
             diverges or does not exist, and else "undecided".
         subject: The expectation that the verdict is about.
-        order: The weak order that is proved at time T, or None.
+        order: The order that is proved at time T, or None.
         theorem: The theorem that proves or refutes it; empty if undecided.
         reason: What goes wrong, or what stands in the way of a proof.
         hypotheses: Each hypothesis of the theorem, with how it was checked.
         constant: The leading term of the error, where it is known.
         covers_boosts: Whether the theorem also gives the stability that random grids need.
+        is_strong: Whether it is about the strong order, and not the weak one.
 
     Examples:
         >>> import symcheck as sc
@@ -58,18 +59,20 @@ class Horizon:
 
     verdict: str
     subject: str
-    order: int | None = None
+    order: float | None = None
     theorem: str = ""
     reason: str = ""
     hypotheses: tuple[Hypothesis, ...] = ()
     constant: ErrorConstant | None = None
     covers_boosts: bool = False
+    is_strong: bool = False
 
     @property
     def headline(self) -> str:
         if self.verdict != "proved":
             return f"at time T, for {self.subject}: {self.reason}"
-        sentence = f"at time T, for {self.subject}: weak order {self.order}"
+        kind = "strong" if self.is_strong else "weak"
+        sentence = f"at time T, for {self.subject}: {kind} order {Fraction(self.order or 0)}"
         return f"{sentence}, {self.reason}" if self.reason else sentence
 
     def __repr__(self) -> str:

@@ -20,6 +20,7 @@ from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Unmet
 from symcheck.schemes.draws import Draw, moments_from
 from symcheck.schemes.noise import Discrete, Normal
+from symcheck.schemes.path_laws import LevyArea, PathNormal, has_levy_area
 from symcheck.schemes.step import inputs
 
 MAX_OUTCOMES = 16
@@ -142,6 +143,8 @@ class StepDegrees:
             value = sum((c * moment(k) for k, c in enumerate(value.powers(free[0])) if c), self.field.zero)
 
     def _moments(self, index: int) -> Callable[[int], Element]:
+        if isinstance(self._noises.get(index), PathNormal | LevyArea) and has_levy_area(self.question.scheme.noise):
+            return lambda _: self.field.one  # they depend on each other, so an odd power need not vanish
         if index in self._noises:
             return lambda k: self._constant(self._noises[index].moment(k))
         parameters = self.field.generators[index].args

@@ -26,6 +26,7 @@ from symcheck.proof.horizon.result import Unmet
 from symcheck.proof.horizon.signs import in_powers_of_root_h
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Discrete, Normal, Uniform
+from symcheck.schemes.path_laws import LevyArea
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import inputs, unrolled
 
@@ -110,7 +111,7 @@ class StepGrowth:
     def __init__(self, question: Question) -> None:
         self.question, scheme = question, question.scheme
         for z, law in scheme.noise.items():
-            if not isinstance(law, Normal | Uniform | Discrete):
+            if not isinstance(law, Normal | Uniform | Discrete | LevyArea):
                 raise Unmet(f"the tails of the noise {z} are not known")
         self._ranges = question.ranges | {h: SMALL_STEPS}
         self._known: dict[sp.Expr, Degrees] = {x: Degrees.fixed(1) for x in question.state}
@@ -220,6 +221,8 @@ class StepGrowth:
         written, question = self._written_out(exponent), self.question
         if written.has(Implicit, *self._iterates):
             return False
+        if any(isinstance(question.scheme.noise.get(z), LevyArea) for z in written.free_symbols):
+            return False  # its tails are only exponential
         in_state, in_noise = (
             Growth(variables, self._ranges).degree(written) for variables in (question.state, question.scheme.noise)
         )
