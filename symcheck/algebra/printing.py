@@ -45,6 +45,13 @@ class _Text(StrPrinter):
             return f"{expr.expr.func.__name__}{primes}({self._print(expr.expr.args[0])})"
         return f"diff({self.stringify([expr.expr, *expr.variables], ', ')})"
 
+    def _print_Subs(self, expr: sp.Subs) -> str:
+        inner = expr.expr
+        if isinstance(inner, sp.Derivative) and inner.expr.args == expr.variables and len(expr.point) == 1:
+            primes = "'" * len(inner.variables)
+            return f"{inner.expr.func.__name__}{primes}({self._print(expr.point[0])})"
+        return str(super()._print_Subs(expr))
+
 
 class _Readable(StrPrinter):
     """Text that SymPy reads back, also when a name is a Python keyword such as lambda."""

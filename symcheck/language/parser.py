@@ -12,7 +12,7 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symcheck.algebra import functions as fn
 from symcheck.algebra.operator import as_expression
@@ -24,6 +24,7 @@ from symcheck.language.tokens import Token, resolve_name, spelled, tokenize
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
 MAX_DIGITS = 1000
+MAX_DERIVATIVE = 12
 
 # A function's builder, and the least and most arguments that it takes.
 Signature = tuple[Callable[..., sp.Expr], int, float]
@@ -155,7 +156,9 @@ def _as_condition(value: sp.Basic) -> sp.Basic:
 
 def _derivative(expr: sp.Expr, *variables: sp.Expr) -> sp.Expr:
     """Left unevaluated, because in a step the expression may depend on the variable through earlier lines."""
-    if not variables[0].is_Symbol or not all(v.is_Symbol or (v.is_Integer and 0 < v <= 12) for v in variables):
+    if not variables[0].is_Symbol or not all(
+        v.is_Symbol or (v.is_Integer and 0 < v <= MAX_DERIVATIVE) for v in variables
+    ):
         raise InputError("write diff(expression, name), or diff(expression, name, 2) for a second derivative.")
     return sp.Derivative(expr, *variables)
 
@@ -280,6 +283,8 @@ class _Parser:
         self.position += 1
         if token.kind == "name" and self.take("["):
             return self.entry(token.text)
+        if token.kind == "name" and self.next.text == "'":
+            return self.primed(token.text)
         if token.kind == "name":
             return self.call(token.text) if self.take("(") else self.scope.lookup(token.text)
         digits, _, exponent = token.text.lower().partition("e")
@@ -295,6 +300,29 @@ class _Parser:
         if not self.take("]"):
             raise InputError(f"the bracket of {stem}[ is not closed.")
         return self.scope.lookup(indexed_name(stem, map(text, indices)))
+
+    def primed(self, name: str) -> sp.Expr:
+        """A derivative such as g'(y), from its first prime on."""
+        count = 0
+        while self.take("'"):
+            count += 1
+        known = {**FUNCTIONS, **self.scope.functions}
+        build, _, most = known.get(resolve_name(name, known) or "", (None, 0, 0))
+        is_function = isinstance(build, UndefinedFunction) or (name not in self.scope.functions and most == 1)
+        if build is None or not is_function or not self.take("(") or count > MAX_DERIVATIVE:
+            raise InputError(
+                f"primes, up to {MAX_DERIVATIVE}, follow a function of one argument, as in g'(x). For '{name}', declare it"
+                " under functions, or write diff(expression, name)."
+            )
+        point = _as_number(self.disjunction())
+        if self.next.text == ",":
+            raise InputError(f"a prime needs a function of one argument. Write diff({name}(x, y), x).")
+        self.close()
+        argument = sp.Dummy("xi")
+        derivative = build(argument).diff(argument, count)
+        if isinstance(build, UndefinedFunction):  # unevaluated, so that any value can later be put in for the point
+            return sp.Subs(derivative, argument, point)
+        return derivative.xreplace({argument: point})
 
     def close(self) -> None:
         if not self.take(")"):

@@ -20,7 +20,7 @@ from symcheck.language.parser import located
 from symcheck.schemes.files import customised
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import h
+from symcheck.schemes.sde import h, t
 from symcheck.schemes.step import Line
 
 # What the public functions accept as a scheme, as an expression, and as values for `set`.
@@ -47,6 +47,7 @@ class Problem:
 
     Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule.
     `integrands` maps those coordinates to what they integrate, and `label` is the payoff as the user wrote it.
+    The value of T is the length of the run, which goes from `start_time` to `start_time + T`.
     """
 
     scheme: Scheme
@@ -55,6 +56,7 @@ class Problem:
     label: str
     integrands: dict[sp.Symbol, sp.Expr]
     stated: tuple[sp.Expr, float] | None  # the file's reference, unless its run was overridden
+    start_time: sp.Expr = sp.S.Zero
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -97,10 +99,12 @@ class Problem:
         return f" at {', '.join(shown)}" if shown else ""
 
     def describe(self) -> str:
-        names = (*self.scheme.sde.state, *self.scheme.sde.parameters, T)
-        return f"E[{self.label}] with " + ", ".join(
-            f"{s} = {number(self.values[s])}" for s in names if s in self.values
-        )
+        sde = self.scheme.sde
+        shown = {s: self.values[s] for s in (*sde.visible, *sde.parameters) if s in self.values}
+        if self.start_time:
+            shown[t] = self.start_time
+        shown[T] = self.start_time + self.values[T]
+        return f"E[{self.label}] with " + ", ".join(f"{s} = {number(value)}" for s, value in shown.items())
 
     def check_scheme(self) -> None:
         """Refuse values that the SDE allows but the step does not: one that is missing, or breaks a condition."""
@@ -142,22 +146,32 @@ def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides |
     values = run.values(overrides)
     with located("payoff"):
         function = run.payoff if payoff is None else run.scope.expression(payoff).doit()
-    _require_concrete(scheme, sp.Tuple(sde.coefficients, function or 0))
+    starts = sp.Tuple(*scheme.memory.values())
+    _require_concrete(scheme, sp.Tuple(sde.coefficients, starts, function or 0))
     if T in (*sde.state, *sde.parameters):
         raise InputError(f"{scheme.name} declares T, which a simulation needs for the time horizon. Rename it.")
     if function is None:
         raise CannotSimulate(f"{scheme.name} has no payoff. Give one with --payoff, or in the [run] table.")
-    _require_values(scheme, values, {T, *sde.state, *sde.coefficients.free_symbols, *function.free_symbols})
+    needed = {T, *sde.visible, *sp.Tuple(sde.coefficients, starts, function).free_symbols}
+    _require_values(scheme, values, needed - {t} if run.t_is_time else needed)
     if payoff is None:
         label = run.label
     elif isinstance(payoff, str):
         label = payoff
     else:
         label = text(function)
+    unchanged = function == run.payoff and not overrides
+    start_time = _start_time(values) if run.t_is_time else sp.S.Zero
+    function = run.at_end(function).xreplace({T: start_time + T})
+    values[T] -= start_time
+    if run.t_is_time:
+        scheme = scheme.with_clock() if function.has(t) else scheme
+        values.pop(t, None)
+        values |= {t: start_time} if scheme.sde.has_clock else {}
+    values |= _memory_values(scheme, values)
     totals = {call: sp.Dummy("integral") for call in sorted(function.atoms(integral), key=str)}
     if any(call.args[0].has(integral) for call in totals):
         raise InputError("payoff: an integral cannot hold another. Add the inner one to the SDE's state.")
-    unchanged = function == run.payoff and not overrides
     problem = Problem(
         scheme=scheme,
         values=values | dict.fromkeys(totals.values(), sp.S.Zero),
@@ -165,9 +179,28 @@ def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides |
         label=" ".join(label.split()),
         integrands={total: call.args[0] for call, total in totals.items()},
         stated=run.reference if unchanged else None,
+        start_time=start_time,
     )
     _check_domain(problem)
     return problem
+
+
+def _start_time(values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    start = values.get(t, sp.S.Zero)
+    if start and balls.sign(values[T] - start, {}) != 1:
+        raise InputError(
+            f"a run goes from t to T, so it needs t < T, but t = {number(start)} and T = {number(values[T])}."
+        )
+    return start
+
+
+def _memory_values(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    for name, start in scheme.memory.items():
+        if balls.evaluate(start, values) is None:
+            raise InputError(
+                f"memory {name}: its start value {text(start)} has no finite real value. Set other values."
+            )
+    return {name: start.xreplace(values) for name, start in scheme.memory.items()}
 
 
 def _check_domain(problem: Problem) -> None:

@@ -11,6 +11,7 @@ from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 from symcheck.proof.local_expansion import LocalExpansion, Terms
 from symcheck.proof.pieces import StepPiece
+from symcheck.schemes.calculus import ITO
 from symcheck.schemes.sde import SDE
 
 
@@ -38,7 +39,7 @@ def jump_cause(sde: SDE, local: LocalExpansion, last: int) -> str:
     if not jumping:
         raise Undecided(_rare_jumps(sde, local, last))
     memory = [x for x in jumping if _is_idle(sde, x)]
-    if len(memory) == len(sde.state):
+    if len(memory) == len(sde.visible):
         memory = []
     at_fault = [x for x in jumping if x not in memory]
     if memory:
@@ -47,8 +48,8 @@ def jump_cause(sde: SDE, local: LocalExpansion, last: int) -> str:
         return f"{_subject(at_fault, 'jump')} even at h = 0"
     raise Undecided(
         f"{_subject(memory, 'jump')} even at h = 0, which looks like the scheme's own memory: the SDE neither moves nor"
-        f" reads {'it' if len(memory) == 1 else 'them'}. One step cannot show the order of a scheme with memory;"
-        " converge measures it"
+        f" reads {'it' if len(memory) == 1 else 'them'}. One step cannot show its order. Move {'it' if len(memory) == 1 else 'them'}"
+        f' from state to memory = {{ {memory[0]} = "start value" }} under [scheme]; converge measures it either way'
     )
 
 
@@ -109,7 +110,9 @@ def calculus_cause(sde: SDE, region: Region, error: Terms) -> str:
                 correction[i] += speed * entry.diff(variable) * Fraction(1, 2)
     pairs = [(error.get(sde.unit(i), field.zero), term) for i, term in enumerate(correction)]
     if not any(found - term for found, term in pairs):
-        return "The error is the Ito-Stratonovich correction: the step solves the SDE in Stratonovich's sense"
+        fault = "solves the SDE in Stratonovich's sense" if sde.calculus == ITO else "adds it once too often"
+        return f"The error is the Ito-Stratonovich correction: the step {fault}"
     if not any(found + term for found, term in pairs):
-        return "The error is minus the Ito-Stratonovich correction: the step subtracts it once too often"
+        fault = "subtracts it once too often" if sde.calculus == ITO else "solves the SDE in Ito's sense"
+        return f"The error is minus the Ito-Stratonovich correction: the step {fault}"
     return ""

@@ -28,6 +28,8 @@ class LocalExpansion:
     """
 
     def __init__(self, scheme: Scheme, region: Region, layer: sp.Symbol | None = None) -> None:
+        if scheme.memory:
+            raise Undecided("it has memory, so one step alone has no expansion")
         self.field, sde = region.field, scheme.sde
         constants = Expander(region)
         for coefficient in sde.coefficients:

@@ -18,7 +18,7 @@ from symcheck.schemes.noise import NAMED, Law
 from symcheck.schemes.path_laws import PathNormal, has_levy_area
 from symcheck.schemes.run import Run, read_run
 from symcheck.schemes.scheme import Origin, Scheme, domain_of, read_requirements
-from symcheck.schemes.sde import SDE, Formula, h
+from symcheck.schemes.sde import SDE, Formula, h, t
 from symcheck.schemes.step import MAX_LINES, Line, inputs
 
 V = TypeVar("V")
@@ -84,7 +84,7 @@ def strang(*parts: SchemeSource, requires: Conditions = (), run: RunTable = None
     step = _StepBuilder(_summed(schemes))
     state = step.chain(outer, step.start, h / 2)
     state = step.chain([middle], state)
-    state = step.chain(outer[::-1], state, h / 2)
+    state = step.chain(outer[::-1], state, h / 2, delay=h / 2)
     return step.composition(strang, state, schemes, requires=requires, run=run, name=name)
 
 
@@ -152,6 +152,7 @@ def ninomiya_victoir(
     else:
         source = load(sde)
         equation, inherited_conditions, inherited_run = source.sde, source.requires, source.run
+    equation = equation.with_memory(())
     conditions = (*inherited_conditions, *read_requirements(requires, equation))
     drift, *others = checked_flows(equation, flows, domain_of(equation, conditions, inherited_run))
     outer = [_flow_step(equation, drift, is_random=False)]
@@ -159,8 +160,8 @@ def ninomiya_victoir(
     step = _StepBuilder(equation)
     if inner:
         state = step.chain(outer, step.start, h / 2)
-        state = step.either_way(inner, state)
-        state = step.chain(outer, state, h / 2)
+        state = step.either_way(inner, state, delay=h / 2)
+        state = step.chain(outer, state, h / 2, delay=h / 2)
     else:
         state = step.chain(outer, step.start)
     return step.finished(state, run=_overridden(inherited_run, run), requires=conditions, order=2, name=name)
@@ -187,10 +188,13 @@ def _unused(stem: str, taken: Iterable[str]) -> str:
 
 
 class _StepBuilder:
-    """A step under construction. Lines are copied, never read again: that would redo their derivatives."""
+    """A step under construction. Lines are copied, never read again: that would redo their derivatives.
+
+    The parts do not advance time. Each is told when it starts, by its `delay` after the start of the whole step.
+    """
 
     def __init__(self, sde: SDE) -> None:
-        self.sde, self.start = sde, {x: x for x in sde.state}
+        self.sde, self.start = sde, {x: x for x in sde.visible}
         self.lines: list[Line] = []
         self.noise: dict[sp.Symbol, Law] = {}
         self.moments: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
@@ -213,39 +217,44 @@ class _StepBuilder:
         self.noise[symbol := sp.Symbol(self.fresh(stem))] = law
         return symbol
 
-    def use(self, part: Scheme, state: Values, length: sp.Expr, known: Values) -> Values:
+    def use(self, part: Scheme, state: Values, length: sp.Expr, delay: sp.Expr, known: Values) -> Values:
         """The state after a part. `known` keeps its noise and what follows from that alone, or supplies them."""
         known |= {z: self.draw(z.name, law) for z, law in part.noise.items() if z not in known}
         new = state | known
+        if part.sde.has_clock:
+            new[t] = self.assign(self.fresh(t.name), t + delay) if delay != 0 else t
         for line in part.lines:
-            if line.symbol not in known:
+            if line.symbol not in known and not (part.sde.has_clock and line.symbol == part.results[-1] != t):
                 new[line.symbol] = self.assign(self.fresh(line.symbol.name), line.expr.subs(h, length).xreplace(new))
                 if inputs(line.expr, part.lines).isdisjoint(state):
                     known[line.symbol] = new[line.symbol]
         self.moments |= {new[symbol]: moments for symbol, moments in part.moments.items()}
-        return {x: new[result] for x, result in zip(part.sde.state, part.results, strict=True)}
+        return {x: new[result] for x, result in zip(part.sde.state, part.results, strict=True) if x in state}
 
-    def chain(self, parts: Sequence[Scheme], state: Values, length: sp.Expr = h) -> Values:
+    def chain(self, parts: Sequence[Scheme], state: Values, length: sp.Expr = h, delay: sp.Expr = sp.S.Zero) -> Values:
         for part in parts:
-            state = self.use(part, state, length, {})
+            state = self.use(part, state, length, delay, {})
         return state
 
-    def either_way(self, parts: Sequence[Scheme], state: Values) -> Values:
+    def either_way(self, parts: Sequence[Scheme], state: Values, delay: sp.Expr = sp.S.Zero) -> Values:
         """Only one direction counts, so both share a part's noise, which keeps coarse and fine paths close."""
         if len(parts) == 1:
-            return self.chain(parts, state)
+            return self.chain(parts, state, delay=delay)
         uses: list[tuple[Scheme, Values]] = [(part, {}) for part in parts]
         forward = backward = state
         for part, known in uses:
-            forward = self.use(part, forward, h, known)
+            forward = self.use(part, forward, h, delay, known)
         for part, known in reversed(uses):
-            backward = self.use(part, backward, h, known)
+            backward = self.use(part, backward, h, delay, known)
         heads = sp.Eq(self.draw("B", NAMED["bernoulli"]), 1)
         return {x: self.assign(self.fresh(x.name), where(heads, forward[x], backward[x])) for x in state}
 
     def finished(self, state: Values, **parts: object) -> Scheme:
         """The scheme whose step ends in this state."""
-        results = tuple(self.assign(x.name, state[x]) for x in self.sde.state)
+        results = tuple(self.assign(x.name, state[x]) for x in self.sde.visible)
+        if self.sde.has_clock:
+            self.lines.append(Line(sp.Dummy(t.name), t + h, 0))
+            results = (*results, self.lines[-1].symbol)
         return Scheme.from_parts(
             sde=self.sde, lines=tuple(self.lines), results=results, noise=self.noise, moments=self.moments, **parts
         )
@@ -285,8 +294,15 @@ def _loaded(parts: Sequence[SchemeSource]) -> list[Scheme]:
                 f"part {number} uses a Levy area, which belongs to the path of a whole step and cannot be composed."
                 " Write the composed step in one scheme."
             )
-        if scheme.sde.state != schemes[0].sde.state:
-            first, other = (", ".join(map(str, s.sde.state)) for s in (schemes[0], scheme))
+        if scheme.memory:
+            raise InputError(
+                f"part {number} has memory, which the other parts would put out of date. Write the composed step in one"
+                " scheme."
+            )
+        if not scheme.sde.t_is_time and any(other.sde.has_clock for other in schemes):
+            raise InputError(f"part {number} declares t, which another part uses for time. Rename it.")
+        if scheme.sde.visible != schemes[0].sde.visible:
+            first, other = (", ".join(map(str, s.sde.visible)) for s in (schemes[0], scheme))
             raise InputError(
                 f"part 1 has the state ({first}) but part {number} has ({other}). Give every part the same"
                 " coordinates in the same order, with drift 0 for those that it leaves alone."
@@ -297,20 +313,24 @@ def _loaded(parts: Sequence[SchemeSource]) -> list[Scheme]:
 def _summed(parts: Sequence[Scheme]) -> SDE:
     """Generators add when drifts add and every part has Brownian motions of its own."""
     sdes = [part.sde for part in parts]
-    columns = [column for sde in sdes for column in zip(*sde.diffusion, strict=True) if any(e != 0 for e in column)]
+    size = len(sdes[0].visible)
+    columns = [c for sde in sdes for c in zip(*sde.diffusion[:size], strict=True) if any(e != 0 for e in c)]
     with located("the sum of the parts"):
         for one, other in combinations(({p.name for p in sde.parameters} for sde in sdes), 2):
             for a, b in product(one - other, other - one):
                 if spelled(a) == spelled(b):
                     raise InputError(f"'{a}' in one part looks like '{b}' in another. Spell them alike, or rename one.")
-        return SDE(
-            sdes[0].state,
-            [sp.Add(*drifts) for drifts in zip(*(sde.drift for sde in sdes), strict=True)],
+        total = SDE(
+            sdes[0].visible,
+            [sp.Add(*drifts) for drifts in zip(*(sde.drift[:size] for sde in sdes), strict=True)],
             list(zip(*columns, strict=True)),
             parameters=list(dict.fromkeys(p for sde in sdes for p in sde.parameters)),
             functions=list(dict.fromkeys(f for sde in sdes for f in sde.functions)),
             positive=[s for sde in sdes for s in sde.positive],
         )
+    if all(sde.calculus == sdes[0].calculus for sde in sdes):
+        total = total.with_parts(calculus=sdes[0].calculus)
+    return total.with_clock() if any(sde.has_clock for sde in sdes) else total
 
 
 def _agreed(tables: Sequence[Mapping[str, V]]) -> dict[str, V]:

@@ -32,9 +32,9 @@ class _Keys:
 
 
 _KEYS = {
-    "sde": _Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive")),
+    "sde": _Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive", "calculus")),
     "scheme": _Keys(
-        ("step",), ("order", "strong_order", "requires", "noise", "weights", "moments", "layers", "advice")
+        ("step",), ("order", "strong_order", "requires", "noise", "memory", "weights", "moments", "layers", "advice")
     ),
     "run": _Keys((), RUN_KEYS),
 }

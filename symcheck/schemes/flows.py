@@ -17,7 +17,7 @@ from symcheck.errors import InputError, Undecided
 from symcheck.isolation import Progress, is_isolated, run_isolated
 from symcheck.language.names import listed
 from symcheck.language.parser import located
-from symcheck.schemes.sde import SDE, h
+from symcheck.schemes.sde import SDE, h, t
 
 Vector = tuple[sp.Expr, ...]
 
@@ -44,15 +44,17 @@ def checked_flows(sde: SDE, given: Any, domain: Domain) -> list[Vector]:
     ]
 
 
-def _shown(vector: Vector) -> str:
-    return f"({', '.join(map(text, vector))})"
+def _shown(sde: SDE, vector: Vector) -> str:
+    return f"({', '.join(map(text, vector[: len(sde.visible)]))})"
 
 
 def _accepted(sde: SDE, k: int, field: Vector, source: Any, domain: Domain) -> Vector:
-    with located(f"the flow of V{k} = {_shown(field)}"):
+    with located(f"the flow of V{k} = {_shown(sde, field)}"):
         entries = listed(source, "it", '["x + h"], the state after time h')
-        if len(entries) != len(field):
-            raise InputError(f"it needs one entry for each coordinate: {len(field)}, not {len(entries)}.")
+        if len(entries) != len(sde.visible):
+            raise InputError(f"it needs one entry for each coordinate: {len(sde.visible)}, not {len(entries)}.")
+        if sde.has_clock:  # time runs along V0, and stands still along the others
+            entries.append(t + field[-1] * h)
         flow = tuple(sde.scope.extended({"h": h}).expression(entry).doit() for entry in entries)
         if flaw := _flaw(sde.state, field, flow, domain):
             raise InputError(flaw)
@@ -69,7 +71,7 @@ def _found(sde: SDE, k: int, field: Vector, domain: Domain) -> Vector:
     if isinstance(progress.last, tuple):
         return progress.last
     message = (
-        f"no flow was found for V{k} = {_shown(field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
+        f"no flow was found for V{k} = {_shown(sde, field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
         " the SDE into simpler parts and join their steps with strang."
     )
     if progress.last:

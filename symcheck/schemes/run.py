@@ -17,7 +17,7 @@ from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import plain, resolve_name
 from symcheck.schemes.frozen import EMPTY
-from symcheck.schemes.sde import SDE
+from symcheck.schemes.sde import SDE, t
 
 T = sp.Symbol("T")
 RUN_KEYS = ("set", "payoff", "reference", "steps")
@@ -61,8 +61,16 @@ class Run:
     def scope(self) -> Scope:
         """The names that a payoff may use."""
         payoffs = {name: (formula, len(formula.slots), len(formula.slots)) for name, formula in self.payoffs.items()}
-        own = Scope({"T": T}, {"integral": (integral, 1, 1), **payoffs})
+        own = Scope({"T": T} | ({t.name: t} if self.t_is_time else {}), {"integral": (integral, 1, 1), **payoffs})
         return own.extended(self.sde.scope.names, self.sde.scope.functions)
+
+    @property
+    def t_is_time(self) -> bool:
+        return self.sde.t_is_time and t.name not in self.aliases
+
+    def at_end(self, payoff: sp.Expr) -> sp.Expr:
+        """A payoff is read at the end of the run, so outside its integrals t is T."""
+        return payoff.xreplace({call: call for call in payoff.atoms(integral)} | {t: T}) if self.t_is_time else payoff
 
     def target(self, name: str) -> str:
         """The SDE's own name for what this one sets."""
@@ -81,6 +89,8 @@ class Run:
         """The default values with some replaced, under the SDE's own names."""
         merged = self.merged(overrides or {})
         values = {sp.Symbol(name): value for name, value in merged.items() if name not in self.aliases}
+        if self.sde.has_clock:
+            values.setdefault(t, sp.S.Zero)
         for name, (symbol, formula) in self.aliases.items():
             if name in merged:
                 value = formula.xreplace({**values, sp.Symbol(name): merged[name]})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -20,10 +20,11 @@ from symcheck.language.names import listed, name_of
 from symcheck.language.parser import Scope, located, placed
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.frozen import EMPTY, Parsed
+from symcheck.schemes.memory import read_memory
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathNoise
 from symcheck.schemes.run import Run, read_run
-from symcheck.schemes.sde import SDE, Formula, Name, h
+from symcheck.schemes.sde import SDE, Formula, Name, h, t
 from symcheck.schemes.step import Line, as_written, inputs, read_step, sources
 
 MAX_ORDER = 12
@@ -88,10 +89,12 @@ class Scheme(Parsed):
         sde: The equation that the step approximates.
         step: Text with one assignment a line, or pairs (name, expression) in a list or a dict. The assignments
             run in order, so a later one sees the new values. An implicit line is `y = solve(y == ...)`; as a pair it is
-            `(y, sympy.Eq(y, ...))`, or a tuple of names with a list of equations.
+            `(y, sympy.Eq(y, ...))`, or a tuple of names with a list of equations. `t` is the time at the step's start.
         noise: The law of each random variable of the step, such as `{"N": "normal"}` or `{"dW": "increment"}`. With
             several Brownian motions, a law tied to the path takes indices: `dW[2]` in text, and the same on a
             `sympy.IndexedBase`.
+        memory: Variables of the scheme alone, which are carried from step to step, each with its start value, such
+            as `{"before": "x"}`.
         order: The claimed weak order.
         strong_order: The claimed strong order, a whole or half number.
         requires: Conditions on the parameters, such as `["sigma**2 <= 4*a"]`.
@@ -129,6 +132,7 @@ class Scheme(Parsed):
     name: str = "scheme"
     origin: Origin | None = None
     strong_order: int | float | None = None
+    memory: Mapping[sp.Symbol, sp.Expr] = EMPTY  # the start values of `sde.memory`
 
     def __init__(
         self,
@@ -136,6 +140,7 @@ class Scheme(Parsed):
         step: str | Mapping[Name, Formula] | Sequence[tuple[Name, Formula]],
         *,
         noise: Mapping[Name, str | Law | Mapping[str, Sequence[Formula]]] | None = None,
+        memory: Mapping[Name, Formula] | None = None,
         order: int | None = None,
         strong_order: float | str | None = None,
         requires: Sequence[str | sp.Basic] = (),
@@ -150,13 +155,24 @@ class Scheme(Parsed):
     ) -> None:
         if not isinstance(sde, SDE):
             raise InputError("the first argument of Scheme must be an SDE.")
-        claimed = read_order(order)
+        sde, claimed = sde.with_memory(()), read_order(order)
         laws, path = _read_noise({} if noise is None else noise, sde)
         conditions = read_requirements(requires, sde)
-        scope = sde.scope.extended({"h": h} | {z.name: z for z in laws} | path.names)
+        of_step = {"h": h} | {z.name: z for z in laws} | path.names
+        scope = sde.scope.extended(({t.name: t} if sde.t_is_time else {}) | of_step)
+        carried = read_memory(
+            {} if memory is None else memory,
+            scope,
+            taken={*sde.scope.names, *sde.scope.functions, *of_step},
+            of_step=set(of_step.values()),
+        )
+        sde, scope = sde.with_memory(tuple(carried.starts)), scope.extended(carried.step_names)
         constants = {"h", *(p.name for p in sde.parameters), *sde.scope.functions}
-        lines, after = read_step(step, scope, constants, given=path.lines(set(path.names.values())))
-        results = tuple(after.names[x.name] for x in sde.state)
+        lines, after = read_step(step, scope, constants, given=[*path.lines(set(path.names.values())), *carried.lines])
+        lines = (*carried.lines, *lines)
+        results = (*(after.names[x.name] for x in sde.visible), *carried.results(after))
+        if sde.has_clock:
+            lines, results = _with_tick(lines, results)
         with located("weights", Place("weights")):
             factors = _read_weights({} if weights is None else weights, laws, after)
             _check_weights(factors, sources(sp.Tuple(*factors.values()), lines, sde.state, results))
@@ -166,14 +182,16 @@ class Scheme(Parsed):
             stated = _read_moments({} if moments is None else moments, laws, lines, after)
         with located("layers", Place("layers")):
             layered = _read_layers(layers, sde)
-        _check_calls(sde, lines)
+        _check_calls(sde, lines, carried.starts.values())
         written = {"step": step, "noise": noise, "requires": requires, "moments": moments, "layers": layers}
+        written |= {"memory": memory} if memory else {}
         self._freeze(
             sde=sde,
             lines=lines,
             results=results,
             run=read_run(sde, run or {}, aliases or {}, payoffs or {}),
             noise=laws,
+            memory=carried.starts,
             order=claimed,
             strong_order=read_strong_order(strong_order),
             requires=conditions,
@@ -184,6 +202,17 @@ class Scheme(Parsed):
             name=name,
             origin=Origin(partial(Scheme, sde), written=rewritten(written, lambda _: None)),
         )
+        if sde.t_is_time and t not in laws and (t in used or sp.Tuple(*carried.starts.values()).has(t)):
+            self._freeze(**self.with_clock()._parts())
+
+    def with_clock(self) -> Scheme:
+        """The scheme with time as a last, hidden coordinate."""
+        if self.sde.has_clock:
+            return self
+        if t in (*self.noise, *self.memory):
+            raise InputError(f"{self.name} has its own variable t, so t cannot stand for time. Rename it.")
+        sde, (lines, results) = self.sde.with_clock(), _with_tick(self.lines, self.results)
+        return self.with_parts(sde=sde, lines=lines, results=results, run=replace(self.run, sde=sde))
 
     @property
     def written(self) -> Mapping[str, object]:
@@ -203,6 +232,7 @@ class Scheme(Parsed):
             weights={z.xreplace(values): weight.xreplace(values) for z, weight in self.weights.items()},
             moments={symbol.xreplace(values): stated for symbol, stated in self.moments.items()},
             layers=tuple(x.xreplace(values) for x in self.layers),
+            memory={m.xreplace(values): start.xreplace(values) for m, start in self.memory.items()},
             origin=None,
         )
 
@@ -234,13 +264,23 @@ class Scheme(Parsed):
     def domain(self) -> Domain:
         return domain_of(self.sde, self.conditions, self.run)
 
+    @property
+    def _shown(self) -> list[Line]:
+        return [line for line in self.lines if line.number]
+
     def __repr__(self) -> str:
-        rows = (f"  {', '.join(map(text, names))} = {text(expr)}" for names, expr in as_written(self.lines))
+        rows = (f"  {', '.join(map(text, names))} = {text(expr)}" for names, expr in as_written(self._shown))
         return "\n".join([f"{self.name}:", *rows])
 
     def _repr_latex_(self) -> str:
-        rows = [rf"{', '.join(map(latex, names))} &\leftarrow {latex(expr)}" for names, expr in as_written(self.lines)]
+        rows = [rf"{', '.join(map(latex, names))} &\leftarrow {latex(expr)}" for names, expr in as_written(self._shown)]
         return r"$\displaystyle\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+
+
+def _with_tick(lines: Sequence[Line], results: Sequence[sp.Symbol]) -> tuple[tuple[Line, ...], tuple[sp.Symbol, ...]]:
+    """A step that also advances time."""
+    tick = Line(sp.Dummy(t.name), t + h, 0)
+    return (*lines, tick), (*results, tick.symbol)
 
 
 def domain_of(sde: SDE, conditions: Sequence[sp.Basic], run: Run) -> Domain:
@@ -316,8 +356,8 @@ def _read_layers(layers: object, sde: SDE) -> tuple[sp.Expr, ...]:
     return tuple(bounded.lookup(name_of(x)) for x in listed(layers, "it", '["x"], of positive coordinates'))
 
 
-def _check_calls(sde: SDE, lines: Sequence[Line]) -> None:
+def _check_calls(sde: SDE, lines: Sequence[Line], starts: Iterable[sp.Expr]) -> None:
     arities: dict[str, int] = {}
-    for call in sp.Tuple(sde.coefficients, *(line.expr for line in lines)).atoms(AppliedUndef):
+    for call in sp.Tuple(sde.coefficients, *starts, *(line.expr for line in lines)).atoms(AppliedUndef):
         if arities.setdefault(call.name, len(call.args)) != len(call.args):
             raise InputError(f"the function {call.name} is called with different numbers of arguments.")

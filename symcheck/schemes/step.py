@@ -23,13 +23,15 @@ NOISE_LINE = -1  # the number of a line that builds a noise tied to the path
 class Line:
     symbol: sp.Dummy  # bears the assigned name
     expr: sp.Expr
-    number: int  # 0 for a line that a payoff adds
+    number: int  # 0 for a line that is added: for time, for the memory's start, or for a payoff's integral
 
     @property
     def place(self) -> str:
         if self.number == NOISE_LINE:
             return f"noise {self.symbol.name}"
-        return f"step line {self.number} ({self.symbol.name} = ...)" if self.number else "the payoff's integral"
+        if self.number:
+            return f"step line {self.number} ({self.symbol.name} = ...)"
+        return "the payoff's integral" if self.symbol.name == "integral" else f"the start value of {self.symbol.name}"
 
 
 def _assignments(step: object) -> Iterator[tuple[int, object, object]]:

@@ -15,6 +15,7 @@ from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, Normal
 from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.step import Line, inputs, sources, unrolled
+from symcheck.simulation.breakpoints import with_exact_breakpoints
 
 _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero by zero
 
@@ -36,7 +37,7 @@ class Recipe:
         return Recipe(
             start={x: problem.values[x] for x in problem.state},
             noise=problem.scheme.noise,
-            lines=lines,
+            lines=with_exact_breakpoints(problem, lines),
             results=results,
             weights=problem.scheme.weights,
             payoff=problem.payoff,

@@ -153,7 +153,7 @@ def _small_divisors(problem: Problem) -> list[str]:
     """A warning for each small parameter that the step divides by, if that makes its error large."""
     small = [p for p in sorted(_divisors(problem), key=str) if 0 < _size(p, problem) < SMALL]
     advice = problem.scheme.advice or "Measure it with converge."
-    if len(problem.scheme.sde.state) > _QUICK:
+    if len(problem.scheme.sde.visible) > _QUICK:
         return [
             f"the step divides by {text(p)} = {number(problem.values[p])}, which may make the bias large. That is not"
             f" checked beyond {_QUICK} coordinates. {advice}"

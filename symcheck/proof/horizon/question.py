@@ -118,7 +118,7 @@ def ask(scheme: Scheme, payoff: object = None, overrides: Mapping | None = None)
     label = payoff if isinstance(payoff, str) else scheme.run.label if payoff is None else text(function)
     if function is not None and function.has(integral):
         raise Unmet("a payoff with an integral needs a value for every name")
-    return _specialised(scheme, values, function, label, None)
+    return _specialised(scheme, values, None if function is None else scheme.run.at_end(function), label, None)
 
 
 def ask_about_state(scheme: Scheme, overrides: Mapping | None = None) -> Question:

@@ -20,6 +20,10 @@ Route = Callable[[Question, int], Horizon]
 
 def judge_horizon(question: Question, local_order: int | None) -> Horizon:
     """`local_order` is the weak order of one step that was proved, if any."""
+    if question.scheme.memory:
+        return Horizon(
+            "undecided", question.subject, reason="no theorem here checks the stability of a step with memory"
+        )
     if refuted := refutation(question):
         return refuted
     if not local_order:

@@ -12,10 +12,9 @@ from symcheck.problems.log_heston import LogHeston, log_heston
 from symcheck.problems.problem import Expression, Problem
 from symcheck.references import integrability
 from symcheck.schemes.run import T, integral
+from symcheck.schemes.sde import t
 
 MAX_LOAD = 0.9  # the payoff's rate of growth, over the rate at which the law decays
-
-t = sp.Symbol("t")
 
 
 class TerminalProblem:
@@ -78,8 +77,8 @@ def _read_terms(problem: Problem, linear: Expression, source: Expression | None)
         rate = scope.expression(linear)
     given = sp.Tuple(rate, forcing or 0)
     unknown = given.free_symbols - {t, *problem.values}
-    if rate.has(*problem.state) or given.has(integral) or unknown or t in problem.values:
+    if rate.has(t, *problem.state) or given.has(integral) or unknown or t in problem.values:
         raise InputError(
             "linear must be a constant, and source an expression in t, the state and parameters with values."
         )
-    return rate, forcing
+    return rate, None if forcing is None else forcing.xreplace({t: problem.start_time + t, T: problem.start_time + T})
