@@ -58,7 +58,7 @@ def find_strong_leading(scheme: Scheme, region: Region, *, needed: int, below: i
     with suppress(Undecided):
         means = enumerate(error.mean(mean_power(power)))
         bias = {sde.unit(i): region.field.rationalised(mean) for i, mean in means if mean}
-        if terms and power == 2 * error.start:
+        if terms and power == 2 * error.start > 0:
             missed = error.missed(error.start)
     if terms and power == 2 and not error.reads_path:
         cause = "The step does not use the Brownian increment"
