@@ -42,7 +42,7 @@ def judge_mean_square(scheme: Scheme, overrides: Overrides | None, local_order: 
 
 def _unbounded_square(question: Question) -> Horizon | None:
     """The verdict "refuted", if the scheme's mean square of some coordinate diverges or does not exist."""
-    for x in question.state:
+    for x in question.scheme.sde.visible:
         if found := refutation(replace(question, payoff=x**2)):
             return replace(found, subject=SUBJECT, reason=f"for {x}**2, {found.reason}", is_strong=True)
     return None

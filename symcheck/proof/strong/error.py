@@ -9,6 +9,7 @@ from symcheck.algebra.field import Element
 from symcheck.algebra.iterated import Word
 from symcheck.algebra.region import Region
 from symcheck.algebra.series import Series
+from symcheck.errors import Undecided
 from symcheck.proof.local_expansion import LocalExpansion
 from symcheck.proof.path_moments import PathMoments, monomials
 from symcheck.proof.strong.inference import require_explicit_noise
@@ -24,6 +25,8 @@ class PathError:
     """
 
     def __init__(self, scheme: Scheme, region: Region) -> None:
+        if scheme.memory:
+            raise Undecided("it has memory, so one step cannot show its strong order; converge --strong measures it")
         self.local = LocalExpansion(scheme, region)
         self.field, self._pieces = region.field, self.local.pieces
         read = sp.Tuple(*(line.expr for line in scheme.lines)).free_symbols

@@ -96,15 +96,16 @@ def _differ_by_state(matched: Sequence[tuple[CaseResult, dict[sp.Symbol, sp.Expr
 
 def _match(scheme: Scheme, normals: Sequence[sp.Symbol], region: Region) -> _Match:
     field, motions = region.field, len(scheme.sde.diffusion[0])
-    pieces, solution = LocalExpansion(scheme, region).pieces, Solution(scheme.sde, region)
+    visible = len(scheme.sde.visible)  # a memory counts as given, like the state, and has no equation to match
+    pieces, solution = LocalExpansion(scheme.with_parts(memory={}), region).pieces, Solution(scheme.sde, region)
     require_explicit_noise(pieces, field)
     own = [field.at(field.index(z)) for z in normals]
     rest, tied = own, [field.zero] * len(own)  # each normal is the sum of these two
     for level in range(len(PRECISIONS)):
-        step = [_slopes(pieces, i, rest, 2 * level + 1) for i in range(len(scheme.sde.state))]
+        step = [_slopes(pieces, i, rest, 2 * level + 1) for i in range(visible)]
         if level and not any(map(any, step)):
             continue
-        exact = _exact_slopes(solution, region, motions, level)
+        exact = _exact_slopes(solution, region, motions, level)[:visible]
         pairs = _isometry(list(_constant_equations(step, exact, scheme)))
         if pairs is None:
             if level == 0:

@@ -70,17 +70,21 @@ def _with_leading_term(scheme: Scheme, proof: StrongProof, inhabited: Sequence[J
     """Add the error at this power over all cases. It is zero in a case whose error starts later."""
     sde, leads = scheme.sde, [lead for _, lead in inhabited if lead.power == power]
 
-    def parts(lead: StrongLeading) -> dict[Orders, sp.Expr]:
-        terms = lead.terms | (lead.bias or {}) if lead.power == power else {}
-        return {orders: displayed(value) for orders, value in terms.items()}
+    def joined(orders: Orders) -> sp.Expr:
+        """The mean square, or a coordinate's mean, as one piecewise expression."""
+        parts = []
+        for outcome, lead in inhabited:
+            value = (lead.terms | (lead.bias or {})).get(orders) if lead.power == power else None
+            parts.append((outcome, {sde.unit(): displayed(value)} if value else {}))
+        return sp.Add(*piecewise_operator(sde, parts).terms.values())
 
-    joined = piecewise_operator(sde, [(outcome, parts(lead)) for outcome, lead in inhabited]).terms
+    means = {x.name: joined(sde.unit(i)) for i, x in enumerate(sde.visible)}
     causes = {lead.cause for lead in leads}
     return replace(
         proof,
         power=Fraction(power, 2),
-        mean_square=joined[sde.unit()],
-        bias={x.name: joined[sde.unit(i)] for i, x in enumerate(sde.state) if sde.unit(i) in joined},
+        mean_square=joined(sde.unit()),
+        bias={name: mean for name, mean in means.items() if mean != 0},
         missed=tuple(dict.fromkeys(indexed_name("I", word) for lead in leads for word in lead.missed)),
         singular=tuple(dict.fromkeys(place for lead in leads for place in lead.singular)),
         cause=causes.pop() if len(causes) == 1 else "",

@@ -75,6 +75,27 @@ def test_a_mean_as_large_as_the_error_costs_half_an_order():
     assert "Stratonovich" in proof.headline
 
 
+@pytest.mark.parametrize("name", ["new_stratonovich.toml", "new_implicit.toml"])
+def test_time_stratonovich_and_implicit_lines(name):
+    proof = sc.prove(CASES / name)
+    assert (proof.overall_verdict, proof.strong.order, proof.strong.at_least) == ("proved", 1, False)
+
+
+def test_a_diffusion_that_depends_on_time():
+    sde = sc.SDE(["x"], [0], [["t"]])
+    assert same(strong(sde, "x = x + t*dW").mean_square, "1/3")
+    assert same(strong(sde, "x = x + (t + h/2)*sqrt(h)*N", normals("N")).mean_square, "1/12")
+    assert strong(sde, "x = x + (t + h/2)*dW - h*H").at_least
+
+
+def test_a_step_with_memory_is_tied_to_the_path_but_not_proved():
+    step = "x = x - a*(3*x - old)*h/2 - s*sqrt(h)*N\nold = x"
+    scheme = sc.Scheme(OU, step, noise=normals("N"), memory={"old": "x"})
+    assert path_tied(scheme).inferred == ("N = -dW/sqrt(h)",)
+    proof = sc.prove(scheme, strong=True)
+    assert proof.verdict == "undecided" and "memory" in proof.reason
+
+
 def test_an_ode_has_its_classical_order():
     proof = strong(sc.SDE(["x"], ["x**2"]), "y = x + x**2*h/2\nx = x + y**2*h", {})
     assert (proof.order, proof.rate) == (2, 2)

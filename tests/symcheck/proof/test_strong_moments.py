@@ -35,7 +35,10 @@ class Problem:
         self.columns = [[self.polynomial(2 if self.depth < 3 else 0) for _ in STATE] for _ in W]
         self.terms = [self.taylor(i) + self.spoilers() for i in range(2)]
         sde = sc.SDE(["x", "y"], [str(b) for b in self.drift], [[str(g[i]) for g in self.columns] for i in range(2)])
-        new = [" + ".join([str(z), *(f"({c})*{name}" for c, name, _ in terms)]) for z, terms in zip(STATE, self.terms)]
+        new = [
+            " + ".join([str(z), *(f"({c})*{name}" for c, name, _ in terms)])
+            for z, terms in zip(STATE, self.terms, strict=True)
+        ]
         self.scheme = sc.Scheme(sde, f"u = {new[0]}\ny = {new[1]}\nx = u", noise=NOISE)
 
     def polynomial(self, degree):
