@@ -261,7 +261,7 @@ def _stages(
     assert local is not None
     if has_plans:
         yield replace(_lacking(local, [*planned, *expanded]), plans_missing=True)
-    proof = _with_plans(local, boosts, extrapolate)
+    proof = _with_plans(local, _plan_base(local, question), boosts, extrapolate)
     yield _lacking(proof, ["the verdict at time T", *expanded])
     proof = _with_horizon(proof, local, question)
     if proof.verdict == "refuted":
@@ -279,15 +279,21 @@ def _with_horizon(proof: Proof, local: Proof, question: Question | Horizon) -> P
     if isinstance(question, Horizon):
         return replace(proof, horizon=question)
     horizon = judge_horizon(question, None if local.verdict == "undecided" else local.order)
-    if horizon.covers_boosts and horizon.order == local.order:
+    if horizon.covers_boosts and horizon.order == _plan_base(local, question):
         proof = replace(proof, assumes=tuple(sentence for sentence in proof.assumes if sentence != STABILITY))
     return replace(proof, horizon=horizon)
 
 
-def _with_plans(proof: Proof, boosts: Sequence[int], extrapolate: int) -> Proof:
+def _plan_base(local: Proof, question: Question | Horizon) -> int | None:
+    """The order that a plan raises: the local one, or the trapezoidal rule's if the payoff makes that the lower."""
+    problem = question.problem if isinstance(question, Question) else None
+    return problem.capped(local.order) if problem and local.order else local.order
+
+
+def _with_plans(proof: Proof, base: int | None, boosts: Sequence[int], extrapolate: int) -> Proof:
     """Add the proof of each plan that raises the order. A flaw in one makes the whole proof undecided."""
-    plans = [Plan(proof.order or 1, steps=2, boost=boost, extrapolate=extrapolate) for boost in boosts]
-    found = tuple(plan.prove() for plan in plans if proof.order and plan.order > plan.base)
+    plans = [Plan(base or 1, steps=2, boost=boost, extrapolate=extrapolate) for boost in boosts]
+    found = tuple(plan.prove() for plan in plans if base and plan.order > plan.base)
     if found:
         proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
     if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):

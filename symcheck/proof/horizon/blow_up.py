@@ -8,7 +8,8 @@ No mean. If the noise reaches a pole of the payoff with positive density, and th
 expectation does not exist.
 
 Both are shown for one coordinate whose step reads no other. Leading powers are exact: a value is sent to infinity, or
-to a pole, as a power of the variable of a Laurent series, while h stays a positive symbol.
+to a pole, as a power of the variable of a Laurent series, while h stays a positive symbol. So the constants of
+those powers must be kept from being exponentially small in 1/h.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.cases import explore
 from symcheck.algebra.expander import Expander
+from symcheck.algebra.functions import absolute, maximum, minimum, where
 from symcheck.algebra.growth import growth_degree
 from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import excerpt
@@ -33,6 +35,7 @@ from symcheck.algebra.zero import find_witness
 from symcheck.errors import Undecided
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Horizon, Hypothesis, Unmet
+from symcheck.proof.horizon.step_growth import SMALL_STEPS
 from symcheck.schemes.noise import Discrete, Normal
 from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.sde import h
@@ -106,8 +109,25 @@ def _coordinates(question: Question) -> Iterator[_Coordinate]:
             continue
         with suppress(Unmet):
             new = question.update(x)
-            if not sp.Tuple(new, own).has(AppliedUndef, Implicit):
+            if not sp.Tuple(new, own).has(AppliedUndef, Implicit) and _is_moderate_in_h(question, new):
                 yield _Coordinate(question, x, new, own, is_whole)
+
+
+def _is_moderate_in_h(question: Question, new: sp.Expr) -> bool:
+    """Whether no transcendental function or exponent in the step can have an argument that blows up as h tends to 0.
+
+    A factor exp(-10/h) puts the overshoot beyond the noise's reach, and sin(pi/h) is zero on every grid for T = 1.
+    """
+
+    def may_blow_up(part: sp.Basic) -> bool:
+        if part.is_Pow and not part.exp.is_positive and part.base.has(h):
+            divisor = value_range(part.base, question.ranges | {h: SMALL_STEPS})
+            return not (question.is_constant(part.base) and divisor.excludes_zero)
+        return isinstance(part, sp.log | sp.tan | sp.cot | sp.coth | sp.atanh) and part.has(h)
+
+    calls = [call for call in new.atoms(sp.Function) if not isinstance(call, where | maximum | minimum | absolute)]
+    arguments = sp.Tuple(*(a for call in calls for a in call.args), *(power.exp for power in new.atoms(sp.Pow)))
+    return not any(map(may_blow_up, sp.preorder_traversal(arguments)))
 
 
 def _powers(
@@ -191,8 +211,9 @@ def _divergence(coordinate: _Coordinate) -> Horizon | None:
         if directions not in ([{1}, {-1}], [{-1}, {1}]) or kicks != {1, -1}:
             return None
     exponent = min(power.exponent for powers in steps for power in powers or ())
+    growth = excerpt(x ** sp.Rational(exponent.numerator, exponent.denominator))
     reason = (
-        f"the scheme's expectation diverges as the steps grow. The step grows like {x}**{exponent}, and the noise can"
+        f"the scheme's expectation diverges as the steps grow. The step grows like {growth}, and the noise can"
         " carry a path to where it overshoots ever further. Such paths are too rare to sample. Tame the step, make"
         " the drift implicit, or use bounded noise"
     )

@@ -1,7 +1,8 @@
 """Whether the SDE can reach a boundary, by Feller's test, and whether the scheme is at ease there.
 
 At a distance u inside the boundary, let the variance be like u**q, the inward drift like b u**r, and twice their
-ratio like kappa u**(r - q). The integrals of the test then converge or diverge by these exponents alone.
+ratio like kappa u**(r - q). The integrals of the test then converge or diverge by these exponents alone. The test
+also needs noise all the way from the start to the boundary.
 """
 
 import math
@@ -17,6 +18,7 @@ from symcheck.algebra.cases import explore
 from symcheck.algebra.expander import Expander
 from symcheck.algebra.functions import absolute, maximum, minimum, where
 from symcheck.algebra.printing import number
+from symcheck.algebra.ranges import Range, value_range
 from symcheck.algebra.region import Region
 from symcheck.algebra.samples import Domain
 from symcheck.algebra.series import Series
@@ -42,11 +44,9 @@ def boundary_obstacle(question: Question) -> str:
     for boundary in _boundaries(question):
         with suppress(Undecided):
             if is_reachable(question, boundary) and (fault := _behaviour(question, boundary)):
-                how = "starts at" if question.start[boundary.x] == boundary.at else "can reach"
-                return (
-                    f"{boundary.x} {how} {number(boundary.at)} (by Feller's test), and the scheme {fault} there, so the"
-                    " order may drop"
-                )
+                at, is_start = number(boundary.at), question.start[boundary.x] == boundary.at
+                how = f"starts at {at}" if is_start else f"can reach {at} (by Feller's test)"
+                return f"{boundary.x} {how}, and the scheme {fault} there, so the order may drop"
     return ""
 
 
@@ -73,11 +73,12 @@ def _boundaries(question: Question) -> Iterator[Boundary]:
 
 
 def is_reachable(question: Question, boundary: Boundary) -> bool:
-    """Whether the SDE reaches this boundary in finite time with positive probability."""
+    """Whether the SDE reaches this boundary before T with positive probability. Raises Undecided."""
     if question.start[boundary.x] == boundary.at:
         return True
     sde = question.scheme.sde
     i = sde.state.index(boundary.x)
+    _require_open_way(question, boundary)
     drift, variance = (_leading(e, boundary) for e in (boundary.inward * sde.drift[i], sde.covariance(i, i)))
     is_pulled_out = drift is not None and balls.sign(drift[1], {}) == -1
     if variance is None or (drift is not None and drift[0] - variance[0] < -1):  # the drift decides
@@ -85,6 +86,41 @@ def is_reachable(question: Question, boundary: Boundary) -> bool:
     if drift is not None and drift[0] - variance[0] == -1 and balls.sign(2 * drift[1] - variance[1], {}) != -1:
         return False  # kappa >= 1, which for CIR is Feller's condition
     return variance[0] < 2
+
+
+def _require_open_way(question: Question, boundary: Boundary) -> None:
+    """A zero of the noise or a pole of a coefficient may stop a path on its way. With no noise, T may be too short."""
+    sde, start = question.scheme.sde, question.start[boundary.x]
+    i = sde.state.index(boundary.x)
+    own = sp.Tuple(sde.drift[i], *sde.diffusion[i])
+    divisors = [power.base for power in own.atoms(sp.Pow) if not power.exp.is_positive]
+    has_poles = own.has(sp.tan, sp.cot, sp.coth) or not all(_keeps_sign(d, boundary, start) for d in divisors)
+    if has_poles or not any(_keeps_sign(entry, boundary, start) for entry in sde.diffusion[i]):
+        raise Undecided("the noise may vanish, or a coefficient blow up, between the start and the boundary")
+
+
+def _keeps_sign(expr: sp.Expr, boundary: Boundary, start: sp.Expr) -> bool:
+    """Whether it evidently has no zero from the start up to the boundary, which is itself left out."""
+    x, ends = boundary.x, (*value_range(boundary.at), *value_range(start))
+    if balls.sign(expr, {x: start}) not in (1, -1):
+        return False
+    if value_range(expr, {x: Range(min(ends), max(ends))}).excludes_zero:
+        return True
+    if expr.is_Mul or isinstance(expr, absolute):
+        return all(_keeps_sign(factor, boundary, start) for factor in expr.args)
+    if expr.is_Pow:
+        return _keeps_sign(expr.base, boundary, start)
+    if isinstance(expr, maximum):
+        return any(balls.sign(part, {x: start}) == 1 and _keeps_sign(part, boundary, start) for part in expr.args)
+    if not expr.is_polynomial(x):
+        return False
+
+    def is_off_the_way(root: sp.Expr) -> bool:
+        beyond, behind = (balls.sign(boundary.inward * gap, {}) for gap in (boundary.at - root, root - start))
+        return root.is_real is False or beyond in (0, 1) or behind == 1
+
+    roots = sp.roots(expr, x)
+    return sum(roots.values()) == sp.degree(expr, x) and all(map(is_off_the_way, roots))
 
 
 def _leading(expr: sp.Expr, boundary: Boundary) -> tuple[Fraction, sp.Expr] | None:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symcheck.algebra import balls
 from symcheck.algebra.functions import where
 from symcheck.algebra.growth import Growth, unspecified_call
 from symcheck.algebra.implicit import Implicit
@@ -166,9 +167,14 @@ def _specialised(
         raise Unmet("the step or the payoff is not real at these values") from None
     if sp.false in concrete.conditions:
         raise Unmet("these values break the scheme's requirements")
-    everything = sp.Tuple(concrete.sde.coefficients, payoff or 0, *(line.expr for line in concrete.lines))
-    if everything.has(sp.nan, sp.zoo, sp.I):
+    laws = [constant for law in concrete.noise.values() for constant in law.constants]
+    everything = sp.Tuple(concrete.sde.coefficients, payoff or 0, *(line.expr for line in concrete.lines), *laws)
+    if _has_unreal_number(everything):
         raise Unmet("the step or the payoff divides by zero, or is not real, at these values")
+    # A law whose probabilities have become numbers no longer states its conditions.
+    for condition in scheme.conditions:
+        if condition.free_symbols <= known.keys() and not balls.holds(condition, known):
+            raise Unmet(f"the scheme needs {text(condition)}, which these values break")
     return Question(
         scheme=concrete.with_parts(requires=tuple(c for c in concrete.requires if c is not sp.true)),
         payoff=payoff,
@@ -177,6 +183,12 @@ def _specialised(
         problem=problem,
         has_values=bool(known.keys() - {T}),
     )
+
+
+def _has_unreal_number(expr: sp.Basic) -> bool:
+    """SymPy writes sqrt(-1) as I, but leaves a number such as asin(2) as it stands."""
+    partial = expr.atoms(sp.Pow, sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)
+    return expr.has(sp.nan, sp.zoo, sp.I) or any(part.is_number and balls.sign(part, {}) is None for part in partial)
 
 
 def _without_dead_lines(scheme: Scheme) -> tuple[Line, ...]:

@@ -125,6 +125,9 @@ def _has_same_step(scheme: Scheme, model: Scheme, renaming: Renaming, covered: C
     # At the same values and under the same names, a copy of a built-in is the very same expression.
     apart = {z: sp.Dummy(z.name) for z in model.noise}  # a user's coordinate may bear a built-in noise's name
     model = model.substituted({**renaming, **apart})
+    read = inputs(sp.Tuple(*model.results), model.lines)
+    if any(line.expr.has(sp.nan, sp.zoo) for line in model.lines if line.symbol in read):
+        return False  # the built-in divides by zero at these values
     theirs, their_noises, their_draws = _written_out(model, list(model.results))
     if len(own) != len(theirs) or len(own_noises) != len(their_noises):
         return False
