@@ -10,6 +10,7 @@ from numeric.estimators.allocation import allocate, allocate_dependent
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import COARSE, TERM, Tally
 from numeric.sampling.blocks import Stream
+from numeric.sampling.shared_path import PathStream
 
 PILOT = 2**14  # samples of each term from which its variance is first estimated
 MARGIN = 1.02  # a round aims this far beyond the samples that seem needed, so that it is likely to be the last
@@ -58,7 +59,7 @@ class Estimator:
     grid, so that each sample of the second term is one of the first too. The first term's mean pools both kinds.
     """
 
-    def __init__(self, streams: Sequence[Stream], dependent: bool, runner: Runner, integrand: Integrand) -> None:
+    def __init__(self, streams: Sequence[Stream | PathStream], dependent: bool, runner: Runner, integrand: Integrand) -> None:
         self.tallies = [Tally(stream) for stream in streams]
         self.integrand = integrand
         self.dependent, self.runner = dependent and len(streams) > 1, runner

@@ -42,9 +42,9 @@ class _Trend:
         return f"({self.earlier:.2f} to {self.last:.2f})"
 
 
-def least_slope(order: float) -> float:
+def least_slope(order: float, spacing: float = 1.0) -> float:
     """The lowest slope that still counts as this order. Higher terms bend it a little on any finite grid."""
-    return order - min(0.05 + 0.1 * order, 0.5)
+    return order - min(0.05 * spacing + 0.1 * order, spacing / 2)
 
 
 def fit_order(
@@ -54,10 +54,12 @@ def fit_order(
     expected: float,
     *,
     sampling_helps: bool = True,
+    spacing: float = 1.0,
 ) -> Fit:
     """Judge whether errors, with these standard errors, fall at least like steps**-expected.
 
     `sampling_helps` is False where the noise is rounding or a reference's error, which no samples reduce.
+    `spacing` is the gap between the orders that a scheme can have: 1 for weak orders, and 1/2 for strong ones.
     """
     clear = [(n, e, s) for n, e, s in zip(steps, errors, noise, strict=True) if abs(e) > CLEAR * s]
     if len(clear) < 3:
@@ -74,16 +76,16 @@ def fit_order(
     fit = Fit("inconclusive", "", slope=slope, interval=(low, high), fitted=tuple(count for count, _, _ in clear))
     overall, recent = _trend(n, e, variances, start=0), _trend(n, e, variances, start=len(n) - 3)
 
-    bar = expected - 0.5  # a slope below this is nearer to the next lower order
+    bar = expected - spacing / 2  # a slope below this is nearer to the next lower order
     if high < bar:
-        return _judge_low_slope(fit, expected, overall, recent, last_error=e[-1])
+        return _judge_low_slope(fit, expected, spacing, overall, recent, last_error=e[-1])
     is_blurred = bool(max(variances) > (0.1 if overall.change else 0.03) ** 2)
     remedy = f"More {'samples' if is_blurred and sampling_helps else 'steps'} would settle it."
     if low <= bar:
         return replace(fit, reason=f"the slope's interval holds {bar:g}. {remedy}", noisy=is_blurred)
-    if doubt := _reason_to_doubt(overall, expected):
+    if doubt := _reason_to_doubt(overall, expected, spacing):
         return replace(fit, reason=f"{doubt} {overall}. More steps would settle it.")
-    least = least_slope(expected)
+    least = least_slope(expected, spacing)
     if max(slope, overall.last - 2 * overall.last_stderr) >= least:
         return replace(fit, verdict="confirmed")
     if high >= least:
@@ -94,10 +96,10 @@ def fit_order(
     return replace(fit, reason="the slope has settled clearly below the order on these grids.")
 
 
-def _reason_to_doubt(trend: _Trend, expected: float) -> str:
+def _reason_to_doubt(trend: _Trend, expected: float, spacing: float) -> str:
     """Why a slope that is high enough may not last."""
-    will_fall_short = trend.last + trend.to_come < expected - 0.5
-    has_fallen_short = trend.last + 2 * trend.last_stderr < least_slope(expected)
+    will_fall_short = trend.last + trend.to_come < expected - spacing / 2
+    has_fallen_short = trend.last + 2 * trend.last_stderr < least_slope(expected, spacing)
     if trend.change < 0 and (will_fall_short or has_fallen_short):
         return "the local slopes are still falling"
     if trend.change > 0.3 + 2 * trend.last_stderr and trend.last - 2 * trend.last_stderr > expected + 0.5:
@@ -105,15 +107,15 @@ def _reason_to_doubt(trend: _Trend, expected: float) -> str:
     return ""
 
 
-def _judge_low_slope(fit: Fit, expected: float, overall: _Trend, recent: _Trend, last_error: float) -> Fit:
-    """A slope that is over a half below the order contradicts it, unless it may yet rise."""
+def _judge_low_slope(fit: Fit, expected: float, spacing: float, overall: _Trend, recent: _Trend, last_error: float) -> Fit:
+    """A slope that is nearer to the next lower order contradicts the expected one, unless it may yet rise."""
     may_get_there = overall.last + 3 * max(overall.to_come, recent.to_come, 0) + 2 * overall.last_stderr
     # On grids too coarse for a stiff problem, slopes start near 0 and grow in proportion to the steps.
     looks_stiff = overall.change > 0 and overall.earlier > 0.01 and overall.last > 1.3 * overall.earlier
-    if may_get_there >= expected - 0.5 or looks_stiff:
+    if may_get_there >= expected - spacing / 2 or looks_stiff:
         reason = f"the slope is too low, but the local slopes may still be rising {overall}."
         return replace(fit, reason=f"{reason} More steps would settle it.")
-    if abs(overall.last) < LEVEL:
+    if abs(overall.last) < LEVEL * spacing:
         reason = f"the errors level off near {last_error:.3g}: the scheme does not converge."
     elif overall.last > 0:
         reason = f"the errors fall more slowly than order {expected:g}."

@@ -23,6 +23,7 @@ from numeric.sampling.lanes import (
     TERM_SQUARES,
 )
 from numeric.sampling.machine import LANE_UNIT
+from numeric.sampling.shared_path import PathStream
 
 BLOCK_STEPS = 2**22  # about ten milliseconds
 LONG_ROUND = 2**32  # path-steps of a round that is likely to be interrupted
@@ -72,7 +73,7 @@ class State:
 class Tally:
     """Accumulates one term's samples. Each is a pair: the weighted term, and the payoff on its coarsest grid."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream | PathStream) -> None:
         self.stream = stream
         empty = np.zeros((REPLICATES if stream.quasi else 1, MOMENTS))
         self.state = State(0, empty, empty)

@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from numeric.kernel.cache import load
-from numeric.kernel.intrinsics import TILE
-from numeric.kernel.normals import GENERATOR_WORDS
-from numeric.kernel.source import kernel_source, output_rows
+from numeric.kernel.source import output_rows
 from numeric.plans.tape import Tape
 from numeric.plans.terms import Term
-from numeric.program import PathFailure, PathProgram, Program
+from numeric.program import PathFailure, PathProgram
 from numeric.sampling import machine
 from numeric.sampling.lanes import MOMENTS
 from numeric.sampling.paths import GROUPS, Paths, build_paths, no_paths
+from numeric.sampling.resources import aligned_rows, kernel_address, new_generator, stream_seeds
+from numeric.sampling.shared_path import PathStream
 from numeric.sampling.sobol import sobol_table
 
 REPLICATES = 32  # independent scrambles, from whose spread a quasi-random estimate takes its error
 MAX_PLACEMENTS = 1024  # up to this many, quasi-random sampling visits them all
-
-
-@lru_cache(maxsize=256)
-def _kernel(program: Program) -> int:
-    return int(load(kernel_source(program)).address)
 
 
 @dataclass(frozen=True)
@@ -75,15 +70,9 @@ class Stream:
             fresh=np.array([noise.fresh for noise in model.noises], bool),
         )
 
-    def seeds(self, *place: int) -> np.random.SeedSequence:
-        """Independent seeds for one use: (0, number) for a block, and (1,) for the keys of the scrambles."""
-        if self.generation:
-            place = (2, self.generation, *place)  # the places of generation 0 start with 0 or 1
-        return np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *place))
-
     def kernels(self) -> list[int]:
         """The addresses of the compiled step, follower and payoff."""
-        return [_kernel(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
+        return [kernel_address(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
 
     def compile(self) -> None:
         """Do in the calling thread what would otherwise stall the first blocks."""
@@ -101,7 +90,7 @@ class Block:
     The scrambles are numbered through replicates and placements.
     """
 
-    stream: Stream
+    stream: Stream | PathStream
     number: int
     first: int
     count: int
@@ -113,8 +102,20 @@ class Block:
 
     def run(self) -> np.ndarray:
         """Simulate the samples, and return a row of moments for each replicate. Raises PathFailure if a path fails."""
+        if isinstance(self.stream, PathStream):
+            return self.stream.sample(self.number, self.count)
+        return _TapeBlock(self.stream, self.number, self.first, self.count, self.scrambles).run()
+
+
+@dataclass(frozen=True)
+class _TapeBlock(Block):
+    """A block of a plan's term."""
+
+    stream: Stream
+
+    def run(self) -> np.ndarray:
         stream = self.stream
-        random = np.random.default_rng(stream.seeds(0, self.number))
+        random = np.random.default_rng(stream_seeds(stream.key, stream.generation, (0, self.number)))
         work = self._workspace(random)
         jobs = self._quasi_random_jobs(random) if stream.quasi else self._pseudo_random_jobs(random)
         sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
@@ -128,20 +129,18 @@ class Block:
     def _workspace(self, random: np.random.Generator) -> machine.Workspace:
         stream, model, tape = self.stream, self.stream.model, self.stream.tape
         size, noises = len(model.start), max(len(model.noises), 1)
-        work = machine.Workspace(
-            states=_rows(size * len(tape.signs)),
-            noise=_rows(noises),
-            sums=_rows(2 * noises * tape.sums),
-            cells=_rows(stream.paths.dimensions.size),
-            outputs=_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
-            spare=_rows(GROUPS),
+        return machine.Workspace(
+            states=aligned_rows(size * len(tape.signs)),
+            noise=aligned_rows(noises),
+            sums=aligned_rows(2 * noises * tape.sums),
+            cells=aligned_rows(stream.paths.dimensions.size),
+            outputs=aligned_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
+            spare=aligned_rows(GROUPS),
             cursors=np.zeros(len(tape.pools), np.int64),
-            generator=_rows(GENERATOR_WORDS // TILE).view(np.uint64),
+            generator=new_generator(random),
             moments=np.zeros((REPLICATES if stream.quasi else 1, MOMENTS)),
             failure=np.zeros(1 + size + noises),
         )
-        work.generator[:] = random.integers(0, 2**64, GENERATOR_WORDS, np.uint64)
-        return work
 
     def _pseudo_random_jobs(self, random: np.random.Generator) -> machine.Jobs:
         """Draw a uniform placement for every sample, and make a job of each, so that a tile shares one grid."""
@@ -159,7 +158,8 @@ class Block:
         replicates, ranks = np.divmod(numbers, stream.visited)
         if stream.visited < stream.term.placements:
             ranks = random.integers(0, stream.term.placements, len(numbers))
-        keys = np.random.default_rng(stream.seeds(1)).integers(0, 2**64, self.scrambles.stop, np.uint64)
+        seeds = stream_seeds(stream.key, stream.generation, (1,))
+        keys = np.random.default_rng(seeds).integers(0, 2**64, self.scrambles.stop, np.uint64)
         return self._jobs(ranks, first=self.first, samples=self.count, replicates=replicates, keys=keys[numbers])
 
     def _jobs(
@@ -177,10 +177,3 @@ class Block:
         repeats[:, tape.gaps] = self.stream.term.gaps(ranks)
         spans = np.stack(np.broadcast_arrays(first, samples, replicates), axis=1).astype(np.int64)
         return machine.Jobs(repeats=repeats, spans=spans, keys=keys)
-
-
-def _rows(count: int) -> np.ndarray:
-    """Rows that start on a cache line, as the widest vector loads like."""
-    memory = np.zeros(count * TILE + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + count * TILE]

@@ -219,7 +219,7 @@ def run(
     return True
 
 
-def _tuple_type(group: Any, **arrays: Any) -> Any:
+def tuple_type(group: Any, **arrays: Any) -> Any:
     """The Numba type of a named tuple, from the type of each field."""
     return types.BaseTuple.from_types([arrays[name] for name in group._fields], group)
 
@@ -233,7 +233,7 @@ SIGNATURE = types.boolean(
     types.int64,
     types.int64,
     types.int64,
-    _tuple_type(
+    tuple_type(
         Code,
         commands=_INTEGER_TABLE,
         factors=_FLOATS,
@@ -244,7 +244,7 @@ SIGNATURE = types.boolean(
         smooth=_FLAGS,
         fresh=_FLAGS,
     ),
-    _tuple_type(
+    tuple_type(
         Paths,
         pools=_INTEGER_TABLE,
         dimensions=_INTEGER_TABLE,
@@ -253,8 +253,8 @@ SIGNATURE = types.boolean(
         pairs=_INTEGER_TABLE,
         angles=_FLOAT_TABLE,
     ),
-    _tuple_type(Jobs, repeats=_INTEGER_TABLE, spans=_INTEGER_TABLE, keys=_WORDS),
-    _tuple_type(
+    tuple_type(Jobs, repeats=_INTEGER_TABLE, spans=_INTEGER_TABLE, keys=_WORDS),
+    tuple_type(
         Workspace,
         states=_FLOATS,
         noise=_FLOATS,

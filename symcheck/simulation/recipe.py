@@ -13,9 +13,9 @@ from symcheck.problems import structure
 from symcheck.problems.problem import Problem
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Law, Normal
-from symcheck.schemes.path_laws import has_levy_area
 from symcheck.schemes.step import Line, inputs, sources, unrolled
 from symcheck.simulation.breakpoints import with_exact_breakpoints
+from symcheck.simulation.levy_area import without_areas
 
 _TINY = sp.Rational(1, 10**200)  # keeps a variance of zero from dividing zero by zero
 
@@ -34,10 +34,11 @@ class Recipe:
     @staticmethod
     def of(problem: Problem) -> Recipe:
         lines, results = problem.step()
+        noise, areas = without_areas(problem.scheme.noise)
         return Recipe(
             start={x: problem.values[x] for x in problem.state},
-            noise=problem.scheme.noise,
-            lines=with_exact_breakpoints(problem, lines),
+            noise=noise,
+            lines=(*areas, *with_exact_breakpoints(problem, lines)),
             results=results,
             weights=problem.scheme.weights,
             payoff=problem.payoff,
@@ -60,7 +61,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     need only carry its mean and variance, and the payoff becomes a formula of Black and Scholes.
     """
     read = recipe.payoff.free_symbols & recipe.start.keys()
-    if len(read) != 1 or has_levy_area(recipe.noise):
+    if len(read) != 1:
         return None
     (x,), results = read, dict(zip(recipe.start, recipe.results, strict=True))
     others = inputs(sp.Tuple(*(new for old, new in results.items() if old != x)), recipe.lines)
