@@ -1,0 +1,97 @@
+"""The strong order by simulation: from a scheme and its proof to a `Convergence`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from numeric.estimators.orders import Fit
+from symcheck.errors import InputError, Undecided
+from symcheck.problems.problem import Overrides, Problem, pose
+from symcheck.proof.result import Proof
+from symcheck.proof.strong.inference import path_tied
+from symcheck.schemes.noise import Discrete
+from symcheck.schemes.run import read_steps
+from symcheck.schemes.scheme import Scheme
+from symcheck.simulation.settings import Settings
+from symcheck.studies.options import PDERequest
+from symcheck.studies.results import Convergence, Study
+from symcheck.studies.stiffness import Stiffness
+from symcheck.studies.strong_errors import StrongErrors
+from symcheck.studies.strong_search import HALF, Finding, StrongSearch, has_levelled_off
+
+
+def strong_settings(options: Settings | PDERequest, boosts: Sequence[int], extrapolate: int) -> Settings:
+    """The options of a study that is only strong. Those that make no sense for one are refused."""
+    if isinstance(options, PDERequest) or options.method == "exact":
+        raise InputError("a strong error is measured on sampled paths. Leave out the method.")
+    if list(boosts) != [1] or extrapolate != 1 or options.representation or options.coupling:
+        raise InputError(
+            "boost, extrapolate, representation and coupling are about weak errors. Leave them out with strong."
+        )
+    return replace(options, method="mc")
+
+
+def beside_weak(options: Settings) -> Settings:
+    """The options of the strong study that follows a weak one. It chooses its own amount of sampling."""
+    shared = ("seed", "threads", "progress", "executor", "checkpoint")
+    return Settings("mc", **{name: getattr(options, name) for name in shared})
+
+
+def pose_paths(scheme: Scheme, overrides: Overrides | None) -> Problem:
+    """The scheme's run, with a payoff that depends on every coordinate in place of its own."""
+    return pose(scheme, sp.Add(*scheme.sde.visible), overrides)
+
+
+def strong_convergence(
+    problem: Problem, proof: Proof, settings: Settings, *, order: float, steps: Sequence[int] | None
+) -> Convergence:
+    """Test this strong order. `problem` comes from `pose_paths`."""
+    problem.check_scheme()
+    counts = None if steps is None else read_steps(steps)
+    try:
+        tied = path_tied(problem.scheme)
+    except Undecided as reason:
+        finding = Finding(Fit("inconclusive", f"nothing was simulated: {reason}."), (), "none", ())
+    else:
+        errors = StrongErrors(replace(problem, scheme=tied.scheme), settings)
+        finding = StrongSearch(errors, proof, max(order, HALF), Stiffness(problem).ratio).find(counts)
+        if tied.inferred:
+            finding = replace(finding, against=f"{finding.against}, where {', '.join(tied.inferred)}")
+    fit = _at_order_zero(finding.fit, problem.scheme, order)
+    study = Study(
+        boost=1,
+        extrapolate=1,
+        expected=order,
+        verdict=fit.verdict,
+        reason=fit.reason,
+        slope=fit.slope,
+        interval=fit.interval,
+        rows=finding.rows,
+        fitted=fit.fitted,
+        is_strong=True,
+    )
+    names = ", ".join(x.name for x in problem.scheme.sde.visible)
+    return Convergence(
+        name=problem.scheme.name,
+        description=f"the root-mean-square error in {names} at time T, with {problem.describe_values()}",
+        method="mc",
+        reference=None,
+        studies=(study,),
+        warnings=(*finding.warnings, *settings.warnings),
+        against=finding.against,
+    )
+
+
+def _at_order_zero(fit: Fit, scheme: Scheme, order: float) -> Fit:
+    """Order 0 is tested as the failure of order 1/2. Errors that do not fall at all have a familiar cause."""
+    if has_levelled_off(fit):
+        reason = fit.reason.replace("does not converge", "does not converge to the solution on this path")
+        if discrete := [z.name for z, law in scheme.noise.items() if isinstance(law, Discrete)]:
+            reason += f" A discrete noise such as {discrete[0]} follows no Brownian path, so the strong order is 0."
+        fit = replace(fit, reason=reason)
+    if order == 0 and fit.verdict == "contradicted":
+        return replace(fit, verdict="confirmed")
+    return fit
