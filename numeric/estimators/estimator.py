@@ -59,7 +59,9 @@ class Estimator:
     grid, so that each sample of the second term is one of the first too. The first term's mean pools both kinds.
     """
 
-    def __init__(self, streams: Sequence[Stream | PathStream], dependent: bool, runner: Runner, integrand: Integrand) -> None:
+    def __init__(
+        self, streams: Sequence[Stream | PathStream], dependent: bool, runner: Runner, integrand: Integrand
+    ) -> None:
         self.tallies = [Tally(stream) for stream in streams]
         self.integrand = integrand
         self.dependent, self.runner = dependent and len(streams) > 1, runner

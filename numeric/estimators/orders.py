@@ -107,7 +107,9 @@ def _reason_to_doubt(trend: _Trend, expected: float, spacing: float) -> str:
     return ""
 
 
-def _judge_low_slope(fit: Fit, expected: float, spacing: float, overall: _Trend, recent: _Trend, last_error: float) -> Fit:
+def _judge_low_slope(
+    fit: Fit, expected: float, spacing: float, overall: _Trend, recent: _Trend, last_error: float
+) -> Fit:
     """A slope that is nearer to the next lower order contradicts the expected one, unless it may yet rise."""
     may_get_there = overall.last + 3 * max(overall.to_come, recent.to_come, 0) + 2 * overall.last_stderr
     # On grids too coarse for a stiff problem, slopes start near 0 and grow in proportion to the steps.

@@ -11,7 +11,6 @@ from numeric.estimators.runner import Runner
 from numeric.estimators.tally import COARSE, TERM
 from numeric.estimators.workers import WorkerFailure
 from numeric.sampling.shared_path import PathStream, SolverFailure
-from symcheck.errors import InputError
 from symcheck.problems.problem import Problem
 from symcheck.simulation.compiled import BrokenPath
 from symcheck.simulation.path_solvers import PathMethod, SchemeMethod, on_one_path

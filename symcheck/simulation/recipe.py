@@ -32,9 +32,10 @@ class Recipe:
     payoff: sp.Expr
 
     @staticmethod
-    def of(problem: Problem) -> Recipe:
+    def of(problem: Problem, noise: Mapping[sp.Symbol, Law] | None = None) -> Recipe:
+        """The problem as it stands, or with other laws for its noise."""
         lines, results = problem.step()
-        noise, areas = without_areas(problem.scheme.noise)
+        noise, areas = without_areas(noise or problem.scheme.noise)
         return Recipe(
             start={x: problem.values[x] for x in problem.state},
             noise=noise,

@@ -23,6 +23,10 @@ BUDGET = 1e12  # the path-steps that a tolerance may take
 TRIAL_BUDGET = 1e8  # those that are spent before a forecast of the rest is believed
 
 
+def worker_error(failure: WorkerFailure) -> InputError:
+    return InputError(f"{failure}. Check that the workers run, each with this release of symcheck.")
+
+
 class Simulation(Estimator):
     """Samples one plan, or other `grids` in its name.
 
@@ -125,7 +129,7 @@ class Simulation(Estimator):
         except PathFailure as failure:
             raise self.compiled.explain(failure) from None
         except WorkerFailure as failure:
-            raise InputError(f"{failure}. Check that the workers run, each with this release of symcheck.") from failure
+            raise worker_error(failure) from failure
         if not finite:
             raise BrokenPath(
                 f"the variance of {self.compiled.problem.label} overflows. Scale the payoff down, or try more steps."

@@ -23,7 +23,7 @@ class Row:
 
     Attributes:
         steps: The number of steps.
-        value: The scheme's expectation.
+        value: The scheme's expectation. In a strong study, this and `error` are the root-mean-square error.
         stderr: The standard error of `value`.
         error: The value less the reference; with no reference, less the value at twice the steps.
         noise: The standard error of `error`.
@@ -49,27 +49,31 @@ class Study(Displayed):
     Attributes:
         boost: The factor by which random grids multiply the order.
         extrapolate: The number of grids in the Richardson extrapolation.
-        expected: The order that is tested.
+        expected: The order that is tested. A strong one may be a half.
         verdict: "confirmed", "contradicted" or "inconclusive".
         reason: Why, or a caveat. It may be empty.
         slope: The fitted order, if the errors show one.
         interval: A 99% confidence interval for the slope.
         rows: Every step count that was measured.
         fitted: The step counts whose errors went into the slope.
+        is_strong: Whether the errors are those of paths, in root mean square, and not of an expectation.
     """
 
     boost: int
     extrapolate: int
-    expected: int
+    expected: float
     verdict: str
     reason: str
     slope: float | None
     interval: tuple[float, float] | None
     rows: tuple[Row, ...]
     fitted: tuple[int, ...]
+    is_strong: bool = False
 
     @property
     def title(self) -> str:
+        if self.is_strong:
+            return "strong"
         return f"extrapolation over {self.extrapolate} grids" if self.extrapolate > 1 else f"boost {self.boost}"
 
 
@@ -91,6 +95,8 @@ class Convergence(Displayed, Sequence[Study]):
         studies: The studies, in the order of their boosts.
         warnings: What the error bars do not show.
         constant: The proved leading term of the plain scheme's error, if that is known.
+        against: In a strong study, the fine solution that the errors are measured from, in words.
+        strong: The study of the scheme's `strong_order` beside the weak ones, if it claims one.
     """
 
     name: str
@@ -100,6 +106,8 @@ class Convergence(Displayed, Sequence[Study]):
     studies: tuple[Study, ...]
     warnings: tuple[str, ...] = ()
     constant: ErrorConstant | None = None
+    against: str = ""
+    strong: Convergence | None = None
 
     @overload
     def __getitem__(self, index: int) -> Study: ...
@@ -118,10 +126,17 @@ class Convergence(Displayed, Sequence[Study]):
 
     @property
     def verdict(self) -> str:
-        return worst([study.verdict for study in self.studies])
+        return worst([study.verdict for part in self.parts for study in part])
+
+    @property
+    def parts(self) -> tuple[Convergence, ...]:
+        """This result, and then its `strong` one if there is one."""
+        return (self,) if self.strong is None else (self, self.strong)
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the errors against the steps on log-log axes, with error bars and the expected slopes.
+
+        If both orders were studied, the weak and the strong errors stand side by side.
 
         Args:
             file: Where to save the figure. Its ending, such as .png or .pdf, gives the format.
@@ -140,11 +155,13 @@ class Verification(Displayed):
         proof: The proof of the order.
         convergence: The studies of that order, or None if nothing was simulated.
         skipped: Why nothing was simulated.
+        strong: The proof and the test of the scheme's `strong_order`, if it claims one.
     """
 
     proof: Proof
     convergence: Convergence | None
     skipped: str = ""
+    strong: Verification | None = None
 
     @property
     def studies(self) -> tuple[Study, ...]:
@@ -158,7 +175,8 @@ class Verification(Displayed):
     def verdict(self) -> str:
         if self.proof.fails_at_horizon:
             return "refuted"
-        return worst([self.proof.overall_verdict, *(study.verdict for study in self.studies)])
+        verdicts = [self.proof.overall_verdict, *(study.verdict for study in self.studies)]
+        return worst([*verdicts, self.strong.verdict] if self.strong else verdicts)
 
 
 def fit_rows(rows: Sequence[Row], expected: int) -> Fit:

@@ -163,5 +163,7 @@ class StrongErrors:
         rounding = self._rounding(run.cells)
         # The reference's error is a bound, so it counts as four standard errors.
         noise = math.hypot(run.stderr, reference_error / 4, rounding)
-        row = Row(run.steps, value=run.distance, stderr=run.stderr, error=run.distance, noise=noise, samples=run.samples)
+        row = Row(
+            run.steps, value=run.distance, stderr=run.stderr, error=run.distance, noise=noise, samples=run.samples
+        )
         return StrongRow(row, run.is_heavy_tailed and run.distance > rounding, rounding)

@@ -74,7 +74,7 @@ class StrongSearch:
             try:
                 self.rows.append(measure(n))
             except BrokenPath as broken:
-                if n >= FINE_STEPS and self.rows or n > STEPS[-WINDOW]:
+                if (n >= FINE_STEPS and self.rows) or n > STEPS[-WINDOW]:
                     raise
                 self.rows, self.warnings = [], [f"the grids of up to {n} steps are left out. {broken}"]
                 continue
@@ -87,7 +87,7 @@ class StrongSearch:
         return fit
 
     def _is_final(self, fit: Fit, steps: int) -> bool:
-        if fit.reason == _HEAVY_TAIL or self._is_ruled_out and fit.verdict == "contradicted":
+        if fit.reason == _HEAVY_TAIL or (self._is_ruled_out and fit.verdict == "contradicted"):
             return steps >= self.time_scales
         if fit.verdict == "confirmed" and (fit.slope or 0) > self.order - SETTLED:
             return True
@@ -141,7 +141,9 @@ class StrongSearch:
             if fit.slope is None:
                 reason = "the scheme agrees with its own finer grids, but no independent solution could check them."
                 return replace(fit, verdict="inconclusive", reason=reason)
-            return replace(fit, reason="only the rate was tested, against the scheme's own finer grid, and not the limit.")
+            return replace(
+                fit, reason="only the rate was tested, against the scheme's own finer grid, and not the limit."
+            )
         if limit.gap > limit.allowed:
             reason = (
                 f"the scheme agrees with its own finer grids, but on {limit.steps} steps it ends {limit.gap:.2g} from"
@@ -150,7 +152,9 @@ class StrongSearch:
             return replace(fit, verdict="contradicted" if self.errors.splitting else "inconclusive", reason=reason)
         checked = f"the limit only to within {limit.allowed:.1g}"
         if fit.slope is None:
-            return replace(fit, reason=f"the scheme agrees with its own finer grids up to rounding. That tests {checked}.")
+            return replace(
+                fit, reason=f"the scheme agrees with its own finer grids up to rounding. That tests {checked}."
+            )
         return replace(fit, reason=f"the rate was tested against the scheme's own finer grid, and {checked}.")
 
     @property
@@ -162,6 +166,9 @@ class StrongSearch:
         """A slope cannot outweigh a proof of a lower order, nor by a little one of this order."""
         if fit.verdict == "confirmed" and self._is_ruled_out:
             reason = f"the proof finds strong order {self.proof.order}, so this belongs to these steps or values alone."
+            return replace(fit, verdict="inconclusive", reason=reason)
+        if fit.verdict == "confirmed" and self.proof.fails_at_horizon:
+            reason = "the proof shows that the error diverges at time T, through paths too rare to be sampled."
             return replace(fit, verdict="inconclusive", reason=reason)
         is_proved = (self.proof.order or 0) >= self.order
         if fit.verdict == "contradicted" and is_proved and 0.75 * self.order < (fit.slope or 0) < self.order - HALF / 2:
