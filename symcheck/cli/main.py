@@ -49,6 +49,7 @@ def _study_command(name: str, summary: str, *, with_proof: bool) -> None:
         set: o.Set = None,
         payoff: o.Payoff = None,
         order: o.Order = None,
+        strong: o.Strong = False,
         steps: o.StepList = None,
         boost: o.BoostList = "1",
         extrapolate: o.Extrapolate = 1,
@@ -76,11 +77,11 @@ def _study_command(name: str, summary: str, *, with_proof: bool) -> None:
             with views.early_verdict(as_json) as on_proof:
                 result = _call(sc.verify, context.params, **parsed, on_proof=on_proof)
             views.show_verification(result, as_json)
-            studied = result.convergence
+            studied = result.studied
         else:
             result = studied = _call(sc.converge, context.params, **parsed)
             views.show_convergence(result, as_json)
-        if plot and studied:
+        if plot and studied and any(study.rows for part in studied.parts for study in part):
             studied.plot(plot)
         elif plot:
             warn(["nothing was simulated, so there is no plot."])

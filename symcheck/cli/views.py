@@ -66,7 +66,7 @@ def show_reference(result: Reference, as_json: bool) -> None:
 
 
 def show_convergence(result: Convergence, as_json: bool) -> None:
-    warn(result.warnings)
+    warn(result.all_warnings)
     if as_json:
         print_json(records.convergence(result))
     else:

@@ -99,12 +99,15 @@ class Problem:
         return f" at {', '.join(shown)}" if shown else ""
 
     def describe(self) -> str:
+        return f"E[{self.label}] with {self.describe_values()}"
+
+    def describe_values(self) -> str:
         sde = self.scheme.sde
         shown = {s: self.values[s] for s in (*sde.visible, *sde.parameters) if s in self.values}
         if self.start_time:
             shown[t] = self.start_time
         shown[T] = self.start_time + self.values[T]
-        return f"E[{self.label}] with " + ", ".join(f"{s} = {number(value)}" for s, value in shown.items())
+        return ", ".join(f"{s} = {number(value)}" for s, value in shown.items())
 
     def check_scheme(self) -> None:
         """Refuse values that the SDE allows but the step does not: one that is missing, or breaks a condition."""

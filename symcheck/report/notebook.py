@@ -96,12 +96,20 @@ def order_conditions(result: OrderConditions) -> Blocks:
 
 def study(result: Study) -> Blocks:
     yield _verdicts([wording.study_line(result, alone=result.boost == result.extrapolate == 1)])
-    yield table(*wording.study_table(result))
+    if result.rows:
+        yield table(*wording.study_table(result))
 
 
 def convergence(result: Convergence) -> Blocks:
     yield _verdicts(wording.study_lines(result))
-    yield from _warnings(result.warnings)
+    yield from _warnings(result.all_warnings)
+    for part in result.parts:
+        yield from _convergence_details(part)
+
+
+def _convergence_details(result: Convergence) -> Blocks:
+    if not any(each.rows for each in result):
+        return
     yield facts([*wording.convergence_facts(result), ("Method:", wording.METHODS[result.method])])
     for each in result:
         if len(result) > 1:
@@ -112,10 +120,10 @@ def convergence(result: Convergence) -> Blocks:
 
 def verification(result: Verification) -> Blocks:
     yield from proof(result.proof)
-    if result.convergence:
-        yield from convergence(result.convergence)
-    else:
-        yield _verdicts([("not simulated", result.skipped)])
+    yield _verdicts(wording.simulation_lines(result))
+    yield from _warnings(result.warnings)
+    for part in result.studied.parts if result.studied else ():
+        yield from _convergence_details(part)
 
 
 def estimate(result: Estimate) -> Blocks:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import textwrap
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from symcheck.errors import InputError
 from symcheck.report.figures import new_figure, save
 
 if TYPE_CHECKING:
@@ -17,11 +19,23 @@ if TYPE_CHECKING:
 
 
 def plot_convergence(convergence: Convergence, file: str | os.PathLike[str] | None) -> Figure:
-    """The errors against the number of steps on logarithmic axes, in one colour for each study."""
-    figure = new_figure(6.8, 4.8)
-    axes = figure.subplots()
+    """The errors against the number of steps on logarithmic axes, with a panel each for weak and strong errors."""
+    parts = [part for part in convergence.parts if any(study.rows for study in part)]
+    if not parts:
+        raise InputError("nothing was simulated, so there is no plot.")
+    figure = new_figure(6.8 if len(parts) == 1 else 11.6, 4.8)
+    for axes, part in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
+        _draw_studies(axes, part)
+    return save(figure, file)
+
+
+def _draw_studies(axes: Axes, convergence: Convergence) -> None:
+    """In one colour for each study."""
     axes.set(xscale="log", yscale="log", xlabel="steps n")
-    axes.set_ylabel("|error|" if convergence.reference else "|value(n) − value(2n)|")
+    if convergence.against:
+        axes.set_ylabel("root-mean-square error")
+    else:
+        axes.set_ylabel("|error|" if convergence.reference else "|value(n) − value(2n)|")
     for number, study in enumerate(convergence):
         colour = f"C{number}"
         _draw_errors(axes, study, colour)
@@ -37,7 +51,6 @@ def plot_convergence(convergence: Convergence, file: str | os.PathLike[str] | No
     axes.grid(alpha=0.25)
     axes.legend(loc="lower left", fontsize=9)
     axes.set_title(textwrap.fill(f"{convergence.name}: {convergence.description}", 80), fontsize=9, parse_math=False)
-    return save(figure, file)
 
 
 def _draw_errors(axes: Axes, study: Study, colour: str) -> None:
@@ -71,7 +84,11 @@ def _draw_expected_slope(axes: Axes, study: Study, colour: str) -> None:
     heights = [abs(anchor.error) * (anchor.steps / n) ** study.expected for n in ends]
     axes.plot(ends, heights, "--", lw=1, color=colour)
     axes.annotate(
-        f"order {study.expected}", xy=(ends[1], heights[1]), xytext=(7, -3), textcoords="offset points", color=colour
+        f"order {Fraction(study.expected)}",
+        xy=(ends[1], heights[1]),
+        xytext=(7, -3),
+        textcoords="offset points",
+        color=colour,
     )
 
 

@@ -145,7 +145,9 @@ def convergence(result: Convergence) -> Record:
     return {
         "verdict": result.verdict,
         "reference": result.reference and reference(result.reference),
-        "studies": [asdict(study) for study in result],
+        "studies": [{key: v for key, v in asdict(study).items() if key != "is_strong"} for study in result],
+        **({"against": result.against} if result.against else {}),
+        **({"strong": convergence(result.strong)} if result.strong else {}),
     }
 
 
@@ -157,4 +159,5 @@ def failed_verification(found: Proof, reason: str) -> Record:
 
 def verification(result: Verification) -> Record:
     studied = convergence(result.convergence) if result.convergence else {"reference": None, "studies": []}
-    return {**studied, "verdict": result.verdict, "proof": proof(result.proof), "skipped": result.skipped}
+    strong = {"strong": verification(result.strong)} if result.strong else {}
+    return {**studied, "verdict": result.verdict, "proof": proof(result.proof), "skipped": result.skipped, **strong}

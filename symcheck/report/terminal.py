@@ -152,12 +152,16 @@ def order_conditions(result: OrderConditions) -> Report:
 
 
 def _convergence_details(result: Convergence) -> Report:
-    yield heading(f"Errors, by {wording.METHODS[result.method]}")
+    if not any(study.rows for study in result):
+        return
+    yield heading(f"{'Strong errors' if result.against else 'Errors'}, by {wording.METHODS[result.method]}")
     yield hanging(wording.convergence_facts(result))
     for study in result:
         yield Text(f"\n  {study.title.capitalize()}", "bold") if len(result) > 1 else Text()
         yield table(*wording.study_table(study))
     yield from (Text(f"  {note}", "dim") for note in wording.footnotes(result))
+    if result.strong:
+        yield from _convergence_details(result.strong)
 
 
 def convergence(result: Convergence) -> Report:
@@ -177,15 +181,10 @@ def proof_verdict(result: Proof) -> Report:
 
 def verification(result: Verification) -> Report:
     """What follows `proof_verdict`."""
-    tests = (
-        wording.study_lines(result.convergence)
-        if result.convergence
-        else [wording.line("not simulated", result.skipped)]
-    )
-    yield _aligned_verdicts(tests)
+    yield _aligned_verdicts(wording.simulation_lines(result))
     yield from _proof_details(result.proof)
-    if result.convergence:
-        yield from _convergence_details(result.convergence)
+    if result.studied:
+        yield from _convergence_details(result.studied)
 
 
 def estimate(result: Estimate) -> Report:

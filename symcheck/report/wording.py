@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from symcheck.proof.strong.result import StrongProof
     from symcheck.references.result import Reference
     from symcheck.studies.estimation import Estimate
-    from symcheck.studies.results import Convergence, Row, Study
+    from symcheck.studies.results import Convergence, Row, Study, Verification
 
 Line = tuple[str, str]  # a verdict or a label, and its sentence
 Table = tuple[list[str], list[Sequence[str]]]
@@ -128,14 +128,30 @@ def _error_notes(result: Proof, searched: str) -> list[Line]:
 
 def study_line(study: Study, alone: bool = False) -> Line:
     """The verdict on a study. A plain study that stands `alone` needs no title."""
-    sentence = f"order {study.expected}" + ("" if alone else f" with {study.title}")
+    if study.is_strong:
+        sentence = f"strong order {Fraction(study.expected)}"
+    else:
+        sentence = f"order {study.expected}" + ("" if alone else f" with {study.title}")
     if study.slope is not None and study.interval is not None:
         sentence += f": slope {study.slope:.2f} ({study.interval[0]:.2f} to {study.interval[1]:.2f})"
     return line(study.verdict, f"{sentence}; {study.reason}" if study.reason else sentence)
 
 
 def study_lines(result: Convergence) -> list[Line]:
-    return [study_line(study, alone=len(result) == 1 and study.boost == study.extrapolate == 1) for study in result]
+    """The verdicts on the weak studies and on a strong one, which comes first if it is the worse."""
+    weak = [study_line(study, alone=len(result) == 1 and study.boost == study.extrapolate == 1) for study in result]
+    if result.strong is None:
+        return weak
+    weak, strong = [(verdict, f"weak {sentence}") for verdict, sentence in weak], study_lines(result.strong)
+    is_strong_worse = all(study.verdict != result.verdict for study in result)
+    return [*strong, *weak] if is_strong_worse else [*weak, *strong]
+
+
+def simulation_lines(result: Verification) -> list[Line]:
+    """The verdicts of a verification's studies, and the reason for each that is missing."""
+    lines = study_lines(result.studied) if result.studied else []
+    skipped = [part.skipped for part in (result, result.strong) if part and part.skipped]
+    return [*lines, *(line("not simulated", reason) for reason in dict.fromkeys(skipped))]
 
 
 def _local_slope(coarse: Row, fine: Row) -> str:
@@ -159,12 +175,14 @@ def study_table(study: Study) -> Table:
         "slope": slopes,
         "samples": [f"{row.samples:.1e}" for row in study.rows if sampled],
     }
+    if study.is_strong:
+        del columns["value"]  # it is the error
     shown = {header: cells for header, cells in columns.items() if any(cells)}
     return list(shown), list(zip(*shown.values(), strict=True))
 
 
 def convergence_facts(result: Convergence) -> list[Line]:
-    against = "none known, so each error is value(n) - value(2n)"
+    against = result.against or "none known, so each error is value(n) - value(2n)"
     if known := result.reference:
         against = f"{rounded(known.value, known.error)}, from {known.source}"
     return [("Of:", result.description), ("Reference:", against)]

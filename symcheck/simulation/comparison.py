@@ -39,7 +39,7 @@ class Comparison:
         self.steps, self.cells = tested[1], reference[1]
         self.is_random = any(method.noise for method, _ in self._grids)
         self.cost = sum(method.cost * n for method, n in self._grids) + NORMAL_COST * path.normals * self.cells
-        source = PathStream(path, solvers, len(sde.state), key=(settings.seed, self.steps, self.cells, stream))
+        source = PathStream(path, solvers, len(sde.visible), key=(settings.seed, self.steps, self.cells, stream))
         runner = Runner(settings.threads, settings.progress, settings.executor, settings.claim_checkpoint(problem))
         self._estimator = Estimator([source], False, runner, Integrand(size=0.0, jumps=False))
 

@@ -56,7 +56,8 @@ def splitting(sde: SDE) -> list[Substep]:
     first, second = (Substep(along_noise, {_SIGN: sp.Integer(sign)}) for sign in (1, -1))
     brackets, missing = [], []
     for j, k in combinations(motions, 2):
-        if any(component != 0 for component in (bracket := _bracket(sde.state, columns[j - 1], columns[k - 1]))):
+        bracket = _bracket(sde.state, columns[j - 1], columns[k - 1])
+        if any(component != 0 for component in bracket):
             brackets.append(bracket)
             missing.append(h * LevyArea(j, k).symbol - sp.sqrt(3) / 2 * (H[j] * W[k] - W[j] * H[k]))
     areas = [Substep(_shift(sde.state, _combination(brackets, missing)))] if brackets else []

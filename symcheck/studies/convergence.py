@@ -28,6 +28,14 @@ from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
 from symcheck.studies.order_search import SHARP, OrderSearch
 from symcheck.studies.results import Convergence, Study, Verification
+from symcheck.studies.strong_study import (
+    beside_weak,
+    claimed_order,
+    found_order,
+    pose_paths,
+    strong_convergence,
+    strong_settings,
+)
 
 # Unless steps are given, a study moves on through these while its errors have not settled into a slope.
 WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
@@ -42,7 +50,8 @@ def converge(
     steps: Sequence[int] | None = None,
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
-    order: int | None = None,
+    order: float | str | None = None,
+    strong: bool = False,
     set: Overrides | None = None,
     timeout: float | None = None,
     method: str = "qmc",
@@ -70,6 +79,9 @@ def converge(
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
         order: The order to expect of the scheme itself. By default a plain study tests the scheme's claim, and a
             boosted or extrapolated one builds on the proved order.
+        strong: Study the strong order alone: that of the root-mean-square error in the state at time T, on one
+            Brownian path. The order may then be a half. Paths are pseudo-random, and no payoff is needed. Without
+            this, a scheme that claims a `strong_order` has that studied too, on step counts and samples of its own.
         set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
         timeout: The seconds that the proof may take. After that, the claimed order is used.
         method: "qmc" for scrambled Sobol points, "mc" for pseudo-random numbers, or "exact" for the scheme's values
@@ -102,6 +114,8 @@ def converge(
         >>> result = sc.converge("cir-nv", boost=[1, 2], method="exact")
         >>> [(study.expected, study.verdict) for study in result]
         [(2, 'confirmed'), (4, 'confirmed')]
+        >>> [(study.expected, study.verdict) for study in sc.converge("cir-nv", strong=True)]
+        [(1, 'confirmed')]
     """
     options = read_options(
         method=method,
@@ -117,13 +131,23 @@ def converge(
         executor=executor,
         checkpoint=checkpoint,
     )
-    problem, boosts = pose(scheme, payoff, set), boost_list(boost)
+    scheme, set = customised(scheme, set)
+    boosts = boost_list(boost)
+    if strong:
+        settings, paths = strong_settings(options, boosts, extrapolate), pose_paths(scheme, set)
+        proof = prove(scheme, order=order, strong=True, timeout=timeout, set=set)
+        return strong_convergence(paths, proof, settings, order=claimed_order(proof), steps=steps, payoff=payoff)
+    problem = pose(scheme, payoff, set)
     is_plain = boosts == [1] and extrapolate == 1
     if isinstance(options, PDERequest) and is_plain and not options.representation:
         return hybrid_convergence(problem, options, steps, expected=read_order(order) or 1)
     proof = prove(scheme, timeout=timeout, payoff=payoff, set=set)
     base = read_order(order) or _order_to_expect(problem.scheme, proof, is_plain)
-    return _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+    weak = _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+    if proof.strong is None or options.representation:
+        return weak
+    paths, expected = pose_paths(scheme, set), claimed_order(proof.strong)
+    return replace(weak, strong=strong_convergence(paths, proof.strong, beside_weak(options), order=expected))
 
 
 @suggests_keywords
@@ -134,7 +158,8 @@ def verify(
     steps: Sequence[int] | None = None,
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
-    order: int | None = None,
+    order: float | str | None = None,
+    strong: bool = False,
     set: Overrides | None = None,
     timeout: float | None = None,
     on_proof: Callable[[Proof], None] | None = None,
@@ -162,6 +187,9 @@ def verify(
         boost: The factor by which random grids multiply the order, or several factors for one study each.
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
         order: The order to prove, in place of the scheme's claim.
+        strong: Study the strong order alone: that of the root-mean-square error in the state at time T, on one
+            Brownian path. The order may then be a half. Paths are pseudo-random, and no payoff is needed. Without
+            this, a scheme that claims a `strong_order` has that studied too, on step counts and samples of its own.
         set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
         timeout: The seconds that the proof may take. It does not limit the simulation.
         on_proof: Called with the proof before the simulation starts.
@@ -212,20 +240,56 @@ def verify(
         checkpoint=checkpoint,
     )
     boosts = boost_list(boost)
+    if strong:
+        settings = strong_settings(options, boosts, extrapolate)
+        proof = prove(scheme, order=order, strong=True, timeout=timeout, set=set)
+        if on_proof is not None:
+            on_proof(proof)
+        return _verify_strong(scheme, set, proof, settings, steps=steps, payoff=payoff)
     proof = prove(scheme, order=order, boost=boosts, extrapolate=extrapolate, timeout=timeout, payoff=payoff, set=set)
     if on_proof is not None:
         on_proof(proof)
+
+    def weak_study() -> Convergence:
+        base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1
+        problem = pose(scheme, payoff, set)
+        return _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+
+    has_run = _means_to_simulate(scheme, payoff, set)
+    if proof.strong is None:
+        return _tested(proof, weak_study, has_run)
+    # A scheme with a strong order may have a run with no payoff, which is then for that order alone.
+    weak = _tested(proof, weak_study, has_run and (payoff is not None or scheme.run.payoff is not None))
+    if options.representation:
+        return replace(weak, strong=Verification(proof.strong, None, "a representation has no paths of the SDE"))
+    return replace(weak, strong=_verify_strong(scheme, set, proof.strong, beside_weak(options)))
+
+
+def _verify_strong(
+    scheme: Scheme,
+    overrides: Overrides | None,
+    proof: Proof,
+    settings: Settings,
+    steps: Sequence[int] | None = None,
+    payoff: Expression | None = None,
+) -> Verification:
+    def study() -> Convergence:
+        paths = pose_paths(scheme, overrides)
+        return strong_convergence(paths, proof, settings, order=found_order(proof), steps=steps, payoff=payoff)
+
+    return _tested(proof, study, _means_to_simulate(scheme, None, overrides))
+
+
+def _tested(proof: Proof, study: Callable[[], Convergence], has_run: bool) -> Verification:
+    """A proof with its study, or with the reason why there is none. A gap in a run that was begun is an error."""
     if proof.fails_at_horizon:
         return Verification(proof, convergence=None, skipped="no simulation can see what refutes the scheme at time T")
     try:
-        problem = pose(scheme, payoff, set)
+        return Verification(proof, study())
     except CannotSimulate as reason:
-        if not reason.inherent and _means_to_simulate(scheme, payoff, set):
+        if has_run and not reason.inherent:
             raise
         return Verification(proof, convergence=None, skipped=str(reason))
-    base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1
-    studied = _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
-    return Verification(proof, studied)
 
 
 def _order_to_expect(scheme: Scheme, proof: Proof, is_plain: bool) -> int:

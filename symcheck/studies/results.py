@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, overload
 
 from numeric.estimators.orders import Fit, fit_order
@@ -133,6 +133,11 @@ class Convergence(Displayed, Sequence[Study]):
         """This result, and then its `strong` one if there is one."""
         return (self,) if self.strong is None else (self, self.strong)
 
+    @property
+    def all_warnings(self) -> tuple[str, ...]:
+        """The warnings of all its parts, each said once."""
+        return tuple(dict.fromkeys(warning for part in self.parts for warning in part.warnings))
+
     def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the errors against the steps on log-log axes, with error bars and the expected slopes.
 
@@ -168,8 +173,14 @@ class Verification(Displayed):
         return self.convergence.studies if self.convergence else ()
 
     @property
+    def studied(self) -> Convergence | None:
+        """All that was simulated, weak and strong, as one result to show or to plot."""
+        strong = self.strong.convergence if self.strong else None
+        return replace(self.convergence, strong=strong) if self.convergence else strong
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return self.convergence.warnings if self.convergence else ()
+        return self.studied.all_warnings if self.studied else ()
 
     @property
     def verdict(self) -> str:

@@ -121,7 +121,7 @@ class StrongErrors:
             refinement *= 2
 
     def from_finer_grid(self, steps: int) -> StrongRow:
-        """The error against the scheme itself. The ratio of the grids is the same in every row, so it bends no slope."""
+        """The error against the scheme itself. Every row has the same ratio of grids, which so bends no slope."""
         run = self._against_itself(steps, streams.STRONG_OWN_ERROR).sample(PILOT)
         self._sharpen(run)
         return self._row(run, reference_error=0.0)

@@ -9,7 +9,7 @@ import sympy as sp
 
 from numeric.estimators.orders import Fit
 from symcheck.errors import InputError, Undecided
-from symcheck.problems.problem import Overrides, Problem, pose
+from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.inference import path_tied
 from symcheck.schemes.noise import Discrete
@@ -34,10 +34,23 @@ def strong_settings(options: Settings | PDERequest, boosts: Sequence[int], extra
     return replace(options, method="mc")
 
 
-def beside_weak(options: Settings) -> Settings:
+def beside_weak(options: Settings | PDERequest) -> Settings:
     """The options of the strong study that follows a weak one. It chooses its own amount of sampling."""
-    shared = ("seed", "threads", "progress", "executor", "checkpoint")
-    return Settings("mc", **{name: getattr(options, name) for name in shared})
+    if isinstance(options, PDERequest):
+        return Settings("mc", threads=options.threads, progress=options.progress)
+    return replace(options, method="mc", samples=None, tolerance=None, digits=None)
+
+
+def claimed_order(proof: Proof) -> float:
+    """What `converge` tests: the claim, or else the proved order, or else whether the scheme converges at all."""
+    return (proof.order or HALF) if proof.claimed is None else proof.claimed
+
+
+def found_order(proof: Proof) -> float:
+    """What `verify` tests: the order that the proof found, even if the claim fell. It confirms 0 only as a claim."""
+    if proof.verdict == "undecided" or proof.claimed == proof.order:
+        return claimed_order(proof)
+    return proof.order or HALF
 
 
 def pose_paths(scheme: Scheme, overrides: Overrides | None) -> Problem:
@@ -46,9 +59,15 @@ def pose_paths(scheme: Scheme, overrides: Overrides | None) -> Problem:
 
 
 def strong_convergence(
-    problem: Problem, proof: Proof, settings: Settings, *, order: float, steps: Sequence[int] | None
+    problem: Problem,
+    proof: Proof,
+    settings: Settings,
+    *,
+    order: float,
+    steps: Sequence[int] | None = None,
+    payoff: Expression | None = None,
 ) -> Convergence:
-    """Test this strong order. `problem` comes from `pose_paths`."""
+    """Test this strong order. `problem` comes from `pose_paths`, and a `payoff` only earns a warning."""
     problem.check_scheme()
     counts = None if steps is None else read_steps(steps)
     try:
@@ -73,6 +92,7 @@ def strong_convergence(
         fitted=fit.fitted,
         is_strong=True,
     )
+    unused = [] if payoff is None else ["a strong error is that of the whole state, so the payoff is not used."]
     names = ", ".join(x.name for x in problem.scheme.sde.visible)
     return Convergence(
         name=problem.scheme.name,
@@ -80,7 +100,7 @@ def strong_convergence(
         method="mc",
         reference=None,
         studies=(study,),
-        warnings=(*finding.warnings, *settings.warnings),
+        warnings=(*unused, *finding.warnings, *settings.warnings),
         against=finding.against,
     )
 
