@@ -15,6 +15,8 @@ from numeric.kernel.intrinsics import TILE, address
 from numeric.kernel.normals import GENERATOR_WORDS, fill_normals
 
 STEPS = 32
+EULER = "x = x + (x - x**3)*h + s*dW"
+TRAPEZOID = "y = solve(y == x + (x - x**3 + y - y**3)*h/2 + s*dW)\nx = y"
 Job = tuple[Callable[[], Any], int]  # work, and the path-steps that it takes
 
 
@@ -41,6 +43,12 @@ def ours(scheme: Any = "heston-nv", paths: int = 2**22, **options: Any) -> Job:
     result = sc.estimate(scheme, **options)
     steps = sum(term.cost * done.samples for term, done in zip(result.plan.grids.terms, result.terms, strict=True))
     return partial(sc.estimate, scheme, **options), steps
+
+
+def double_well(step: str) -> sc.Scheme:
+    sde = sc.SDE(["x"], ["x - x**3"], [["s"]], parameters=["s"])
+    run = {"set": {"x": 0.5, "s": 0.5, "T": 1}, "payoff": "x**2"}
+    return sc.Scheme(sde, step, noise={"dW": "increment"}, run=run)
 
 
 def peer(price: Callable[[int], Any], paths: int) -> Job:
@@ -86,6 +94,8 @@ def measure() -> Iterator[Result]:
         yield _ratio(f"Time of a step at boost {boost} over a plain one", [boosted], ours(paths=2**23, steps=8), 2)
     yield _ratio("Time of `heston_strang.toml` over the built-in", [ours(STRANG)], plain, 2)
     yield _ratio("Two threads against one", [ours(paths=2**23)], ours(paths=2**23, threads=2), 2)
+    implicit, explicit = (ours(double_well(step)) for step in (TRAPEZOID, EULER))
+    yield _ratio("Time of an implicit scalar step over an explicit one", [implicit], explicit, 2)
     for sigma in (1.5, 0.3):
         name = f"A `cir-exact` step against NumPy's, {0.8 / sigma**2:.1f} degrees"
         yield _ratio(name, [peer(partial(numpy_cir, sigma), 2**14)], ours("cir-exact", 2**19, set={"sigma": sigma}))
