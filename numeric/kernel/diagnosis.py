@@ -16,9 +16,12 @@ from numeric.program import INPUTS, PathFailure, Program
 def evaluate(
     program: Program, state: Sequence[float], noise: Sequence[float], constants: Sequence[float]
 ) -> list[float]:
-    """The value of every instruction on one path, as the compiled kernel computes it."""
-    count = len(program.instructions)
-    exposed = Program(program.instructions, (), tuple(range(count)), program.systems)
+    """The value of each instruction on one path, as the compiled kernel computes it.
+
+    Those that only serve the search for a root are left as NaN: there can be too many to compile.
+    """
+    instructions, wanted = program.instructions, _outside_searches(program)
+    exposed = Program(instructions, (), tuple(wanted), program.systems)
     kernel, outputs = load(kernel_source(exposed)), np.zeros(output_rows(exposed) * TILE)
     arrays = [
         np.repeat([*state, 0.0], TILE),
@@ -29,7 +32,25 @@ def evaluate(
     arrays.append(np.random.default_rng(0).integers(0, 2**64, GENERATOR_WORDS, np.uint64))
     call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5, ctypes.c_int64)(kernel.address)
     call(*(array.ctypes.data for array in arrays), 1)
-    return outputs[: count * TILE : TILE].tolist()
+    values = dict(zip(wanted, outputs[::TILE].tolist(), strict=False))
+    return [
+        constants[instruction.args[0]] if instruction.operation == "constant" else values.get(number, math.nan)
+        for number, instruction in enumerate(instructions)
+    ]
+
+
+def _outside_searches(program: Program) -> list[int]:
+    """All instructions but those which only a system's iterations read. A system's varying inputs are kept."""
+    instructions = program.instructions
+    inputs = (v for system in program.systems for v in program.fixed_inputs(system))
+    kept = {*program.state, *program.outputs, *(v for v in inputs if instructions[v].operation != "constant")}
+    inside = {value for system in program.systems for value in system.values}
+    for number in reversed(range(len(instructions))):
+        readers = inside if number in inside and number not in kept else kept
+        readers.add(number)
+        if instructions[number].operation not in INPUTS:
+            readers.update(instructions[number].args)
+    return sorted(kept)
 
 
 def origin(program: Program, constants: Sequence[float], failure: PathFailure) -> tuple[int, list[float]]:

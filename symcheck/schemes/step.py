@@ -138,7 +138,8 @@ def _implicit(
     root = implicit_lines.solved(unknowns, sides, {line.symbol: line.expr for line in (*given, *lines)})
     if not isinstance(root, Implicit):
         return root
-    lines.append(Line(sp.Dummy(", ".join(names)), root, number))
+    shown = names if len(names) <= 4 else [names[0], "...", names[-1]]
+    lines.append(Line(sp.Dummy(", ".join(shown)), root, number))
     return [component(lines[-1].symbol, i) for i in range(len(names))]
 
 

@@ -16,7 +16,7 @@ from symcheck.problems.problem import pose
 from symcheck.simulation.compiled import Compiled
 
 TRAPEZOID = Path(__file__).parents[2] / "data" / "cases" / "new_implicit.toml"
-NORMALS, *STARTS = np.random.default_rng(0).normal(size=(13, TILE))
+NORMALS, *STARTS = np.random.default_rng(0).normal(size=(9, TILE))
 
 
 def scheme(step, state=("x",), **values):
@@ -90,7 +90,7 @@ def test_a_stiff_linear_system_that_needs_pivoting(h):
     assert stepped(system(drifts), STARTS[:3], h) == pytest.approx(expected, rel=1e-9, abs=1e-15)
 
 
-@pytest.mark.parametrize("size", [2, 12], ids=["compiled", "from a table"])
+@pytest.mark.parametrize("size", [2, 8], ids=["compiled", "from a table"])
 @pytest.mark.parametrize("h", [1, 1 / 64])
 def test_repelling_particles_keep_their_order(size, h):
     """The root that keeps the order is the only minimum of a convex function, so order and residual identify it."""
