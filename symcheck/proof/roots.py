@@ -41,6 +41,9 @@ class _EquationExpander(Expander):
         return self._step(expr) if expr.free_symbols.isdisjoint(self._unknowns) else super()._expand(expr)
 
     def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
+        first = series.leading()
+        if first is not None and self.region.noises(first[1]):  # the step would cut a noise at a value that holds u
+            return super()._sign(series, source, jump)
         return self._step._sign(series, source, jump)
 
 
