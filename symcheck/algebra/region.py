@@ -67,6 +67,8 @@ class Region:
         self.switches: list[sp.Expr] = []  # a `where` jumps at the zeros of these
         self.covered: list[sp.Expr] = []  # those of both kinds whose zeros have cases of their own
         self.random: set[int] = set()  # the generators that are noise
+        self.scales: set[int] = set()  # the generators that are functions of h, such as log(h)
+        self.is_loose = False  # a term that was not seen may be larger than its power of h, as by a logarithm
         self.ranges: dict[int, Callable[[Element], int]] = {}  # for a continuous one: the sign of noise - cut
         self._positive: set[int] = set()  # the generators that are strictly positive
         self._not_zero: set[str] = set()  # factors that a requirement keeps away from zero
@@ -96,11 +98,20 @@ class Region:
         """The indices of the random generators that an element holds."""
         return element.generators() & self.random
 
+    def is_scaled(self, element: Element) -> bool:
+        """Whether an element holds a function of h."""
+        return bool(self.scales and element.generators() & self.scales)
+
+    def _require_unscaled(self, element: Element, action: str) -> None:
+        if self.is_scaled(element):
+            raise Undecided(f"it {action} {text(element.expr())}, which has no series in sqrt(h)")
+
     def require_certain(self, element: Element, action: str) -> None:
         """Raise NoiseInside if the element is random. `action` is for the message, as in "divides by"."""
         if noises := self.noises(element):
             value = text(element.expr())
             raise NoiseInside(noises, f"it {action} {value}, which stays random as h tends to 0")
+        self._require_unscaled(element, action)
 
     def invert(self, element: Element) -> Element:
         """1/element. The zeros of the element are recorded as left out."""
@@ -119,6 +130,7 @@ class Region:
         """
         if not element:
             return 0
+        self._require_unscaled(element, "branches on")
         if discrete := self.noises(element) - self.ranges.keys():
             raise NoiseInside(discrete, f"it branches on the random value {text(element.expr())}")
         constant, factors = element.factors()
@@ -143,6 +155,7 @@ class Region:
         """Narrow the case to where an element is positive; False if that leaves nothing."""
         if not element:
             return False
+        self._require_unscaled(element, "needs the sign of")
         constant, factors = element.factors()
         odd = [factor for factor, power in factors if power % 2]
         for factor, power in factors:

@@ -18,6 +18,7 @@ from symcheck.algebra.ranges import is_bounded
 from symcheck.errors import InputError
 from symcheck.language.parser import located
 from symcheck.schemes.files import customised
+from symcheck.schemes.noise import Discrete
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h, t
@@ -39,6 +40,10 @@ class Unspecified(CannotSimulate):
     """The scheme calls a function for which it gives no formula."""
 
     inherent = True
+
+
+class BrokenPath(InputError):
+    """A path left the finite numbers, or a step has no meaning, which finer steps might avoid."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,23 @@ class Problem:
             shown[t] = self.start_time
         shown[T] = self.start_time + self.values[T]
         return ", ".join(f"{s} = {number(value)}" for s, value in shown.items())
+
+    def at_step(self, size: Fraction) -> dict[sp.Symbol, sp.Expr]:
+        """The values with h, for a step that is this share of T. Raises BrokenPath if a noise then has no law."""
+        point = self.values | {h: self.values[T] * sp.Rational(size)}
+        for z, law in self.scheme.noise.items():
+            for p in law.probabilities if isinstance(law, Discrete) and law.depends_on_step else ():
+                if (value := balls.evaluate(p, point)) is None or not 0 <= value <= 1:
+                    found = "has no real value" if value is None else f"is {float(value):.6g}, not between 0 and 1,"
+                    raise BrokenPath(
+                        f"{self.scheme.name}, noise {z}: the probability {text(p)} {found} at"
+                        f" h = {float(point[h]):.6g}. Use more steps, or set other values."
+                    )
+        return point
+
+    def needs_smaller_step(self, constant: sp.Expr) -> bool:
+        """Whether a constant that has no value at some step has one at a very small step, as sqrt(-log(h)) does."""
+        return constant.has(h) and balls.evaluate(constant, self.values | {h: sp.Rational(1, 2**30)}) is not None
 
     def check_scheme(self) -> None:
         """Refuse values that the SDE allows but the step does not: one that is missing, or breaks a condition."""

@@ -45,7 +45,7 @@ def _zero_sets(element: Element, region: Region, states: Sequence[sp.Symbol]) ->
     field = region.field
     for factor, power in element.factors()[1]:
         atom = field.element(factor).as_generator()
-        if power < 0 or region.noises(field.element(factor)):
+        if power < 0 or region.noises(field.element(factor)) or region.is_scaled(field.element(factor)):
             continue
         if atom and atom.is_root:
             yield from _zero_sets(atom.args[0], region, states)

@@ -22,6 +22,7 @@ from symcheck.proof.rare import check_rare_branches, has_rare_outcomes
 from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
 from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.sde import h
 
 # A case in which the step is defined, with its leading error. It is "inhabited" if a point was found in it.
 JudgedCase = tuple[CaseResult[Leading], Leading]
@@ -42,9 +43,21 @@ class Judgement:
             return None
         parts = []
         for outcome, lead in self.inhabited:
-            terms = lead.terms if lead.power == 2 * self.proof.power else {}
-            parts.append((outcome, {orders: lead.coefficient(orders) for orders in terms}))
+            terms = lead.terms if _power_and_factor(lead) == (self.proof.power, self.proof.log_factor) else {}
+            factor = lead.size.slow_factor(h)
+            parts.append((outcome, {orders: _times(factor, lead.coefficient(orders)) for orders in terms}))
         return piecewise_operator(scheme.sde, parts)
+
+
+def _times(factor: sp.Expr, coefficient: sp.Expr) -> sp.Expr:
+    """The product, which leaves a factored coefficient as it is if it can."""
+    return coefficient if factor == 1 else factor * coefficient
+
+
+def _power_and_factor(lead: Leading) -> tuple[Fraction, str]:
+    """The power of h in a leading error, and the slower function of h that multiplies it, if any."""
+    factor = lead.size.slow_factor(h)
+    return -lead.size.growth / 2, "" if factor == 1 else text(factor)
 
 
 def first_power_allowed(order: int) -> int:
@@ -61,17 +74,18 @@ def judge(scheme: Scheme, claimed: int | None, outcomes: Sequence[CaseResult[Lea
     """Compare the lowest power at which an error may start, and the lowest at which one is shown, with the claim."""
     cases, inhabited = defined_cases(outcomes)
     lowest = min(lead.power for _, lead in cases)
-    witnessed, witness = _lowest_witness(scheme, inhabited)
+    shown, witness = _lowest_witness(scheme, inhabited)
+    witnessed = None if shown is None else shown.power
     verdict = _verdict(lowest, witnessed, needed=first_power_allowed(claimed or 1))
     order = _order_at(lowest)
     proof = Proof(scheme.name, verdict, claimed, order, assumes=assumed(scheme, outcomes, inhabited))
     if verdict == "undecided":
         proof = replace(proof, order=order or None, at_least=order > 0, reason=doubt(cases, lowest))
-    elif witnessed is None or (verdict == "proved" and _order_at(witnessed) > order):
+    elif shown is None or (verdict == "proved" and _order_at(shown.power) > order):
         proof = replace(proof, at_least=True, reason=doubt(cases, lowest))
     else:
-        proof = replace(proof, at_least=_order_at(witnessed) > order, witness=witness)
-        proof = _with_leading_term(proof, inhabited, witnessed)
+        proof = replace(proof, at_least=_order_at(shown.power) > order, witness=witness)
+        proof = _with_leading_term(proof, inhabited, shown)
     if proof.order or (proof.rate or 0) > 0:
         proof = with_scope(scheme, proof, outcomes, inhabited)
     return Judgement(proof, inhabited)
@@ -90,11 +104,11 @@ def defined_cases(
     return cases, inhabited
 
 
-def _lowest_witness(scheme: Scheme, inhabited: Sequence[JudgedCase]) -> tuple[int | None, Witness | None]:
-    """The lowest power at which some case's error is shown not to be zero, and what shows it."""
-    for outcome, lead in sorted(inhabited, key=lambda case: case[1].power):
+def _lowest_witness(scheme: Scheme, inhabited: Sequence[JudgedCase]) -> tuple[Leading | None, Witness | None]:
+    """The largest error of any case that is shown not to be zero, and what shows it."""
+    for outcome, lead in sorted(inhabited, key=lambda case: case[1].size.to(-1)):
         if witness := _witness(scheme, outcome, lead):
-            return lead.power, witness
+            return lead, witness
     return None, None
 
 
@@ -144,17 +158,19 @@ def doubt(cases: Sequence[JudgedCase], power: int) -> str:
     return ""
 
 
-def _with_leading_term(proof: Proof, inhabited: Sequence[JudgedCase], power: int) -> Proof:
+def _with_leading_term(proof: Proof, inhabited: Sequence[JudgedCase], shown: Leading) -> Proof:
     """Add the power of the leading error, where it is singular, and its cause if all cases agree on one."""
-    leads = [lead for _, lead in inhabited if lead.power == power]
+    leads = [lead for _, lead in inhabited if lead.size == shown.size]
+    power, factor = _power_and_factor(shown)
     causes = {lead.cause for lead in leads}
     cut = "The step moves the state even at h = 0. The operator is cut after second derivatives."
     return replace(
         proof,
-        power=Fraction(power, 2),
+        power=power,
+        log_factor=factor,
         singular=tuple(dict.fromkeys(place for lead in leads for place in lead.singular)),
         cause=causes.pop() if len(causes) == 1 else "",
-        reason=cut if power <= 0 else "",
+        reason=cut if power <= 0 else f"The witness leaves out the factor {factor}." if factor else "",
     )
 
 
@@ -169,4 +185,6 @@ def with_scope(scheme: Scheme, proof: P, outcomes: Sequence[CaseResult[Leading]]
     if splits_states or (limits and len({lead.left_out.limits for lead in general}) > 1):
         limits = ["the step is real"]
     scope, sentence = scope_in_words((place for place in sets if place not in layers), limits)
+    if any(lead.left_out.has_idle_cutoff for lead in general):
+        scope = ", ".join(filter(None, [scope, "at fixed states, where its cut-off is inactive"]))
     return replace(proof, scope=scope, assumes=(sentence, *proof.assumes) if sentence else proof.assumes)

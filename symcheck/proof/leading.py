@@ -1,12 +1,15 @@
 """The search for the first error operator that does not vanish, in one case of the domain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcheck.algebra.field import Element
 from symcheck.algebra.operator import Orders
 from symcheck.algebra.region import Region
+from symcheck.algebra.scales import BOUNDED, Size, largest_term
 from symcheck.errors import Undecided
 from symcheck.proof.assumptions import singular_sets
 from symcheck.proof.causes import calculus_cause, jump_cause
@@ -31,7 +34,8 @@ def displayed(coefficient: Element) -> sp.Expr:
 class Leading:
     """The first error operator, in one case, that does not reduce to zero.
 
-    If `terms` is empty, the search ended at `power` without finding one.
+    If `terms` is empty, the search ended at `power` without finding one. If `excess` is given, the error is
+    smaller than its power by that factor, such as a logarithm, but is larger than the next power.
     """
 
     power: int  # of sqrt(h)
@@ -41,7 +45,12 @@ class Leading:
     left_out: LeftOut
     cause: str = ""  # of an inconsistency
     obstacle: str = ""  # why the search stopped early
+    excess: Size = BOUNDED
     _expressions: dict[Orders, sp.Expr] = field(default_factory=dict)
+
+    @property
+    def size(self) -> Size:
+        return Size.of_power(self.power).times(self.excess)
 
     def coefficient(self, orders: Orders) -> sp.Expr:
         """Converted on demand, since a verdict needs few of them."""
@@ -54,10 +63,10 @@ def find_leading(scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol
     """Search the powers of sqrt(h) below a bound. With a `layer`, that coordinate is of size h."""
     local = LocalExpansion(scheme, region, layer)
     cause = jump_cause(scheme.sde, local, below) if local.first_power() < 1 else ""
-    power, terms, obstacle = _first_error(local, below)
+    power, terms, obstacle, excess = first_term(local.scaled_error, range(local.first_power(), below), region)
     if cause and power > 0 and not obstacle:
         raise Undecided("the step seems to move the state at h = 0, yet no moment shows it")
-    if terms and power == 2 and layer is None:
+    if terms and power == 2 and excess == BOUNDED and layer is None:
         cause = calculus_cause(scheme.sde, region, terms)
     return Leading(
         power=power,
@@ -67,16 +76,44 @@ def find_leading(scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol
         left_out=left_out(scheme, region, local) if layer is None else LeftOut(),
         cause=cause,
         obstacle=obstacle,
+        excess=excess,
     )
 
 
-def _first_error(local: LocalExpansion, below: int) -> tuple[int, Terms, str]:
-    """The power at which the search ends, with the error there or the obstacle that it met."""
-    for power in range(local.first_power(), below):
+class FirstTerm(NamedTuple):
+    """Where a search ended. The whole is O(e**power). The fields are those of `Leading`."""
+
+    power: int
+    terms: Terms
+    obstacle: str = ""
+    excess: Size = BOUNDED
+
+
+def first_term(terms_at: Callable[[int], Terms], powers: range, region: Region) -> FirstTerm:
+    """The first term of a series that does not vanish, or the obstacle that the search met.
+
+    Where coefficients may hold logarithms, one that was not seen may be larger than its own power.
+    """
+    for power in (*powers, powers.stop):
+        if power == powers.stop and not region.is_loose:
+            break
         try:
-            terms = local.error(power)
+            terms = terms_at(power)
+            if any(map(region.is_scaled, terms.values())):
+                return _largest_part(terms, power, region)
         except Undecided as reason:
-            return power, {}, str(reason)
+            return FirstTerm(power - 1 if region.is_loose else power, {}, str(reason))
         if terms:
-            return power, terms, ""
-    return below, {}, ""
+            return FirstTerm(power, terms)
+    return FirstTerm(powers.stop, {})
+
+
+def _largest_part(terms: Terms, power: int, region: Region) -> FirstTerm:
+    largest = {orders: largest_term(c, region) for orders, c in terms.items()}
+    size = max(term.size for term in largest.values())
+    if size.growth <= -1:
+        return FirstTerm(power, {}, "its fractions of powers of h multiply to whole ones, which may cancel others")
+    leading = {orders: term.coefficient for orders, term in largest.items() if term.size == size}
+    if size <= BOUNDED:
+        return FirstTerm(power, leading, excess=size)
+    return FirstTerm(power - 1, leading, excess=size.times(Size.of_power(1)))

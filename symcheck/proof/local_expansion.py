@@ -30,7 +30,7 @@ class LocalExpansion:
     def __init__(self, scheme: Scheme, region: Region, layer: sp.Symbol | None = None) -> None:
         if scheme.memory:
             raise Undecided("it has memory, so one step alone has no expansion")
-        self.field, sde = region.field, scheme.sde
+        self.region, self.field, sde = region, region.field, scheme.sde
         constants = Expander(region)
         for coefficient in sde.coefficients:
             constants.value(coefficient)  # where these are real is the SDE's own domain
@@ -63,16 +63,32 @@ class LocalExpansion:
 
     def first_power(self) -> int:
         """1 if the increments vanish with h. Otherwise the power at which their squares start."""
-        return min([1, *(2 * d.low for piece in self.pieces for d in piece.values if d.starts_before(1))])
+        early = [d for piece in self.pieces for d in piece.values if d.starts_before(1)]
+        if any(self.region.is_scaled(d[d.low]) for d in early):
+            raise Undecided("its increment is larger than sqrt(h) by a factor that is no whole power of sqrt(h)")
+        return min([1, *(2 * d.low for d in early)])
 
     def scheme(self, power: int) -> Terms:
+        """The scheme's operator at e**power."""
+        return self._unscaled(self._taylor_terms(power), power)
+
+    def error(self, power: int) -> Terms:
+        """The scheme's operator at e**power, less the SDE's."""
+        return self._unscaled(self.scaled_error(power), power)
+
+    def _unscaled(self, terms: Terms, power: int) -> Terms:
+        if any(map(self.region.is_scaled, terms.values())):
+            raise Undecided(f"from h^({Fraction(power, 2)}) on, its expansion is not in whole powers of sqrt(h)")
+        return terms
+
+    def _taylor_terms(self, power: int) -> Terms:
         """Taylor's formula: the sum of E[increment**alpha] d^alpha / alpha! at e**power.
 
         If the increments do not vanish with h the sum has no end, and is cut after second derivatives.
         """
-        terms: Terms = {}
+        terms: Terms = {} if power else {self._identity: self.field.one}  # the probabilities of the pieces sum to 1
         for number, (piece, products) in enumerate(zip(self.pieces, self._products, strict=True)):
-            for orders in self._multi_indices(piece, power):
+            for orders in filter(any, self._multi_indices(piece, power)):
                 if (number, orders) not in self._expectations:
                     self._expectations[number, orders] = piece.expect(self._product(piece, products, orders))
                 if value := self._expectations[number, orders][power]:
@@ -80,9 +96,9 @@ class LocalExpansion:
                     terms[orders] = terms.get(orders, self.field.zero) + value
         return {orders: c for orders, c in terms.items() if c}
 
-    def error(self, power: int) -> Terms:
-        """The scheme's operator at e**power, less the SDE's."""
-        terms = self.scheme(power)
+    def scaled_error(self, power: int) -> Terms:
+        """Like `error`, but its coefficients may hold functions of h such as log(h)."""
+        terms = self._taylor_terms(power)
         for orders, coefficient in self._sde_terms(power):
             terms[orders] = terms.get(orders, self.field.zero) - coefficient
         return {orders: self.field.rationalised(c) for orders, c in terms.items() if c}

@@ -28,6 +28,7 @@ from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
 from symcheck.proof.strong.prover import strong_stages
 from symcheck.proof.strong.result import StrongProof
+from symcheck.proof.whole_powers import extrapolation_obstacle
 from symcheck.schemes.files import customised, load
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
@@ -261,7 +262,7 @@ def _stages(
     assert local is not None
     if has_plans:
         yield replace(_lacking(local, [*planned, *expanded]), plans_missing=True)
-    proof = _with_plans(local, _plan_base(local, question), boosts, extrapolate)
+    proof = _with_plans(scheme, local, _plan_base(local, question), boosts, extrapolate)
     yield _lacking(proof, ["the verdict at time T", *expanded])
     proof = _with_horizon(proof, local, question)
     if proof.verdict == "refuted":
@@ -290,7 +291,7 @@ def _plan_base(local: Proof, question: Question | Horizon) -> int | None:
     return problem.capped(local.order) if problem and local.order else local.order
 
 
-def _with_plans(proof: Proof, base: int | None, boosts: Sequence[int], extrapolate: int) -> Proof:
+def _with_plans(scheme: Scheme, proof: Proof, base: int | None, boosts: Sequence[int], extrapolate: int) -> Proof:
     """Add the proof of each plan that raises the order. A flaw in one makes the whole proof undecided."""
     plans = [Plan(base or 1, steps=2, boost=boost, extrapolate=extrapolate) for boost in boosts]
     found = tuple(plan.prove() for plan in plans if base and plan.order > plan.base)
@@ -298,6 +299,9 @@ def _with_plans(proof: Proof, base: int | None, boosts: Sequence[int], extrapola
         proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
     if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
         return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
+    is_extrapolated = proof.verdict == "proved" and found and extrapolate > 1
+    if is_extrapolated and (flaw := extrapolation_obstacle(scheme, max(plan.order for plan in plans))):
+        return replace(proof, verdict="undecided", plans=(), reason=f"the local weak order is {proof.order}; {flaw}")
     return proof
 
 

@@ -1,5 +1,6 @@
 """Branches that only very rare outcomes take. The expansion drops them, which is sound if they are not huge."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -34,7 +35,16 @@ def has_rare_outcomes(scheme: Scheme, branches: Sequence[sp.Basic]) -> bool:
     return bool(draws or (_normals(scheme) if on_root else read & _normals(scheme)))
 
 
-def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr, float]:
+def _reach(scheme: Scheme) -> sp.Rational:
+    """The least power of 1/sqrt(h) at which a branch may cut off a normal: 1, unless the step has finer powers of h."""
+    step = sp.Tuple(*(line.expr for line in scheme.lines))
+    if any(inputs(logarithm, scheme.lines) & {h, *scheme.random} == {h} for logarithm in step.atoms(sp.log)):
+        return sp.S.Zero
+    exponents = (p.exp for p in step.atoms(sp.Pow) if p.exp.is_Rational and h in inputs(p.base, scheme.lines))
+    return sp.Rational(2, math.lcm(2, *(exponent.q for exponent in exponents)))
+
+
+def _exponents(scheme: Scheme, root: int, reach: sp.Rational, sign: int, side: int) -> dict[sp.Expr, float]:
     """The logarithm of each exponential in the step, taken or not, at one point far out in the noise."""
     step = sp.Tuple(*(line.expr for line in scheme.lines))
     # What has no value of its own counts as one more symbol.
@@ -42,7 +52,9 @@ def _exponents(scheme: Scheme, root: int, sign: int, side: int) -> dict[sp.Expr,
     named = {part: sp.Dummy(f"u{i}") for i, part in enumerate(opaque)}
     symbols = sorted({*step.free_symbols, *named.values()}, key=str)
     point = {s: sp.Rational(7 + i, 11 + i) * (1 if s in scheme.sde.positive else sign) for i, s in enumerate(symbols)}
-    point |= {z: sp.Integer(side * _FAR * root) for z in _normals(scheme)} | {h: sp.Rational(1, root**2)}
+    point |= {z: sp.Integer(side * _FAR * round(root ** float(reach))) for z in _normals(scheme)} | {
+        h: sp.Rational(1, root**2)
+    }
 
     def at_point(expr: sp.Expr) -> arb:
         expr = expr.xreplace(named)
@@ -72,9 +84,11 @@ def check_rare_branches(scheme: Scheme) -> None:
     An outcome of probability exp(-c/h) still matters if it carries a value like exp(1/h). This is a search at a few
     points, so finding none proves nothing.
     """
-    for sign, side in product((1, -1), repeat=2):
+    for reach, sign, side in product(sorted({sp.S.One, _reach(scheme)}), (1, -1), (1, -1)):
         with working_precision(300):
-            near, far = (_exponents(scheme, root, sign, side) for root in _ROOTS)
+            near, far = (_exponents(scheme, root, reach, sign, side) for root in _ROOTS)
+        # Between the two roots, the logarithm of the probability grows by ten times this. That of a power of h doubles.
+        growth = max(_ROOTS[1] ** float(reach) / 10, 3)
         for node in sorted(near, key=str):
-            if near[node] > 0 and far[node] > near[node] * _ROOTS[1] / 10 > _ROOTS[1]:
+            if near[node] > 0 and far[node] > near[node] * growth > 10 * growth:
                 raise Undecided(f"a branch that is very rarely taken may still matter, as {text(node)} grows so fast")

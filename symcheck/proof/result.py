@@ -10,7 +10,7 @@ from symcheck.algebra.operator import Operator
 from symcheck.algebra.zero import Witness
 from symcheck.display import Displayed
 from symcheck.grids.remainders import PlanProof
-from symcheck.proof.full_expansion import Expansion
+from symcheck.proof.full_expansion import Expansion, power_name
 from symcheck.proof.horizon.result import Horizon
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class Proof(Displayed):
         unfinished: What is missing, if a limit on time or memory ended the work after the verdict was reached.
         plans_missing: Whether that happened before the plans were proved, so that `verdict` is only local.
         horizon: The verdict at time T, for the run's payoff and values. None if the work was stopped before it.
+        log_factor: A function of log(h) that stands in `error` too, as after a growing cut-off. Usually empty.
         strong: The proof of the scheme's `strong_order`, if it claims one.
 
     Examples:
@@ -70,6 +71,7 @@ class Proof(Displayed):
     plans_missing: bool = False
     horizon: Horizon | None = None
     strong: StrongProof | None = None
+    log_factor: str = ""
 
     @property
     def fails_at_horizon(self) -> bool:
@@ -114,10 +116,12 @@ class Proof(Displayed):
         if self.at_least:
             return f"at least {order}"
         if order and self.rate is not None and self.rate > order:
-            return f"{order} (rate {self.rate})"
+            return f"{order} (rate {self.rate}{', up to a logarithm' if self.log_factor else ''})"
         return str(order)
 
     def _meaning_of_order_zero(self) -> str:
+        if self.power is not None and self.log_factor:
+            return f"the error of one step is of size {power_name(self.power)} times {self.log_factor}"
         if self.rate is not None and self.rate > 0:
             return f"it can converge at rate {self.rate} at best"
         return f"it is not consistent. {self.cause}" if self.cause else "it is not consistent"

@@ -28,6 +28,7 @@ class LeftOut:
 
     sets: tuple[str, ...] = ()  # equations of kinks, poles and boundaries
     limits: tuple[str, ...] = ()  # conditions on the state that the step needs to be real, and the SDE does not
+    has_idle_cutoff: bool = False  # a cut-off on the state, which acts only ever further out as h shrinks
 
 
 def left_out(scheme: Scheme, region: Region, local: LocalExpansion) -> LeftOut:
@@ -39,7 +40,8 @@ def left_out(scheme: Scheme, region: Region, local: LocalExpansion) -> LeftOut:
     edges = {sp.expand(side * (c.lhs - c.rhs)) for c in region.domain for side in (1, -1)}
     zeros = [e for e in region.nonzero if e.has(*states) and e not in edges and _may_vanish(e)]
     limits = [c for c in region.domain if c.has(*states) and c not in local.sde_domain]
-    return LeftOut((*(zero_set(e, states) for e in zeros), *switches), tuple(map(text, limits)))
+    is_idle = any(piece.has_idle_cutoff for piece in local.pieces)
+    return LeftOut((*(zero_set(e, states) for e in zeros), *switches), tuple(map(text, limits)), is_idle)
 
 
 def _may_vanish(expr: sp.Expr) -> bool:

@@ -6,19 +6,20 @@ Such a symbol is known by its moments, which are series in sqrt(h) and may hold 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
 from typing import TypeAlias
 
 import sympy as sp
 
-from symcheck.algebra.expander import Expander
 from symcheck.algebra.field import Element, Generator
 from symcheck.algebra.functions import normal_cdf
 from symcheck.algebra.implicit import component
 from symcheck.algebra.logic import COMPARISONS
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region, Undefined
+from symcheck.algebra.scaled_expander import ScaledExpander
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 from symcheck.proof.roots import expand_root
@@ -27,13 +28,23 @@ from symcheck.schemes.noise import Continuous, Discrete, Normal, Uniform
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.step import inputs
 
-# An end of an interval: a threshold as the step writes it, a constant, or None where the law's own range ends.
-End: TypeAlias = "sp.Expr | Element | None"
+
+@dataclass(frozen=True)
+class Cut:
+    """A threshold as a series, which may hold these other `noises`. Cuts with equal keys come from the same test."""
+
+    key: tuple[object, ...]
+    series: Series
+    noises: frozenset[sp.Symbol] = frozenset()
+
+
+# An end of an interval: a threshold as the step writes it, a constant, a cut, or None where the law's own range ends.
+End: TypeAlias = "sp.Expr | Element | Cut | None"
 Bounds: TypeAlias = tuple[End, End]
 MomentSeries = Callable[[int], Series]
 
 
-class StepExpander(Expander):
+class StepExpander(ScaledExpander):
     """Expands a step on one set of outcomes.
 
     `values` fixes some symbols, such as discrete noises, and `bounds` confines the continuous noises to intervals.
@@ -95,6 +106,8 @@ class StepExpander(Expander):
     def _series(self, end: End) -> Series | None:
         if end is None:
             return None
+        if isinstance(end, Cut):
+            return end.series
         return Series.monomial(end) if isinstance(end, Element) else self(end)
 
     def _side(self, z: sp.Symbol, cut: End) -> int:

@@ -219,7 +219,7 @@ class _StepBuilder:
 
     def use(self, part: Scheme, state: Values, length: sp.Expr, delay: sp.Expr, known: Values) -> Values:
         """The state after a part. `known` keeps its noise and what follows from that alone, or supplies them."""
-        known |= {z: self.draw(z.name, law) for z, law in part.noise.items() if z not in known}
+        known |= {z: self.draw(z.name, law.substituted({h: length})) for z, law in part.noise.items() if z not in known}
         new = state | known
         if part.sde.has_clock:
             new[t] = self.assign(self.fresh(t.name), t + delay) if delay != 0 else t

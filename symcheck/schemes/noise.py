@@ -19,11 +19,13 @@ import sympy as sp
 from symcheck.algebra import balls
 from symcheck.algebra.functions import normal_cdf, where
 from symcheck.algebra.printing import number, text
+from symcheck.algebra.samples import Domain
 from symcheck.algebra.zero import counterexample
 from symcheck.errors import InputError, Undecided, suggestion
 from symcheck.language.decimals import advice, guesses, rewritten
 from symcheck.language.names import listed
 from symcheck.language.parser import Scope
+from symcheck.schemes.sde import h
 
 End: TypeAlias = sp.Expr | None  # of an interval; None is no bound
 
@@ -57,6 +59,10 @@ class Law(ABC):
     def constants(self) -> tuple[sp.Expr, ...]:
         """The expressions that the user gave for it."""
         return ()
+
+    @property
+    def depends_on_step(self) -> bool:
+        return any(constant.has(h) for constant in self.constants)
 
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -125,7 +131,7 @@ class Uniform(Continuous):
 
 @dataclass(frozen=True)
 class Discrete(Law):
-    """Finitely many values. They and their probabilities may hold parameters."""
+    """Finitely many values. They and their probabilities may hold parameters and h."""
 
     name = "discrete"
     values: tuple[sp.Expr, ...]
@@ -161,7 +167,7 @@ class Discrete(Law):
 
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return tuple(sp.Ge(p, 0, evaluate=False) for p in self.probabilities if p.free_symbols)
+        return tuple(sp.Ge(p, 0, evaluate=False) for p in self.probabilities if p.free_symbols and not p.has(h))
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Discrete:
         return replace(
@@ -196,6 +202,7 @@ def read_law(source: object, parameters: Scope, other_names: Sequence[str] = ())
     keys = ("values", "probabilities")
     if unknown := [key for key in source if key not in keys]:
         raise InputError(f"unknown key '{unknown[0]}'.{suggestion(str(unknown[0]), keys, choices)}")
+    parameters = parameters.extended({"h": h})
     values, probabilities = (
         tuple(map(parameters.expression, listed(source.get(key), key, '["1/2", "1/2"]'))) for key in keys
     )
@@ -211,7 +218,7 @@ def _check_probabilities(probabilities: tuple[sp.Expr, ...], written: object, pa
             raise InputError(f"the probability {number(probability)} is not between 0 and 1.")
     total = sp.Add(*probabilities)
     try:
-        if counterexample([total - 1]) is None:
+        if counterexample([total - 1], Domain(positive=(h,))) is None:
             return
     except Undecided:
         pass

@@ -11,8 +11,7 @@ from numeric.estimators.runner import Runner
 from numeric.estimators.tally import COARSE, TERM
 from numeric.estimators.workers import WorkerFailure
 from numeric.sampling.shared_path import PathStream, SolverFailure
-from symcheck.problems.problem import Problem
-from symcheck.simulation.compiled import BrokenPath
+from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.simulation.path_solvers import PathMethod, SchemeMethod, on_one_path
 from symcheck.simulation.sampler import worker_error
 from symcheck.simulation.settings import Settings

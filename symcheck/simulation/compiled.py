@@ -17,7 +17,7 @@ from symcheck.problems.exact_draws import exact_draws
 from symcheck.problems.formulation import Formulation
 from symcheck.problems.lowering import Lowering
 from symcheck.problems.payoff_jumps import largest_crossing, largest_jump
-from symcheck.problems.problem import Problem
+from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Coarsening, Continuous, Discrete
 from symcheck.schemes.run import T
@@ -27,10 +27,6 @@ from symcheck.simulation.twins import find_twins
 
 # The operations that are real on only a part of the line.
 _DOMAIN_NAMES = {"sqrt": "the root", "log": "the logarithm", "pow": "a power", "asin": "the arcsine"}
-
-
-class BrokenPath(InputError):
-    """A path left the finite numbers, which finer steps might avoid."""
 
 
 class Compiled:
@@ -102,7 +98,7 @@ class Compiled:
     def constants(self, size: Fraction | None) -> tuple[float, ...]:
         """The constants of a step whose size is this share of T, or those of the payoff if `size` is None."""
         if size not in self._constants:
-            point = self.problem.values | {h: self.problem.values[T] * sp.Rational(size or 0)}
+            point = self.problem.at_step(size) if size else self.problem.values | {h: sp.S.Zero}
             self._constants[size] = (self._follower if size else self._payoff).numbers(point)
         return self._constants[size]
 
@@ -146,6 +142,9 @@ class Compiled:
         instruction, place = program.instructions[index], f"{scheme.name}, {lowering.places[index]}"
         if instruction.operation == "constant":
             constant = lowering.constants[instruction.args[0]]
+            if failure.size and problem.needs_smaller_step(constant):
+                at = f"h = {float(problem.number(T) * failure.size):.6g}"
+                return BrokenPath(f"{place}: {text(constant)} has no finite real value at {at}. Use more steps.")
             advice = scheme.advice if failure.size and scheme.advice else "Set other values."
             return InputError(f"{place}: {text(constant)} has no finite real value{problem.at(constant)}. {advice}")
         cause, remedy = _cause_and_remedy(instruction.operation, operands)

@@ -15,7 +15,8 @@ from numeric.program import PathFailure
 from numeric.sampling.blocks import Stream
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
-from symcheck.simulation.compiled import BrokenPath, Compiled
+from symcheck.problems.problem import BrokenPath
+from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.simulation.streams import MAIN
 

@@ -19,13 +19,13 @@ from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.formulation import Formulation
-from symcheck.problems.problem import Problem
+from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.references.noise_free.represented import noise_free
 from symcheck.references.noise_free.values import SIDE_EFFORT
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference
 from symcheck.simulation import streams
-from symcheck.simulation.compiled import BrokenPath, Compiled
+from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.studies.results import Row

@@ -13,11 +13,11 @@ from numeric.estimators.estimator import PILOT
 from numeric.program import DRAWS
 from symcheck.errors import InputError
 from symcheck.grids.plan import MAX_BOOST, Plan
-from symcheck.problems.problem import Problem
+from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
-from symcheck.simulation.compiled import BrokenPath, Compiled
+from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.studies.bias import SLOWEST_RATE, Bias, BiasGauge

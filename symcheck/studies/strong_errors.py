@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from symcheck.errors import InputError
-from symcheck.problems.problem import Problem
+from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.simulation import sde_solvers, streams
 from symcheck.simulation.comparison import BrokenSolver, Comparison
-from symcheck.simulation.compiled import BrokenPath
 from symcheck.simulation.path_solvers import Origin, PathMethod, SchemeMethod, SDEMethod
 from symcheck.simulation.sampler import BUDGET
 from symcheck.simulation.settings import Settings

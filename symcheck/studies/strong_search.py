@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from numeric.estimators.orders import CLEAR, LEVEL, Fit, fit_order, least_slope
+from symcheck.problems.problem import BrokenPath
 from symcheck.proof.result import Proof
-from symcheck.simulation.compiled import BrokenPath
 from symcheck.studies.order_search import SHARP
 from symcheck.studies.results import Row
 from symcheck.studies.strong_errors import OWN_REFINEMENT, NoReference, StrongErrors, StrongRow

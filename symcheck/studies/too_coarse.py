@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from symcheck.grids.plan import Plan
-from symcheck.simulation.compiled import BrokenPath
+from symcheck.problems.problem import BrokenPath
 from symcheck.studies.far_grid import FarGrid
 from symcheck.studies.limit import CERTAIN, PAYOFF_BUDGET, LimitCheck, Measured, PlainValue, fine_steps
 from symcheck.studies.measurements import ExactRow, SampledRow

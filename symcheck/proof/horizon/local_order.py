@@ -42,7 +42,7 @@ def leading_error(question: Question, order: int) -> LeadingError | None:
     needed = first_power_allowed(order)
     outcomes = explore(question.scheme.domain, partial(find_leading, question.scheme, below=needed + 2))
     found = [outcome.result for outcome in outcomes if outcome.result is not None]
-    if len(found) != 1 or found[0].obstacle:
+    if len(found) != 1 or found[0].obstacle or outcomes[0].region.scales:
         return None
     (leading,) = found
     power = Fraction(leading.power if leading.terms else needed, 2)

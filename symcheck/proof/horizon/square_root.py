@@ -162,7 +162,8 @@ def _written_out(
 def _may_replace(law: Law, model: Law, covered: Covered) -> bool:
     if not covered.takes_discrete_noise:
         return isinstance(law, type(model))
-    return isinstance(law, Discrete) and all(sp.expand(law.moment(k)) == model.moment(k) for k in range(6))
+    is_fixed = isinstance(law, Discrete) and not law.depends_on_step
+    return is_fixed and all(sp.expand(law.moment(k)) == model.moment(k) for k in range(6))
 
 
 def _matchings(

@@ -113,6 +113,8 @@ class StepGrowth:
         for z, law in scheme.noise.items():
             if not isinstance(law, Normal | Uniform | Discrete | LevyArea):
                 raise Unmet(f"the tails of the noise {z} are not known")
+            if isinstance(law, Discrete) and sp.Tuple(*law.values).has(h):
+                raise Unmet(f"the values of the noise {z} depend on h")
         self._ranges = question.ranges | {h: SMALL_STEPS}
         self._known: dict[sp.Expr, Degrees] = {x: Degrees.fixed(1) for x in question.state}
         self._roots: dict[sp.Expr, list[Degrees]] = {}

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 from symcheck.algebra.iterated import Word
 from symcheck.algebra.region import Region
+from symcheck.algebra.scales import BOUNDED
 from symcheck.errors import Undecided
 from symcheck.proof.assumptions import singular_sets
 from symcheck.proof.causes import calculus_cause, jump_cause
-from symcheck.proof.leading import Leading
+from symcheck.proof.leading import Leading, first_term
 from symcheck.proof.local_expansion import Terms
 from symcheck.proof.scope import left_out
 from symcheck.proof.strong.error import PathError
@@ -52,12 +53,10 @@ class StrongLeading(Leading):
 def find_strong_leading(scheme: Scheme, region: Region, *, needed: int, below: int) -> StrongLeading:
     """Search the powers of sqrt(h) below a bound, and beyond the `needed` one only while that is cheap."""
     sde, error = scheme.sde, PathError(scheme, region)
-    cause = jump_cause(sde, error.local, below) if error.start < 1 else ""
-    power, terms, obstacle = _first_term(scheme, error, needed, below)
-    bias, missed = None, []
+    cause = jump_cause(sde, error.local, below) if error.local.first_power() < 1 else ""
+    power, terms, obstacle = _first_term(scheme, error, region, needed, below)
+    bias, missed = _bias(scheme, error, region, mean_power(power)), []
     with suppress(Undecided):
-        means = enumerate(error.mean(mean_power(power)))
-        bias = {sde.unit(i): region.field.rationalised(mean) for i, mean in means if mean}
         if terms and power == 2 * error.start > 0:
             missed = error.missed(error.start)
     if terms and power == 2 and not error.reads_path:
@@ -77,16 +76,32 @@ def find_strong_leading(scheme: Scheme, region: Region, *, needed: int, below: i
     )
 
 
-def _first_term(scheme: Scheme, error: PathError, needed: int, below: int) -> tuple[int, Terms, str]:
+def _first_term(scheme: Scheme, error: PathError, region: Region, needed: int, below: int) -> tuple[int, Terms, str]:
     """The power at which the search ends, with the mean square there or the obstacle that it met."""
     coordinates = range(len(scheme.sde.state))
-    for power in range(2 * error.start, below):
+
+    def mean_square(power: int) -> Terms:
         if power > needed and max(len(error.integrals(power // 2, i)) for i in coordinates) > MANY_INTEGRALS:
-            return power, {}, "the solution has too many iterated integrals to search further"
-        try:
-            value = error.mean_square(power)
-        except Undecided as reason:
-            return power, {}, str(reason)
-        if value:
-            return power, {scheme.sde.unit(): value}, ""
-    return below, {}, ""
+            raise Undecided("the solution has too many iterated integrals to search further")
+        value = error.mean_square(power)
+        return {scheme.sde.unit(): value} if value else {}
+
+    found = first_term(mean_square, range(2 * error.start, below), region)
+    if found.excess != BOUNDED:
+        return found.power, {}, "its mean-square error is not a whole power of sqrt(h)"
+    return found.power, found.terms, found.obstacle
+
+
+def _bias(scheme: Scheme, error: PathError, region: Region, power: int) -> Terms | None:
+    """Each coordinate's mean error at its first possible power, or None if that is not known."""
+
+    def means(k: int) -> Terms:
+        return {scheme.sde.unit(i): region.field.rationalised(mean) for i, mean in enumerate(error.mean(k)) if mean}
+
+    # With logarithms about, the mean can be larger than this power though the mean square is not.
+    found = first_term(means, range(min(1, power) if region.is_loose else power, power + 1), region)
+    if found.power < power:
+        raise Undecided(found.obstacle or "its mean error is not a whole power of sqrt(h)")
+    if found.power > power:
+        return {}
+    return found.terms if found.terms and found.excess == BOUNDED else None

@@ -161,8 +161,9 @@ def outcomes(problem: Problem, size: Fraction, digits: int) -> Iterator[tuple[Fr
     laws = {z: law for z, law in problem.scheme.noise.items() if z in noises and isinstance(law, Discrete)}
     if math.prod(len(law.values) for law in laws.values()) > MAX_OUTCOMES:
         raise NoValue(f"the discrete noises have more than {MAX_OUTCOMES} outcomes.")
+    point = problem.at_step(size)
     for choice in product(*(law.outcomes for law in laws.values())):
-        if probability := exact_or_rounded(sp.Mul(*(p for _, p in choice)), problem.values, digits):
+        if probability := exact_or_rounded(sp.Mul(*(p for _, p in choice)), point, digits):
             yield (
                 probability,
                 PolynomialStep(problem, size, {z: v for z, (v, _) in zip(laws, choice, strict=True)}, digits),

@@ -15,8 +15,8 @@ import symcheck as sc
 from numeric.estimators import tally
 from numeric.sampling.blocks import Block
 from symcheck.grids.plan import Plan
-from symcheck.problems.problem import pose
-from symcheck.simulation.compiled import BrokenPath, Compiled
+from symcheck.problems.problem import BrokenPath, pose
+from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
 
