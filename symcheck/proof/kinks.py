@@ -96,6 +96,8 @@ class KinkExpander(StepExpander):
             return False
         if first[0] < 0 or self.region.is_scaled(first[1]):
             return True
+        if not isinstance(source, maximum | minimum):  # as in max(1, h*abs(x)), where the bound is on the other side
+            return False
         return test.high > first[0] and not any(
             self.field.generators[i].expr.has(*state) for i in first[1].generators()
         )

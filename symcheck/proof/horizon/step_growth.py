@@ -20,6 +20,7 @@ from symcheck.algebra.implicit import Implicit, component
 from symcheck.algebra.printing import excerpt
 from symcheck.algebra.ranges import Range, value_range
 from symcheck.algebra.region import Region
+from symcheck.errors import Undecided
 from symcheck.proof.horizon.contraction import contraction
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Unmet
@@ -243,7 +244,11 @@ class StepGrowth:
             terms = tuple(0 if series[low + k] else ZERO for k in range(DEPTH))
             return Degrees(low, terms, tuple(0 if low + k <= series.high else ZERO for k in range(DEPTH + 1)))
 
-        found = [outcome.result for outcome in explore(self.question.domain(), degrees) if outcome.result is not None]
+        try:
+            outcomes = explore(self.question.domain(), degrees)
+        except Undecided:
+            raise Unmet(f"{excerpt(expr)} in the step has no series in sqrt(h)") from None
+        found = [outcome.result for outcome in outcomes if outcome.result is not None]
         if not found:
             raise Unmet(f"{excerpt(expr)} in the step is not real for small h")
         return reduce(Degrees.__add__, found)

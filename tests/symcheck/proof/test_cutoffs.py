@@ -208,6 +208,18 @@ def test_random_walk_metropolis_has_rate_one_half():
     assert error / predicted(proof, x**2, point, size) == pytest.approx(1, 1e-3)
 
 
+@pytest.mark.parametrize(("flaw", "power"), [("h**2*log(h)", 2), ("h**(4/3)", Fraction(4, 3))])
+def test_a_flaw_that_is_no_whole_power_is_the_error(flaw, power):
+    proof = sc.prove(scheme(GBM, f"Z = N{EULER} + {flaw}"))
+    assert (proof.verdict, proof.order, proof.power) == ("refuted", 0, power)
+    assert proof.error(x) * h ** sp.Rational(power) == sp.sympify(flaw)
+
+
+def test_a_uniform_against_a_normal():
+    proof = sc.prove(scheme(GBM, f"Z = M{EULER} + h*where(N > U, 1, 0)"))
+    assert float(proof.error(x)) == pytest.approx(float(mp.quad(lambda u: mp.ncdf(-u), [0, 1])))
+
+
 def test_binomial_tree_against_its_two_outcomes():
     proof = sc.prove(CASES / "binomial_tree.toml")
     assert (proof.verdict, proof.order, proof.horizon.verdict) == ("proved", 1, "proved")

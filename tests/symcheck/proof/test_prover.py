@@ -201,9 +201,8 @@ def test_a_flaw_in_a_corner_is_refuted(flaw):
         "h*exp(N)",
         "where(cos(k) == 1, h, 0)",
         "h**2/N",
-        "h**2*log(h)",
-        "h**(4/3)",
-        "h*where(N > U, 1, 0)",
+        "h**2*sin(log(h))",
+        "h*where(N*U > 1, 1, 0)",
         "h*where(asin(sin(x)) == x, 1, 0)",
         "h**2/(atan(x) + atan(1/x) - pi/2)",
         "h*sqrt(-1 - x**2)*h**3",
@@ -230,7 +229,7 @@ def test_the_boundary_of_a_root_is_a_case():
 
 def test_a_branch_too_small_to_matter_is_not_resolved():
     assert prove(OU, "d = -k*x*h + s*sqrt(h)*N\nx = x + d/max(1, h*abs(d))").order == 1
-    assert prove(OU, "d = -k*x*h + s*sqrt(h)*N\nx = x + d + h*abs(d)").verdict == "undecided"
+    assert prove(OU, "d = -k*x*h + s*sqrt(h)*N\nx = x + d + h*abs(d)").rate == 0.5
 
 
 def test_the_proof_says_what_it_resolved():
