@@ -17,13 +17,14 @@ from symcheck.algebra.field import Element
 from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import NoiseInside, Region
+from symcheck.algebra.scaled_expander import ScaledExpander
 from symcheck.algebra.series import Series
 from symcheck.errors import Undecided
 
 Monomial = tuple[int, ...]  # the positions of its factors u, in rising order
 
 
-class _EquationExpander(Expander):
+class _EquationExpander(ScaledExpander):
     """Expands what holds an unknown, and leaves all else to the step's expander.
 
     The step's own rules for functions of a noise assume that the rest is independent of it, which a root is not.
@@ -43,7 +44,7 @@ class _EquationExpander(Expander):
     def _sign(self, series: Series, source: sp.Basic, jump: bool = False) -> int:
         first = series.leading()
         if first is not None and self.region.noises(first[1]):  # the step would cut a noise at a value that holds u
-            return super()._sign(series, source, jump)
+            return Expander._sign(self, series, source, jump)
         return self._step._sign(series, source, jump)
 
 
@@ -51,8 +52,8 @@ def expand_root(system: Implicit, step: Expander) -> list[Series]:
     """The series of each unknown. `step` expands the values that the equations read."""
     field, names = step.field, ", ".join(map(text, system.unknowns))
     limits = [step(start) for start in system.starts]
-    if any(limit.starts_before(0) for limit in limits):
-        raise Undecided(f"the root {names} blows up as h tends to 0")
+    if any(limit.starts_before(0) or step.region.is_scaled(limit[0]) for limit in limits):
+        raise Undecided(f"the root {names} has no evident limit as h tends to 0")
     starts = [Series.monomial(limit[0]) for limit in limits]
     # No result holds these symbols, so all implicit lines can share them.
     indices = [field.index(sp.Symbol(f"root#{j}")) for j in range(len(starts))]
@@ -91,7 +92,8 @@ def _solved(residuals: Sequence[Series], indices: Sequence[int], region: Region,
 
     is_linear = all(len(monomial) <= 1 for row in range(size) for monomial in terms(row, 0))
     matrix = [[terms(row, 0).get((j,), field.zero) for j in range(size)] for row in range(size)]
-    inverse = _inverse(matrix, region) if is_linear else None
+    is_fixed = not any(region.is_scaled(entry) for row in matrix for entry in row)  # as log(h) is not
+    inverse = _inverse(matrix, region) if is_linear and is_fixed else None
     if inverse is None:
         raise Undecided(f"the equation for {names} has no simple root at its explicit value as h tends to 0")
 

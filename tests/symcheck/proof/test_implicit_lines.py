@@ -96,6 +96,13 @@ def test_the_name_solve_can_still_be_used():
     assert sc.prove(scheme("x = x + solve(x)*h + dW", "solve(x)", functions=["solve"])).order == 1
 
 
+def test_cut_offs_that_grow_leave_the_error_as_it_is():
+    plain = scheme("y = solve(y == x - y**3*h + dW)\nx = y")
+    assert same_error(scheme("y = solve(y == x - min(y, h**(-1/8))**3*h + dW)\nx = y"), plain)
+    cut = "A = sqrt(-12*h*log(h))\ny = solve(y == x - y**3*h + max(min(dW, A), -A))\nx = y"
+    assert same_error(scheme(cut), plain)
+
+
 @pytest.mark.parametrize("term", ["abs(y - x)*dW", "h*sqrt(y - x)", "where(dW > y - x, h, 0)"])
 def test_an_equation_that_is_not_smooth_at_the_root_is_undecided(term):
     assert sc.prove(scheme(f"y = solve(y == x - y**3*h + dW + {term})\nx = y")).verdict == "undecided"
