@@ -18,6 +18,7 @@ from symcheck.simulation.settings import Settings
 
 Grid = tuple[PathMethod, int]  # a method and its number of steps
 NORMAL_COST = 15  # of drawing one, in additions
+HEAVY = 0.15  # the relative standard error at which one path may carry a seventh of the mean square
 
 
 class BrokenSolver(Exception):
@@ -87,9 +88,10 @@ class Comparison:
 
     @property
     def stderr(self) -> float:
-        """The standard error of `distance`."""
+        """The standard error of `distance`. It is doubled if it rests on few paths, since it then tends to be low."""
         variance = abs(self._estimator.tallies[0].uncertainty[TERM, TERM])
-        return math.sqrt(variance) / (2 * self.distance) if self.distance else 0.0
+        stderr = math.sqrt(variance) / (2 * self.distance) if self.distance else 0.0
+        return 2 * stderr if self._rests_on_few else stderr
 
     @property
     def half_width(self) -> float:
@@ -98,5 +100,9 @@ class Comparison:
 
     @property
     def is_heavy_tailed(self) -> bool:
-        """Whether so few paths carry the variance that `stderr` cannot be trusted."""
-        return self.stderr > 1e-9 * self.distance and self._estimator.effective_sample_size < FEW
+        """Whether a few paths carry so much of the mean square that those not yet seen may carry far more."""
+        return self._rests_on_few and self.stderr > HEAVY * self.distance
+
+    @property
+    def _rests_on_few(self) -> bool:
+        return self._estimator.effective_sample_size < FEW

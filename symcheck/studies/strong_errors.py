@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from symcheck.errors import InputError
 from symcheck.problems.problem import BrokenPath, Problem
+from symcheck.schemes.run import T
 from symcheck.simulation import sde_solvers, streams
 from symcheck.simulation.comparison import BrokenSolver, Comparison
 from symcheck.simulation.path_solvers import Origin, PathMethod, SchemeMethod, SDEMethod
@@ -17,10 +18,10 @@ from symcheck.simulation.settings import Settings
 from symcheck.studies.results import Row
 
 PILOT = 256  # the paths on which a fine grid is chosen
-LEAST_PATHS = 1024
+LEAST_PATHS, MOST_PATHS = 2**10, 2**18
 PRECISION = 0.02  # the relative standard error that a row aims at
 ROW_BUDGET = 2e10  # additions, or about two seconds
-TAIL_BUDGET = 6e10  # for a row whose variance rests on few paths
+TAIL_BUDGET = 6e10  # for a row with a heavy tail
 OWN_REFINEMENT = 16  # of the scheme's own grid, where that has to serve as the reference
 LEAST_REFINEMENT = 4
 MOST_CELLS = 2**15
@@ -125,6 +126,12 @@ class StrongErrors:
         self._sharpen(run)
         return self._row(run, reference_error=0.0)
 
+    def over_start(self, parts: int) -> StrongErrors:
+        """The same for the first of this many equal parts of the run, on few paths."""
+        values = self.problem.values | {T: self.problem.values[T] / parts}
+        settings = replace(self.settings, samples=LEAST_PATHS, tolerance=None)
+        return StrongErrors(replace(self.problem, values=values), settings)
+
     def limit(self, finest: Row) -> Limit | None:
         """The scheme on a row's grid against an independent solution. None if no solver can follow the SDE."""
         solver = self.splitting or self._euler
@@ -153,7 +160,7 @@ class StrongErrors:
                     f" is {BUDGET:.0e}. Loosen the tolerance, or give a number of samples."
                 )
             run.sample(2 * run.samples)
-        while not tolerance and (run.is_heavy_tailed or run.stderr > PRECISION * run.distance):
+        while not tolerance and run.stderr > PRECISION * run.distance and run.samples < MOST_PATHS:
             if 2 * run.samples * run.cost > (TAIL_BUDGET if run.is_heavy_tailed else ROW_BUDGET):
                 return
             run.sample(2 * run.samples)

@@ -18,9 +18,11 @@ from symcheck.studies.results import Row
 from symcheck.studies.strong_errors import OWN_REFINEMENT, NoReference, StrongErrors, StrongRow
 
 HALF = 0.5  # the gap between strong orders
-STEPS = tuple(2**k for k in range(2, 13))
+STEPS = tuple(2**k for k in range(2, 15))
 FINE_STEPS = 512  # the coarsest grid on which a study may end, unless rounding hides the errors there
 SETTLING_STEPS = 2048  # up to here it goes on, if a confirmed slope is still a little low
+LAST_STEPS = 4096  # beyond these it goes on only for a stiff drift
+START_PARTS, START_STEPS = 1024, (32, 256)  # a look at far smaller steps, over the first of that many parts of the run
 FAR_STEPS = (128, FINE_STEPS)  # these check the slope of step counts that the user chose
 WINDOW = 4  # rows in a fit
 SETTLED = 0.05  # how far below the order a slope may be, to end the search early
@@ -59,7 +61,7 @@ class StrongSearch:
             fit = self._held_to_limit(self._search(self.errors.from_finer_grid, steps))
             against = f"the scheme itself on the same Brownian path, with {OWN_REFINEMENT} times the steps"
         rows = tuple(measured.row for measured in self.rows)
-        return Finding(self._beside_proof(fit), rows, against, tuple(self.warnings))
+        return Finding(self._held_to_small_steps(self._beside_proof(fit)), rows, against, tuple(self.warnings))
 
     @property
     def _most_cells(self) -> int:
@@ -74,7 +76,7 @@ class StrongSearch:
             try:
                 self.rows.append(measure(n))
             except BrokenPath as broken:
-                if (n >= FINE_STEPS and self.rows) or n > STEPS[-WINDOW]:
+                if n > FINE_STEPS or (n == FINE_STEPS and self.rows):
                     raise
                 self.rows, self.warnings = [], [f"the grids of up to {n} steps are left out. {broken}"]
                 continue
@@ -87,6 +89,8 @@ class StrongSearch:
         return fit
 
     def _is_final(self, fit: Fit, steps: int) -> bool:
+        if steps >= max(LAST_STEPS, 16 * self.time_scales):
+            return True
         if fit.reason == _HEAVY_TAIL or (self._is_ruled_out and fit.verdict == "contradicted"):
             return steps >= self.time_scales
         if fit.verdict == "confirmed" and (fit.slope or 0) > self.order - SETTLED:
@@ -132,6 +136,26 @@ class StrongSearch:
             return replace(fit, verdict="inconclusive", reason=reason)
         return fit
 
+    def _held_to_small_steps(self, fit: Fit) -> Fit:
+        """A term of lower order with a small constant, as from weak noise, shows only on very small steps.
+
+        Those are cheap over a short time.
+        """
+        if fit.verdict != "confirmed" or fit.slope is None:
+            return fit
+        start = self.errors.over_start(START_PARTS)
+        try:
+            coarse, fine = (start.from_finer_grid(n).row for n in START_STEPS)
+        except BrokenPath as broken:
+            return replace(fit, verdict="inconclusive", reason=f"smaller steps could not be checked. {broken}")
+        if not _falls_slower(coarse, fine, self.order - HALF / 2):
+            return fit
+        reason = (
+            f"the rate does not last: on far smaller steps, over the first 1/{START_PARTS} of the run, the error only"
+            f" goes from {coarse.error:.2g} to {fine.error:.2g} as the steps go from {coarse.steps} to {fine.steps}."
+        )
+        return replace(fit, verdict="inconclusive", reason=reason)
+
     def _held_to_limit(self, fit: Fit) -> Fit:
         """A scheme that settles on its own finer grid may still solve another equation than the SDE."""
         if fit.verdict != "confirmed":
@@ -150,12 +174,12 @@ class StrongSearch:
                 " an independent solution of the SDE."
             )
             return replace(fit, verdict="contradicted" if self.errors.splitting else "inconclusive", reason=reason)
-        checked = f"the limit only to within {limit.allowed:.1g}"
+        bound = f"{limit.allowed:.2g}"
         if fit.slope is None:
-            return replace(
-                fit, reason=f"the scheme agrees with its own finer grids up to rounding. That tests {checked}."
-            )
-        return replace(fit, reason=f"the rate was tested against the scheme's own finer grid, and {checked}.")
+            reason = "no error shows: the scheme agrees with its own finer grids up to rounding, and with an"
+            return replace(fit, reason=f"{reason} independent solution to within {bound}.")
+        reason = f"only the rate was tested, against the scheme's own finer grid, and the limit to within {bound}."
+        return replace(fit, reason=reason)
 
     @property
     def _is_ruled_out(self) -> bool:

@@ -12,7 +12,7 @@ from symcheck.errors import InputError, Undecided
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.inference import path_tied
-from symcheck.schemes.noise import Discrete
+from symcheck.schemes.noise import Discrete, Normal
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import Scheme
 from symcheck.simulation.settings import Settings
@@ -109,7 +109,8 @@ def _at_order_zero(fit: Fit, scheme: Scheme, order: float) -> Fit:
     """Order 0 is tested as the failure of order 1/2. Errors that do not fall at all have a familiar cause."""
     if has_levelled_off(fit):
         reason = fit.reason.replace("does not converge", "does not converge to the solution on this path")
-        if discrete := [z.name for z, law in scheme.noise.items() if isinstance(law, Discrete)]:
+        discrete = [z.name for z, law in scheme.noise.items() if isinstance(law, Discrete)]
+        if discrete and not any(isinstance(law, Normal) for law in scheme.noise.values()):
             reason += f" A discrete noise such as {discrete[0]} follows no Brownian path, so the strong order is 0."
         fit = replace(fit, reason=reason)
     if order == 0 and fit.verdict == "contradicted":
