@@ -101,7 +101,8 @@ class PathStream:
     @cached_property
     def code(self) -> path_machine.PathCode:
         path, cells = self.path, max(self.term.steps)
-        table, matrices, first_stage = [], [], 1
+        matrices: list[np.ndarray] = []
+        table, first_stage = [], 1
         for solver in self.solvers:
             span, end_stage = cells // solver.steps, first_stage + len(solver.stages)
             table.append((span, sum(map(len, matrices)), first_stage, end_stage, len(solver.sources)))

@@ -47,7 +47,8 @@ def _draw_studies(axes: Axes, convergence: Convergence) -> None:
         axes.plot(ticks, [abs(constant.error(n)) for n in ticks], ":", lw=1.5, color="black", label=label)
     axes.set_xticks(ticks, [str(n) for n in ticks])
     axes.set_xticks([], minor=True)
-    axes.set_xlim(ticks[0] / 1.08, ticks[-1] * (ticks[-1] / ticks[0]) ** 0.16)  # room for the labels of the slopes
+    room = 0.24 if convergence.against else 0.16  # for the labels of the slopes
+    axes.set_xlim(ticks[0] / 1.08, ticks[-1] * (ticks[-1] / ticks[0]) ** room)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower left", fontsize=9)
     axes.set_title(textwrap.fill(f"{convergence.name}: {convergence.description}", 80), fontsize=9, parse_math=False)

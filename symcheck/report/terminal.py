@@ -154,7 +154,7 @@ def order_conditions(result: OrderConditions) -> Report:
 def _convergence_details(result: Convergence) -> Report:
     if not any(study.rows for study in result):
         return
-    yield heading(f"{'Strong errors' if result.against else 'Errors'}, by {wording.METHODS[result.method]}")
+    yield heading(f"{'Root-mean-square errors' if result.against else 'Errors'}, by {wording.METHODS[result.method]}")
     yield hanging(wording.convergence_facts(result))
     for study in result:
         yield Text(f"\n  {study.title.capitalize()}", "bold") if len(result) > 1 else Text()

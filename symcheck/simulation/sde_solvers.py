@@ -42,8 +42,8 @@ def euler(sde: SDE) -> list[Substep]:
 def splitting(sde: SDE) -> list[Substep]:
     """Flows along the Stratonovich drift and the noise in turn, which together have the step's W and H.
 
-    The path is the five-piece one of Foster, dos Reis and Strange. Where noises do not commute, a last move along
-    their Lie brackets makes up its Levy areas. The strong order is 1, or 3/2 if they commute.
+    This is the high-order Strang splitting of Foster, dos Reis and Strange (arXiv:2210.17543). Where noises do not
+    commute, a last move along their Lie brackets makes up the Levy areas. The strong order is 1, or 3/2 if they do.
     """
     drift, *columns = sde.field_components()
     motions = range(1, len(columns) + 1)

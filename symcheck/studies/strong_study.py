@@ -96,7 +96,7 @@ def strong_convergence(
     names = ", ".join(x.name for x in problem.scheme.sde.visible)
     return Convergence(
         name=problem.scheme.name,
-        description=f"the root-mean-square error in {names} at time T, with {problem.describe_values()}",
+        description=f"the error in {names} at time T, with {problem.describe_values()}",
         method="mc",
         reference=None,
         studies=(study,),
