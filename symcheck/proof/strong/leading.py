@@ -57,8 +57,8 @@ def find_strong_leading(scheme: Scheme, region: Region, *, needed: int, below: i
     power, terms, obstacle = _first_term(scheme, error, region, needed, below)
     bias, missed = _bias(scheme, error, region, mean_power(power)), []
     with suppress(Undecided):
-        if terms and power == 2 * error.start > 0:
-            missed = error.missed(error.start)
+        if terms and power > 0 and power % 2 == 0:
+            missed = error.missed(power // 2)
     if terms and power == 2 and not error.reads_path:
         cause = "The step does not use the Brownian increment"
     elif bias and power == 4:

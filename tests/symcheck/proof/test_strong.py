@@ -138,6 +138,18 @@ def test_rare_outcomes_enter_with_their_probability():
     assert same(proof.mean_square, "s**2")
 
 
+def test_a_metropolis_test_lowers_the_rate_to_three_quarters():
+    # A move of mean square 2*h*N**2 is rejected with the probability h**(3/2)*max(x*N, 0)/sqrt(2).
+    proof = sc.prove(CASES / "metropolis.toml", strong=True)
+    assert (proof.order, proof.rate) == (0.5, Fraction(3, 4))
+    assert same(proof.mean_square.subs("x", 3), "6/sqrt(pi)")
+
+
+def test_a_growing_cut_off_leaves_the_error_as_it_is():
+    proof = sc.prove(CASES / "truncated_noise.toml", strong=True)
+    assert same(proof.mean_square, "sigma**4*x**2/2") and proof.missed == ("I[1, 1]",)
+
+
 def test_a_function_of_the_increment_is_compared_on_the_same_path():
     proof = strong(sc.SDE(["x"], [0], [[1]]), "x = x + sqrt(h)*sign(N)", normals("N"))
     assert proof.order == 0 and same(proof.mean_square, "2 - 2*sqrt(2/pi)")
