@@ -14,6 +14,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SAMPLED = ("CONFIRMED", "CONTRADICTED", "INCONCLUSIVE")
+FAILING = ("REFUTED", "CONTRADICTED")
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -52,7 +53,7 @@ def check_console(block, run):
     for session in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
         command, *shown = session.splitlines()
         result = run(*shlex.split(command)[1:])
-        assert result.status == int(any(line.startswith("REFUTED") for line in shown)), result.err
+        assert result.status == int(any(line.startswith(FAILING) for line in shown)), result.err
         printed = iter(map(squeezed, result.out.splitlines()))
         for line in shown:
             assert line == "..." or squeezed(line) in printed, f"{command} does not print: {line}\n{result.out}"
