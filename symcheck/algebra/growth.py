@@ -36,7 +36,7 @@ class Growth:
         if not own or expr.func in BOUNDED_FUNCTIONS:
             return sp.S.Zero
         if expr.is_Symbol:
-            return sp.S.One
+            return sp.S.Zero if self._range(expr).is_bounded else sp.S.One
         if expr.is_Pow:
             return self._power_degree(expr.base, expr.exp)
         if isinstance(expr, sp.exp | sp.sinh | sp.cosh):

@@ -161,6 +161,10 @@ def expand(source: Scheme | SDE | str | os.PathLike[str], terms: int = 3, *, err
     # An SDE gets a step that does nothing, since only its generator and its domain are needed.
     scheme = Scheme(source, [(source.state[0], source.state[0])]) if isinstance(source, SDE) else load(source)
     last = whole("terms", terms, 1, MAX_ORDER + 1)
+    if scheme.memory:
+        raise InputError(
+            f"{scheme.name} has memory, so one step alone has no expansion. prove gives its leading error."
+        )
     if exact and error:
         raise InputError("an SDE has no error. Give a scheme.")
     return within(None, partial(_expanded, scheme, last, exact=exact, error=error))

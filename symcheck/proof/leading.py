@@ -61,7 +61,13 @@ class Leading:
 
 def find_leading(scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol | None = None) -> Leading:
     """Search the powers of sqrt(h) below a bound. With a `layer`, that coordinate is of size h."""
-    local = LocalExpansion(scheme, region, layer)
+    return leading_of(LocalExpansion(scheme, region, layer), scheme, region, below=below, layer=layer)
+
+
+def leading_of(
+    local: LocalExpansion, scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol | None = None
+) -> Leading:
+    """The same search, in an expansion that is given."""
     cause = jump_cause(scheme.sde, local, below) if local.first_power() < 1 else ""
     power, terms, obstacle, excess = first_term(local.scaled_error, range(local.first_power(), below), region)
     if cause and power > 0 and not obstacle:

@@ -24,6 +24,7 @@ from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
+from symcheck.proof.multistep.prover import prove_multistep
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
 from symcheck.proof.strong.prover import strong_stages
@@ -93,6 +94,7 @@ def prove(
             raise InputError("boost, extrapolate, terms and payoff are about weak errors. Leave them out with strong.")
         return _prove_strong(scheme, order, overrides, seconds)
     claimed = read_order(order) or scheme.order
+    check_boosts(scheme, boost_list(boost))
     question = _question(scheme, payoff, overrides)
     # Without a time limit, the local proof may be one that is remembered.
     local = local_proof(scheme, claimed) if seconds is None else None
@@ -166,6 +168,14 @@ def local_proof(scheme: Scheme, claimed: int | None) -> Proof:
 local_proof.cache_clear = _finished_local_proof.cache_clear  # type: ignore[attr-defined]
 
 
+def check_boosts(scheme: Scheme, boosts: Sequence[int]) -> None:
+    """Random grids change the step's size along a path, which a memory of the last step does not allow for."""
+    if scheme.memory and any(boost != 1 for boost in boosts):
+        raise InputError(
+            f"{scheme.name} has memory, which needs equal steps, and a boost's grids have unequal ones. Use extrapolate."
+        )
+
+
 def usable_order(proof: Proof) -> int:
     """The order to build a plan on: the proved one, or the claim if that is all there is."""
     base = proof.claimed if proof.verdict == "undecided" else proof.order
@@ -203,6 +213,7 @@ def plan(scheme: Scheme | str | os.PathLike[str] | int, *, steps: int, boost: in
         base = scheme
     else:
         scheme = load(scheme)
+        check_boosts(scheme, boost_list(boost))
         base = usable_order(local_proof(scheme, scheme.order))
     return Plan(base, steps, boost=boost, extrapolate=extrapolate)
 
@@ -308,6 +319,9 @@ def _with_plans(scheme: Scheme, proof: Proof, base: int | None, boosts: Sequence
 def _local_stages(scheme: Scheme, claimed: int | None, later: Sequence[str] = ()) -> Iterator[Proof]:
     """Ever fuller proofs of the local order. `later` names the work that is to follow them."""
     try:
+        if scheme.memory:
+            yield prove_multistep(scheme, claimed)
+            return
         if is_isolated():  # where the work may be stopped
             for proof in _shallow_proofs(scheme, claimed):
                 yield _lacking(proof, ["the search for the leading error", *later])

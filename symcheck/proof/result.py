@@ -79,6 +79,11 @@ class Proof(Displayed):
         return self.horizon is not None and self.horizon.verdict == "refuted"
 
     @property
+    def is_unstable(self) -> bool:
+        """Whether the scheme is a multistep method that is not zero-stable."""
+        return False
+
+    @property
     def overall_verdict(self) -> str:
         """The worst verdict on what was asked for: the local order, its plans, and a claimed strong order."""
         verdicts = {self.verdict, self.strong.verdict if self.strong else "proved"}

@@ -12,7 +12,7 @@ from symcheck.grids.plan import Plan, boost_list
 from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import CannotSimulate, Expression, Overrides, Problem, SchemeSource, pose
 from symcheck.problems.shared_options import Progress
-from symcheck.proof.prover import Proof, prove
+from symcheck.proof.prover import Proof, check_boosts, prove
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
@@ -282,6 +282,9 @@ def _verify_strong(
 
 def _tested(proof: Proof, study: Callable[[], Convergence], has_run: bool) -> Verification:
     """A proof with its study, or with the reason why there is none. A gap in a run that was begun is an error."""
+
+    if proof.is_unstable:
+        return Verification(proof, convergence=None, skipped="an unstable method has no order to measure")
     if proof.fails_at_horizon:
         return Verification(proof, convergence=None, skipped="no simulation can see what refutes the scheme at time T")
     try:
@@ -319,6 +322,7 @@ def _converge(
         raise InputError(
             "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
         )
+    check_boosts(problem.scheme, boosts)
     formulation = formulate(problem, options.representation)
     windows = _windows(problem.scheme, steps)
     plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]

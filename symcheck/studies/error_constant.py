@@ -12,6 +12,8 @@ SLACK = 0.02  # of the constant, for terms of still higher order
 
 
 def beside_horizon(study: Study, proof: Proof, reference: Reference | None) -> Study:
+    if proof.is_unstable and study.verdict == "confirmed":
+        return replace(study, verdict="inconclusive", reason=f"the errors fall on these grids, but {proof.cause}.")
     horizon = proof.horizon
     if horizon is None or study.verdict != "confirmed":
         return study

@@ -14,7 +14,7 @@ from symcheck.problems.formulation import Formulation
 from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import Expression, Overrides, Problem, SchemeSource, pose
 from symcheck.problems.shared_options import Progress
-from symcheck.proof.prover import local_proof, usable_order
+from symcheck.proof.prover import check_boosts, local_proof, usable_order
 from symcheck.references.result import decimal, shortfall
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
@@ -186,7 +186,8 @@ def estimate(
         return _without_sampling(formulation, plan, options, warnings)
     options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
     if steps is None:
-        return _to_tolerance(formulation, plan, options, warnings, may_boost=boost is None and extrapolate == 1)
+        may_boost = boost is None and extrapolate == 1 and not formulation.posed.scheme.memory
+        return _to_tolerance(formulation, plan, options, warnings, may_boost)
     return _on_given_steps(formulation, plan, options, warnings)
 
 
@@ -194,6 +195,7 @@ def _first_plan(
     formulation: Formulation, settings: Settings, *, steps: int | None, boost: int | None, extrapolate: int
 ) -> tuple[Plan, list[str]]:
     """The plan that was asked for, or the one from which a search starts, and the warnings known before it runs."""
+    check_boosts(formulation.posed.scheme, [1 if boost is None else boost])
     warnings = warnings_about(formulation)
     needs_order = steps is None or boost not in (None, 1) or extrapolate != 1
     base, trust = _base_order(formulation.posed, settings, needs_order)
@@ -216,7 +218,7 @@ def _base_order(problem: Problem, settings: Settings, needs_order: bool) -> tupl
     if not needs_order and not settings.tolerance:
         return 1, []
     proof = local_proof(problem.scheme, problem.scheme.order)
-    if not needs_order and not proof.order:
+    if not needs_order and not proof.order and not proof.is_unstable:
         return 1, []
     order = problem.capped(usable_order(proof))
     if needs_order and proof.verdict == "undecided":

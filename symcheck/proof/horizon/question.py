@@ -13,7 +13,7 @@ from symcheck.algebra.functions import where
 from symcheck.algebra.growth import Growth, unspecified_call
 from symcheck.algebra.implicit import Implicit
 from symcheck.algebra.printing import text
-from symcheck.algebra.ranges import NON_NEGATIVE, Range
+from symcheck.algebra.ranges import NON_NEGATIVE, Range, value_range
 from symcheck.algebra.samples import Domain
 from symcheck.language.parser import located
 from symcheck.problems.problem import CannotSimulate, Problem, pose
@@ -21,7 +21,7 @@ from symcheck.proof.horizon.result import Unmet
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import h
+from symcheck.schemes.sde import h, t
 from symcheck.schemes.step import Line, inputs, unrolled
 
 GENERAL_PAYOFFS = "smooth payoffs of polynomial growth"
@@ -42,6 +42,7 @@ class Question:
     start: Mapping[sp.Symbol, sp.Expr]
     problem: Problem | None
     has_values: bool  # some parameter was replaced, so a proof for generic parameters may not apply
+    times: Range | None = None  # those of the run, if they are known and the scheme reads them
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -68,9 +69,9 @@ class Question:
 
     @cached_property
     def ranges(self) -> dict[sp.Symbol, Range]:
-        """Of the positive parameters that have no value."""
+        """Of the positive parameters that have no value, and of time."""
         sde = self.scheme.sde
-        return {p: NON_NEGATIVE for p in sde.positive if p in sde.parameters}
+        return {p: NON_NEGATIVE for p in sde.positive if p in sde.parameters} | ({t: self.times} if self.times else {})
 
     @cached_property
     def lipschitz(self) -> dict[str, int]:
@@ -182,6 +183,7 @@ def _specialised(
         start={x: values[x] for x in sde.state if x in values},
         problem=problem,
         has_values=bool(known.keys() - {T}),
+        times=_times(values, problem) if sde.has_clock and T in values and T not in sde.scope.names.values() else None,
     )
 
 
@@ -189,6 +191,12 @@ def _has_unreal_number(expr: sp.Basic) -> bool:
     """SymPy writes sqrt(-1) as I, but leaves a number such as asin(2) as it stands."""
     partial = expr.atoms(sp.Pow, sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)
     return expr.has(sp.nan, sp.zoo, sp.I) or any(part.is_number and balls.sign(part, {}) is None for part in partial)
+
+
+def _times(values: Mapping[sp.Symbol, sp.Expr], problem: Problem | None) -> Range | None:
+    end = values[T] if problem is None else problem.start_time + values[T]
+    first, last = value_range(values[t]).low, value_range(end).high
+    return Range(first, last) if first < last else None
 
 
 def _without_dead_lines(scheme: Scheme) -> tuple[Line, ...]:

@@ -126,3 +126,10 @@ def test_splittings_give_each_part_its_own_time():
 def test_ninomiya_victoir_with_time(flows):
     sde = sc.SDE(["x"], ["t"], [["t*x"]], calculus="stratonovich")
     assert sc.prove(sc.ninomiya_victoir(sde, flows)).verdict == "proved"
+
+
+@pytest.mark.parametrize(("drift", "verdict"), [("exp(-t) - t*x", "proved"), ("-x/(t - 0.5)", "undecided")])
+def test_time_is_bounded_in_the_verdict_at_the_horizon(drift, verdict):
+    run = {"set": {"x": 1, "T": 1}, "payoff": "sin(x)"}
+    scheme = sc.Scheme(sc.SDE(["x"], [drift], [["t"]]), f"x = x + ({drift})*h + t*sqrt(h)*N", noise=NORMAL, run=run)
+    assert sc.prove(scheme).horizon.verdict == verdict
