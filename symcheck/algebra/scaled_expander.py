@@ -63,6 +63,9 @@ class ScaledExpander(Expander):
             return Series.monomial(constant) + super().function(sp.log, unit)
         if function in (sp.exp, normal_cdf) and not u.starts_before(0) and self.region.is_scaled(u[0]):
             return self._exponential(u) if function is sp.exp else self._far_probability(u)
+        gap = (self._one - u * u).leading() if function is sp.asin else None
+        if gap and (gap[0] % 2 or self.region.is_scaled(gap[1])):  # the derivative would not be a series in e
+            raise Undecided("it takes an arcsine that has no series in sqrt(h)")
         return super().function(function, u)
 
     def _scale(self, name: str, size: Size, expr: sp.Expr, args: Sequence[Element] = ()) -> Element:
@@ -146,11 +149,15 @@ class ScaledExpander(Expander):
         if term.noises or term.size <= BOUNDED:
             raise _unknown_size(normal_cdf(u[0].expr()))
         side = self.region.sign(term.coefficient)
-        tail = self.normal_density(Series.monomial(u[0])).scaled(self._mills_ratio(u[0] * side))
+        limit = Series.monomial(u[0])
+        density = self.normal_density(limit)
+        tail = density.scaled(self._mills_ratio(u[0] * side))
         at_limit = self._one - tail if side > 0 else tail
         if u.high <= 0:
             return at_limit
-        return at_limit + integral(field.zero, lambda: self.normal_density(u) * u.derivative())
+        # The integral holds the limit fixed, so the power of h that is its density must stay outside.
+        ratio = self.function(sp.exp, (limit * limit - u * u).scaled(Fraction(1, 2)))
+        return at_limit + density * integral(field.zero, lambda: ratio * u.derivative())
 
     def _mills_ratio(self, a: Element) -> Element:
         """The normal tail over the density: 1/a - 1/a**3 + 3/a**5 - ..., with the last term corrected to be exact."""

@@ -13,7 +13,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symcheck.algebra.atoms import HALF
-from symcheck.algebra.functions import maximum, minimum
+from symcheck.algebra.functions import absolute, maximum, minimum
 from symcheck.algebra.logic import COMPARISONS, is_comparison
 from symcheck.algebra.printing import excerpt
 from symcheck.algebra.region import NoiseInside, Region
@@ -94,13 +94,12 @@ class KinkExpander(StepExpander):
             return False
         if inputs(source, self.scheme.lines).isdisjoint(state):
             return False
+        holds_state = any(self.field.generators[i].expr.has(*state) for i in first[1].generators())
+        if not holds_state and test.is_monomial():
+            return False
         if first[0] < 0 or self.region.is_scaled(first[1]):
             return True
-        if not isinstance(source, maximum | minimum):  # as in max(1, h*abs(x)), where the bound is on the other side
-            return False
-        return test.high > first[0] and not any(
-            self.field.generators[i].expr.has(*state) for i in first[1].generators()
-        )
+        return isinstance(source, maximum | minimum) and not holds_state  # as in max(1, h*abs(x))
 
     def _is_open(self, inside: NoiseInside) -> bool:
         """Whether no split is known yet that settles the matter."""
@@ -115,6 +114,8 @@ class KinkExpander(StepExpander):
             if not self._is_open(inside):
                 raise
             if isinstance(expr, maximum | minimum):
+                if (winner := self._beats_quotient(expr)) is not None:
+                    return self(winner)
                 return self._extreme(self(expr.args[0]), self(expr.args[1]), expr, larger=isinstance(expr, maximum))
             is_root = expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2 and expr.exp > 0
             if not is_root or expr in self._deviations or not (components := self._components(expr.base)):
@@ -122,6 +123,23 @@ class KinkExpander(StepExpander):
             if not any(map(self.region.noises, (part[part.low] for part in components if part.leading()))):
                 raise
         return self._norm(components, expr) ** expr.exp.p
+
+    def _beats_quotient(self, expr: maximum | minimum) -> sp.Expr | None:
+        """The argument that is chosen over a quotient by a random length, as 1 is in min(1, R/abs(d)), if it is."""
+        for own, other in (expr.args, expr.args[::-1]):
+            numerator, denominator = sp.fraction(self._resolved(other))
+            if not self._is_certain(denominator) and all(map(self._is_length, sp.Mul.make_args(denominator))):
+                side = self._sign(self(own * denominator) - self(numerator), expr)
+                if side == (1 if isinstance(expr, maximum) else -1):
+                    return own
+        return None
+
+    def _is_length(self, expr: sp.Expr) -> bool:
+        """Whether it is an absolute value, a root, or a value without noise that is positive."""
+        expr = self._resolved(expr)
+        if self._is_certain(expr):
+            return self.sign_for_small_steps(self(expr)) > 0
+        return isinstance(expr, absolute) or bool(expr.is_Pow and expr.exp == sp.S.Half)
 
     def _components(self, expr: sp.Expr) -> list[Series] | None:
         """Series whose squares add up to the expression, if its form shows them."""

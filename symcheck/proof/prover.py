@@ -282,7 +282,10 @@ def _stages(
         proof = replace(proof, reason=f"{proof.reason} {note}".strip())
     if terms is not None and local.verdict != "undecided":
         yield _lacking(proof, expanded)
-        proof = replace(proof, expansion=expand(scheme, terms, error=True))
+        try:
+            proof = replace(proof, expansion=expand(scheme, terms, error=True))
+        except Undecided as reason:
+            proof = replace(proof, unfinished=f"{_lacking(proof, expanded).unfinished}: {reason}")
     yield proof
 
 

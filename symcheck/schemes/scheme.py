@@ -305,7 +305,7 @@ def _read_noise(noise: object, sde: SDE) -> tuple[dict[sp.Symbol, Law], PathNois
     """The independent noises, and those that are tied to the Brownian path."""
     if not isinstance(noise, Mapping):
         raise InputError('noise must pair names with laws, as in { N = "normal" }.', place=Place("noise"))
-    parameters, laws = Scope({p.name: p for p in sde.parameters}), {}
+    names, laws = Scope({s.name: s for s in (*sde.parameters, *sde.state)}), {}
     path = PathNoise(len(sde.diffusion[0]))
     for key, source in noise.items():
         with located(f"noise {key}", Place(str(key))):
@@ -315,7 +315,9 @@ def _read_noise(noise: object, sde: SDE) -> tuple[dict[sp.Symbol, Law], PathNois
             if isinstance(source, str) and source.strip() in PATH_LAWS:
                 path.declare(name, source.strip())
             else:
-                laws[sp.Symbol(name)] = read_law(source, parameters, list(PATH_LAWS))
+                laws[sp.Symbol(name)] = law = read_law(source, names, list(PATH_LAWS))
+                if sp.Tuple(*law.constants).has(*sde.state):
+                    raise InputError("a law cannot depend on the state. Write where(U < p, a, b) with a uniform U.")
     return laws, path
 
 

@@ -100,6 +100,25 @@ def test_the_constant_of_a_cut_limits_an_exact_step(c, order):
     assert (proof.order, proof.power, proof.at_least) == (order, 1 + Fraction(c, 2), False)
 
 
+@pytest.mark.parametrize("cut", ["max(-A, min(d, A))", "where(abs(d) < A, d, 0)"])
+def test_a_cut_on_the_increment_moves_with_the_drift(cut):
+    sde = sc.SDE(["x"], ["-x"], [["1"]])
+    proof = sc.prove(scheme(sde, f"A = sqrt(-h*log(h))\nd = -x*h + sqrt(h)*N\nx = x + {cut}"))
+    assert (proof.verdict, proof.power) == ("refuted", Fraction(3, 2))
+    size, step, point = sp.Rational(1, 10**24), mp.mpf(10) ** -24, {x: sp.S.One}
+    e, A = mp.sqrt(step), mp.sqrt(-mp.log(step))
+
+    def increment(n):
+        return e * (max(-A, min(n - e, A)) if "max" in cut else (n - e) * (abs(n - e) < A))
+
+    error = 1 + normal_mean(increment, [e - A, e + A]) - sde_mean(sde, x, point, size)
+    assert float(error) / predicted(proof, x, point, size) == pytest.approx(1, 0.06)
+
+
+def test_an_arcsine_at_the_edge_of_its_domain_is_undecided():
+    assert sc.prove(scheme(GBM, f"Z = N{EULER} + h*(asin(1 - sqrt(h)) - pi/2)")).verdict == "undecided"
+
+
 def test_a_logarithm_just_beyond_a_shallow_search_is_seen():
     step = "x = x*exp(sqrt(h)*where(N**2 < -4*log(h), N, 0)/5)"
     proof = sc.prove(scheme(GBM, step), order=2, timeout=600)
@@ -133,6 +152,7 @@ def test_a_cut_on_the_state_is_named_in_the_scope(radius):
         ("d/(1 + abs(d))", lambda d, h: d / (1 + abs(d)), Fraction(3, 2)),
         ("d/(1 + sqrt(h)*abs(d))", lambda d, h: d / (1 + mp.sqrt(h) * abs(d)), 2),
         ("d/max(1, h*abs(d))", lambda d, h: d / max(1, h * abs(d)), 2),
+        ("d*min(1, h**(-1/8)/abs(d))", lambda d, h: d * min(1, 1 / mp.root(h, 8) / abs(d)), 2),
         ("d/(1 + h**(1/4))", lambda d, h: d / (1 + mp.root(h, 4)), Fraction(5, 4)),
         ("where(d > 0, d/(1 + d), d/(1 - d))", lambda d, h: d / (1 + abs(d)), Fraction(3, 2)),
     ],
@@ -256,6 +276,20 @@ def test_extrapolation_needs_whole_powers(case, extrapolate, verdict):
     proof = sc.prove(CASES / f"{case}.toml", extrapolate=extrapolate)
     assert proof.verdict == verdict
     assert ("needs whole powers" in proof.reason) == (verdict == "undecided")
+
+
+def test_terms_that_are_not_known_leave_the_verdict():
+    proof = sc.prove(CASES / "truncated_noise.toml", terms=3)
+    assert (proof.verdict, proof.order, proof.expansion) == ("proved", 1, None)
+    assert "not in whole powers" in proof.unfinished
+
+
+def test_probabilities_that_depend_on_the_state_are_written_with_a_uniform():
+    sde = sc.SDE(["x"], ["-x"], [["1"]])
+    law = {"values": [1, -1], "probabilities": ["(1 - x*sqrt(h))/2", "(1 + x*sqrt(h))/2"]}
+    with pytest.raises(sc.InputError, match="with a uniform U"):
+        sc.Scheme(sde, "x = x + sqrt(h)*Z", noise={"Z": law})
+    assert sc.prove(scheme(sde, "x = x + sqrt(h)*where(U < (1 - x*sqrt(h))/2, 1, -1)")).order == 1
 
 
 def test_the_mean_square_error_of_a_metropolis_step_is_that_of_its_rejections():
