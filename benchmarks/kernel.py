@@ -75,21 +75,6 @@ def _ratio(name: str, above: list[Job], below: Job, digits: int = 1) -> Result:
     return name, f"{min(others) / base:.{digits}f} x", f"{min(others):.1f} and {base:.1f} ns"
 
 
-def heun(*, as_printed: bool) -> sc.Scheme:
-    """Heun's step for a Stratonovich SDE with time; or the same with Ito's drift, and time as a coordinate."""
-    step = "dW = sqrt(h)*N\nmove = (t - x)*h + t*x*dW\ny = x + move\nx = x + (move + (t + h - y)*h + (t + h)*y*dW)/2"
-    if as_printed:
-        sde = sc.SDE(["x"], ["t - x"], [["t*x"]], calculus="stratonovich")
-    else:
-        sde, step = sc.SDE(["x", "t"], ["t - x + t**2*x/2", 1], [["t*x"], [0]]), f"{step}\nt = t + h"
-    return sc.Scheme(sde, step, noise={"N": "normal"}, run={"set": {"x": 1, "t": 0, "T": 1}, "payoff": "x**2"})
-
-
-def cost_of_notation() -> Result:
-    printed, by_hand = (ours(heun(as_printed=as_printed), 2**23) for as_printed in (True, False))
-    return _ratio("Time of a step with `t` and `calculus` over one without", [printed], by_hand, 2)
-
-
 def measure() -> Iterator[Result]:
     check = sc.estimate("heston-nv", steps=STEPS, method="mc", samples=2**18)
     assert abs(numpy_put(2**18) - check.value) < 6 * check.stderr
@@ -108,7 +93,6 @@ def measure() -> Iterator[Result]:
         boosted = ours(paths=2**21, steps=8, boost=boost, estimator="independent")
         yield _ratio(f"Time of a step at boost {boost} over a plain one", [boosted], ours(paths=2**23, steps=8), 2)
     yield _ratio("Time of `heston_strang.toml` over the built-in", [ours(STRANG)], plain, 2)
-    yield cost_of_notation()
     yield _ratio("Two threads against one", [ours(paths=2**23)], ours(paths=2**23, threads=2), 2)
     implicit, explicit = (ours(double_well(step)) for step in (TRAPEZOID, EULER))
     yield _ratio("Time of an implicit scalar step over an explicit one", [implicit], explicit, 2)

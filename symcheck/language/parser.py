@@ -311,8 +311,8 @@ class _Parser:
         is_function = isinstance(build, UndefinedFunction) or (name not in self.scope.functions and most == 1)
         if build is None or not is_function or not self.take("(") or count > MAX_DERIVATIVE:
             raise InputError(
-                f"primes, up to {MAX_DERIVATIVE}, follow a function of one argument, as in g'(x). For '{name}', declare it"
-                " under functions, or write diff(expression, name)."
+                f"primes, up to {MAX_DERIVATIVE}, follow a function of one argument, as in g'(x). For '{name}',"
+                " declare it under functions, or write diff(expression, name)."
             )
         point = _as_number(self.disjunction())
         if self.next.text == ",":

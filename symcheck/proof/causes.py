@@ -46,10 +46,11 @@ def jump_cause(sde: SDE, local: LocalExpansion, last: int) -> str:
         at_fault = [x for x in at_fault if not _jumps_through_memory(sde, local, x, memory)]
     if at_fault:
         return f"{_subject(at_fault, 'jump')} even at h = 0"
+    it = "it" if len(memory) == 1 else "them"
     raise Undecided(
         f"{_subject(memory, 'jump')} even at h = 0, which looks like the scheme's own memory: the SDE neither moves nor"
-        f" reads {'it' if len(memory) == 1 else 'them'}. One step cannot show its order. Move {'it' if len(memory) == 1 else 'them'}"
-        f' from state to memory = {{ {memory[0]} = "start value" }} under [scheme]; converge measures it either way'
+        f' reads {it}. Move {it} from state to [scheme] memory = {{ {memory[0]} = "start value" }}. One step cannot'
+        " show the order of such a scheme; converge measures it"
     )
 
 

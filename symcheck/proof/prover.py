@@ -172,7 +172,7 @@ def check_boosts(scheme: Scheme, boosts: Sequence[int]) -> None:
     """Random grids change the step's size along a path, which a memory of the last step does not allow for."""
     if scheme.memory and any(boost != 1 for boost in boosts):
         raise InputError(
-            f"{scheme.name} has memory, which needs equal steps, and a boost's grids have unequal ones. Use extrapolate."
+            f"{scheme.name} has memory, which needs equal steps, and a boost has unequal ones. Use extrapolate."
         )
 
 

@@ -93,7 +93,8 @@ def horizon_facts(horizon: Horizon | None) -> list[Line]:
         size = f"{constant.value:.6g}"
         if constant.formula is not None and not constant.formula.is_Integer:
             size = f"{text(constant.formula)} = {size}"
-        facts.append(("Error:", f"c*{power} + ..., where h = T/steps and c = {size}"))
+        duration = "T" if constant.starts_at_zero else "(T - t)"
+        facts.append(("Error:", f"c*{power} + ..., where h = {duration}/steps and c = {size}"))
     return facts
 
 

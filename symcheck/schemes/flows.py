@@ -71,8 +71,8 @@ def _found(sde: SDE, k: int, field: Vector, domain: Domain) -> Vector:
     if isinstance(progress.last, tuple):
         return progress.last
     message = (
-        f"no flow was found for V{k} = {_shown(sde, field)}. Give the state after time h in flows={{{k}: [...]}}, or split"
-        " the SDE into simpler parts and join their steps with strang."
+        f"no flow was found for V{k} = {_shown(sde, field)}. Give the state after time h in flows={{{k}: [...]}},"
+        " or split the SDE into simpler parts and join their steps with strang."
     )
     if progress.last:
         message += f" SymPy's answer was rejected: {progress.last}"

@@ -14,7 +14,7 @@ from symcheck.algebra.field import Element, Field, used
 from symcheck.algebra.operator import Orders
 from symcheck.algebra.region import Region
 from symcheck.algebra.samples import Domain
-from symcheck.errors import Undecided
+from symcheck.errors import InputError, Undecided
 from symcheck.proof.local_expansion import LocalExpansion
 from symcheck.proof.pieces import StepPiece
 from symcheck.proof.strong.error import PathError
@@ -112,6 +112,10 @@ def _error_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], errors: Erro
 
 def order_equations(scheme: Scheme, unknowns: Sequence[sp.Symbol], order: float, *, strong: bool = False) -> Systems:
     """The equations for a weak or strong order, in each case of the scheme's domain."""
+    if scheme.memory:
+        raise InputError(
+            f"{scheme.name} has memory, and constants are solved for from one step alone. Give them values."
+        )
     if not strong:
         return _systems(scheme, unknowns, partial(_weak_errors, scheme, int(order)))
     tied = path_tied(scheme)

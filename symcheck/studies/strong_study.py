@@ -10,6 +10,7 @@ import sympy as sp
 from numeric.estimators.orders import Fit
 from symcheck.errors import InputError, Undecided
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
+from symcheck.proof.prover import local_proof
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.inference import path_tied
 from symcheck.schemes.noise import Discrete, Normal
@@ -80,6 +81,10 @@ def strong_convergence(
         if tied.inferred:
             finding = replace(finding, against=f"{finding.against}, where {', '.join(tied.inferred)}")
     fit = _at_order_zero(finding.fit, problem.scheme, order)
+    if problem.scheme.memory and fit.verdict == "confirmed":
+        weak = local_proof(problem.scheme, problem.scheme.order)
+        if weak.is_unstable:
+            fit = replace(fit, verdict="inconclusive", reason=f"the errors fall on these grids, but {weak.cause}.")
     study = Study(
         boost=1,
         extrapolate=1,

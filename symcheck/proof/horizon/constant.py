@@ -55,7 +55,13 @@ def error_constant(question: Question, closure: Closure, order: int) -> ErrorCon
         return None
     formula = _in_closed_form(system, initial, weights, horizon)
     is_short = formula is not None and len(text(formula)) <= LONGEST_FORMULA
-    return ErrorConstant(value, rate=leading.power - 1, formula=formula if is_short else None, duration=float(horizon))
+    return ErrorConstant(
+        value,
+        rate=leading.power - 1,
+        formula=formula if is_short else None,
+        duration=float(horizon),
+        starts_at_zero=question.problem.start_time == 0,
+    )
 
 
 def _numerically(

@@ -27,7 +27,8 @@ class ErrorConstant:
     value: float
     rate: Fraction
     formula: sp.Expr | None  # the same exactly, where that is short
-    duration: float  # the run's T
+    duration: float  # the run's T, less its start time
+    starts_at_zero: bool = True
 
     def error(self, steps: int) -> float:
         """The leading term of the error on so many steps."""

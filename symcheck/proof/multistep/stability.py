@@ -63,7 +63,7 @@ def _own_weights(x: sp.Symbol, increment: Series, offsets: list[Values], power: 
 
 def growing_root(weights: Weights) -> complex | None:
     """The largest root outside the unit circle, or None if the root condition holds. Raises Undecided otherwise."""
-    coefficients = [*(-a for a in reversed(weights)), sum(weights) - 1, sp.S.One]
+    coefficients = [*(-a for a in reversed(weights)), sp.Add(*weights) - 1, sp.S.One]
     outside, is_doubtful = [], False
     with working_precision(_BITS):
         for factor, multiplicity in fmpq_poly([fmpq(c.p, c.q) for c in coefficients]).factor()[1]:

@@ -5,7 +5,8 @@ Without noise, the step is taken from earlier states that lie on the solution.
 With noise, the earlier states are correlated with the present one, so no single past will do. Write u for the SDE's
 expectation of the payoff, given the state at some time. The error at time T is the sum over all steps of the *defect*
 E u(after the step) - E u(before it). Condition a defect on all that happened some steps earlier: it becomes an operator
-at that earlier state, which may hold the states before it. With enough steps in between they drop out of its leading term.
+at that earlier state, which may hold the states before it. With enough steps in between they drop out of its leading
+term.
 """
 
 from collections.abc import Iterator, Sequence

@@ -77,6 +77,7 @@ def test_an_unstable_method_is_never_called_convergent():
     mild = decay("y = x + 1.001*(old - x) + 2.001*h*f(x)\nold = x\nx = y", {"old": "x*exp(h)"}, order=1)
     assert sc.verify(mild).verdict == "refuted"
     assert sc.converge(mild).verdict != "confirmed"
+    assert sc.converge(mild, strong=True, order=1).verdict != "confirmed"
     with pytest.raises(InputError, match="not zero-stable"):
         sc.estimate(mild, tolerance=0.01)
 
