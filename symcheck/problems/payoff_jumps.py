@@ -38,7 +38,7 @@ def largest_crossing(problem: Problem) -> float:
         for x in switch.free_symbols & set(problem.state):
             for direction in (1, -1):
                 sizes.append(_crossing(problem, switch, x, direction))
-    return float(min(max(sizes), LARGEST))
+    return float(min(max(sizes), Fraction(LARGEST)))
 
 
 def _assuming(expr: sp.Expr, condition: sp.Basic, holds: bool) -> sp.Expr:

@@ -130,5 +130,6 @@ def test_verify_prints_the_proof_before_it_simulates(run, capsys, monkeypatch):
     monkeypatch.setattr(study, "_converge", failing)
     assert run("verify", "cir-nv").status == 2
     result = run("verify", "cir-nv", "--json")
-    assert printed == ["PROVED    cir-nv has local weak order 2.\n", ""]
+    at_horizon = "PROVED    at time T, for E[exp(-8*x)]: weak order 2.\n"
+    assert printed == ["PROVED    cir-nv has local weak order 2.\n" + at_horizon, ""]
     assert (result.status, result.json["verdict"], result.json["proof"]["verdict"]) == (2, "undecided", "proved")

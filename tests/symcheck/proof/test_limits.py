@@ -9,6 +9,7 @@ import symcheck as sc
 from symcheck import memory
 from symcheck.isolation import Progress, run_isolated
 from symcheck.proof import deadline, prover
+from symcheck.proof.horizon.question import ask
 from symcheck.report import records, wording
 
 NAMES = list("abcdefg")
@@ -18,6 +19,11 @@ HUGE = "*".join(f"(10**40 + {name})**20" for name in NAMES)  # 21**7 terms, with
 
 def euler(extra):
     return sc.Scheme(SDE, f"x = x - x*h + sqrt(h)*N + {extra}", noise={"N": "normal"}, order=1)
+
+
+def stages_of(scheme, order, *, boost=1, extrapolate=1, terms=None):
+    question = ask(scheme, None, None)
+    return prover._stages(scheme, order, None, question, boosts=[boost], extrapolate=extrapolate, terms=terms)
 
 
 @pytest.fixture
@@ -50,12 +56,12 @@ def test_the_error_is_kept_when_only_further_terms_remain(little_memory):
     proof = sc.prove(euler(f"h**3*{HUGE}"), terms=3, timeout=600)
     assert (proof.verdict, proof.order, proof.expansion) == ("proved", 1, None)
     assert proof.error == sc.prove(euler(0)).error
-    assert proof.unfinished.startswith("the further terms")
+    assert "the further terms could not be finished" in proof.unfinished
 
 
 def test_every_stage_of_a_refutation_is_a_refutation(examples, monkeypatch):
     scheme, whole = sc.load(examples / "cir_coin_flip.toml"), sc.prove(examples / "cir_coin_flip.toml")
-    stages = list(prover._stages(scheme, 2, None, boosts=[2], extrapolate=1, terms=3))
+    stages = list(stages_of(scheme, 2, boost=2, terms=3))
     assert stages[0].error is None and not stages[-1].unfinished
     for stage in stages[:-1]:
         monkeypatch.setattr(deadline, "run_isolated", lambda *_, stage=stage, **__: Progress(stage, "was stopped"))
@@ -95,22 +101,20 @@ def stop_at(monkeypatch, stage):
 
 @pytest.mark.parametrize(("boost", "extrapolate"), [(2, 1), (1, 2)])
 def test_a_stop_before_the_plans_are_proved_is_undecided(run, monkeypatch, boost, extrapolate):
-    stages = list(prover._stages(sc.load("cir-nv"), 2, None, boosts=[boost], extrapolate=extrapolate, terms=3))
+    stages = list(stages_of(sc.load("cir-nv"), 2, boost=boost, extrapolate=extrapolate, terms=3))
     statuses = []
     for stage in stages[:-1]:
         stop_at(monkeypatch, stage)
         result = run("prove", "cir-nv", "--boost", boost, "--extrapolate", extrapolate, "--terms", 3, "--timeout", 1)
         assert result.out.startswith("PROVED") and "STOPPED" in result.out
         statuses.append(result.status)
-    # Stopped before the error operator, before the plans, and before the further terms.
-    assert statuses == [3, 3, 0]
+    # Stopped before the error operator, before the plans, before the verdict at time T, and before the further terms.
+    assert statuses == [3, 3, 0, 0]
 
 
 @pytest.mark.parametrize(("order", "boost", "status"), [(2, 2, 3), (2, 1, 0), (3, 2, 1)])
 def test_verify_counts_missing_plans_against_a_proved_order_alone(run, monkeypatch, order, boost, status):
-    stop_at(
-        monkeypatch, next(prover._stages(sc.load("cir-nv"), order, None, boosts=[boost], extrapolate=1, terms=None))
-    )
+    stop_at(monkeypatch, next(stages_of(sc.load("cir-nv"), order, boost=boost)))
     assert run("verify", "cir-nv", "--order", order, "--boost", boost, "--timeout", 1).status == status
 
 

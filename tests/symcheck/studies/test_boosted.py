@@ -150,7 +150,7 @@ def test_over_many_seeds_no_verdict_is_wrong(monkeypatch, samples):
     from symcheck.studies import convergence as study
 
     proof = sc.prove("cir-nv")
-    monkeypatch.setattr(study, "prove", lambda scheme, timeout: replace(proof, order=None))
+    monkeypatch.setattr(study, "prove", lambda scheme, **options: replace(proof, order=None))
     monkeypatch.setattr(study.OrderSearch, "_beside_formula", lambda self, plan, rows: rows)
     verdicts = {
         order: {

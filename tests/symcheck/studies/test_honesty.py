@@ -135,7 +135,7 @@ def test_an_event_that_no_path_saw_has_an_error_bar(method):
     ("source", "degree", "ends"),
     [
         ("max(5 - exp(x), 0)", None, (0, 5)),
-        ("3/(1 + x**2)", None, (0, 3)),
+        ("3/(1 + x**2)", -2, (0, 3)),
         ("1/x", None, (-math.inf, math.inf)),
         ("where(x > 0, -2, 1)*abs(x)**(1/4)", sp.Rational(1, 4), (-math.inf, math.inf)),
         ("x**2 + sqrt(1 + x**4)", 2, (1, math.inf)),
