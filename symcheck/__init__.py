@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         strang as strang,
     )
     from symcheck.schemes.files import load as load
+    from symcheck.schemes.methods.method import Method as Method
     from symcheck.schemes.scheme import Scheme as Scheme
     from symcheck.schemes.sde import SDE as SDE, h as h
     from symcheck.solving.constants import OrderConditions as OrderConditions, order_conditions as order_conditions
@@ -70,6 +71,7 @@ _HOMES = {
     "ninomiya_victoir": "symcheck.schemes.compose",
     "strang": "symcheck.schemes.compose",
     "load": "symcheck.schemes.files",
+    "Method": "symcheck.schemes.methods.method",
     "Scheme": "symcheck.schemes.scheme",
     "SDE": "symcheck.schemes.sde",
     "h": "symcheck.schemes.sde",

@@ -41,7 +41,7 @@ FUNCTIONS: dict[str, Signature] = {name: (getattr(sp, name), 1, 1) for name in _
     "diff": (lambda *args: _derivative(*args), 2, math.inf),
 }
 _DEFERRED = (sp.Sum, sp.Product, sp.Integral, sp.Limit, sp.UnevaluatedExpr)  # accepted if SymPy can work them out
-_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 
 
 @contextmanager
@@ -163,7 +163,7 @@ def _derivative(expr: sp.Expr, *variables: sp.Expr) -> sp.Expr:
     return sp.Derivative(expr, *variables)
 
 
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if exponent.is_Rational:
         size = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
         inner = max((abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational), default=1)
@@ -174,11 +174,18 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
-class _Parser:
-    """Recursive descent, with Python's precedence and ^ as another spelling of **."""
+def exact_number(written: str) -> sp.Rational:
+    digits, _, exponent = written.lower().partition("e")
+    if len(digits) > MAX_DIGITS or len(exponent) > 5 or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise InputError(f"a number may have {MAX_DIGITS} digits at most.")
+    return sp.Rational(*Decimal(written).as_integer_ratio())
 
-    def __init__(self, source: str, scope: Scope) -> None:
-        self.tokens, self.scope = tokenize(source), scope
+
+class TokenStream:
+    """A parser's place in the tokens of one expression, and its messages about them."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens = tokens
         self.position = self.depth = 0
 
     @property
@@ -192,12 +199,6 @@ class _Parser:
             return ""
         self.position += 1
         return found
-
-    def parse(self) -> sp.Basic:
-        result = self.disjunction()
-        if self.next.kind != "end":
-            raise self.unexpected()
-        return result
 
     def unexpected(self) -> InputError:
         token, before = self.next, self.tokens[self.position - 1]
@@ -227,6 +228,24 @@ class _Parser:
         yield
         self.depth -= 1
 
+    def close(self) -> None:
+        if not self.take(")"):
+            raise (InputError("a closing bracket is missing.") if self.next.kind == "end" else self.unexpected())
+
+
+class _Parser(TokenStream):
+    """Recursive descent, with Python's precedence and ^ as another spelling of **."""
+
+    def __init__(self, source: str, scope: Scope) -> None:
+        super().__init__(tokenize(source))
+        self.scope = scope
+
+    def parse(self) -> sp.Basic:
+        result = self.disjunction()
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return result
+
     def disjunction(self) -> sp.Basic:
         parts = [self.conjunction()]
         while self.take("or"):
@@ -244,9 +263,9 @@ class _Parser:
             with self.nested():
                 return sp.Not(_as_condition(self.comparison()))
         left, links = self.sum(), []
-        while relation := self.take(*_RELATIONS):
+        while relation := self.take(*RELATIONS):
             right = self.sum()
-            links.append(_RELATIONS[relation](_as_number(left), _as_number(right), evaluate=False))
+            links.append(RELATIONS[relation](_as_number(left), _as_number(right), evaluate=False))
             left = right
         return sp.And(*links) if links else left
 
@@ -270,7 +289,7 @@ class _Parser:
                 value = _as_number(self.signed())
                 return value if operator == "+" else -value
             base = self.primary()
-            return _power(_as_number(base), _as_number(self.signed())) if self.take("**", "^") else base
+            return power(_as_number(base), _as_number(self.signed())) if self.take("**", "^") else base
 
     def primary(self) -> sp.Basic:
         token = self.next
@@ -287,10 +306,7 @@ class _Parser:
             return self.primed(token.text)
         if token.kind == "name":
             return self.call(token.text) if self.take("(") else self.scope.lookup(token.text)
-        digits, _, exponent = token.text.lower().partition("e")
-        if len(digits) > MAX_DIGITS or len(exponent) > 5 or abs(int(exponent or 0)) > MAX_DIGITS:
-            raise InputError(f"a number may have {MAX_DIGITS} digits at most.")
-        return sp.Rational(*Decimal(token.text).as_integer_ratio())
+        return exact_number(token.text)
 
     def entry(self, stem: str) -> sp.Expr:
         """A name with indices, after its opening bracket."""
@@ -323,10 +339,6 @@ class _Parser:
         if isinstance(build, UndefinedFunction):  # unevaluated, so that any value can later be put in for the point
             return sp.Subs(derivative, argument, point)
         return derivative.xreplace({argument: point})
-
-    def close(self) -> None:
-        if not self.take(")"):
-            raise (InputError("a closing bracket is missing.") if self.next.kind == "end" else self.unexpected())
 
     def call(self, name: str) -> sp.Expr:
         known = {**FUNCTIONS, **self.scope.functions}

@@ -2,43 +2,30 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from symcheck.errors import InputError, Place, suggestion
-from symcheck.language.document import decode, line_of, parse
+from symcheck.errors import InputError, suggestion
+from symcheck.language.document import parse
 from symcheck.schemes import multifactor
+from symcheck.schemes.reading import Keys, NoSuchFile, check_tables, file_text, in_file
 from symcheck.schemes.run import RUN_KEYS
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE
-
-MAX_BYTES = 1_000_000
 
 SchemeSource = str | os.PathLike[str] | Scheme  # a built-in's name, a file's path, or the scheme itself
 Amendment = Callable[[dict[str, Any]], None]  # changes a file's tables before they are read
 
 
-@dataclass(frozen=True)
-class _Keys:
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
-
-    @property
-    def known(self) -> tuple[str, ...]:
-        return (*self.required, *self.optional)
-
-
 _KEYS = {
-    "sde": _Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive", "calculus")),
-    "scheme": _Keys(
+    "sde": Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive", "calculus")),
+    "scheme": Keys(
         ("step",), ("order", "strong_order", "requires", "noise", "memory", "weights", "moments", "layers", "advice")
     ),
-    "run": _Keys((), RUN_KEYS),
+    "run": Keys((), RUN_KEYS),
 }
-_TABLES = (*_KEYS, "aliases", "payoffs")  # the user chooses the keys of the last two
 _BUILTIN = files("symcheck.schemes") / "builtin"
 
 
@@ -107,21 +94,11 @@ def read_source(source: str | os.PathLike[str], amend: Amendment | None = None) 
 
 
 def _file_text(source: str | os.PathLike[str]) -> str:
-    path = Path(source)
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
+        return file_text(source)
+    except NoSuchFile:
         hint = suggestion(str(source), builtin_names(), "'symcheck schemes' lists the built-ins.")
         raise InputError(f"there is no file or built-in scheme '{source}'.{hint}") from None
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path.name} is larger than {MAX_BYTES} bytes, the limit for a scheme file.")
-    try:
-        return decode(data)
-    except InputError as error:
-        raise InputError(f"{path.name}, {error}") from None
 
 
 def customised(source: SchemeSource, overrides: Any) -> tuple[Scheme, Any]:
@@ -136,14 +113,10 @@ def customised(source: SchemeSource, overrides: Any) -> tuple[Scheme, Any]:
 
 def read_scheme(source: str, name: str, amend: Amendment | None = None) -> Scheme:
     """The scheme in this text. An error names the file, and the line if that is certain."""
-    try:
+    with in_file(source, name):
         tables = parse(source)
-        _check_tables(tables)
+        check_tables(tables, _KEYS, ("aliases", "payoffs"), "Keys belong under [sde], [scheme] or [run].")
         return _from_tables(tables, name, amend)
-    except InputError as error:
-        line = error.place and line_of(error.place, source)
-        where = f"{name}, line {line}" if line else name
-        raise InputError(f"{where}, {error}", place=error.place) from None
 
 
 def _from_tables(tables: dict[str, Any], name: str, amend: Amendment | None = None) -> Scheme:
@@ -152,22 +125,3 @@ def _from_tables(tables: dict[str, Any], name: str, amend: Amendment | None = No
     sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
     extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
     return Scheme(sde, **tables["scheme"], **extras, name=name)
-
-
-def _check_tables(tables: Mapping[str, Any]) -> None:
-    for name, table in tables.items():
-        if name not in _TABLES:
-            hint = suggestion(name, _TABLES, "Keys belong under [sde], [scheme] or [run].")
-            raise InputError(f"unknown table '{name}'.{hint}", place=Place(name))
-        if not isinstance(table, dict):
-            raise InputError(f"{name} must be a table. Start it with the line [{name}].", place=Place(name))
-    for name, keys in _KEYS.items():
-        table = tables.get(name, {})
-        if unknown := [key for key in table if key not in keys.known]:
-            key = unknown[0]
-            homes = [other for other, its in _KEYS.items() if key in its.known]
-            listing = f"Its keys are {', '.join(keys.known)}."
-            hint = f" Move it under [{homes[0]}]." if homes else suggestion(key, keys.known, listing)
-            raise InputError(f"[{name}]: unknown key '{key}'.{hint}", place=Place(key, table=name))
-        if missing := [key for key in keys.required if key not in table]:
-            raise InputError(f"[{name}]: the key '{missing[0]}' is missing.")

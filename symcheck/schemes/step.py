@@ -37,7 +37,7 @@ class Line:
 def _assignments(step: object) -> Iterator[tuple[int, object, object]]:
     """The number, the target and the source of each assignment."""
     if isinstance(step, str):
-        yield from _text_assignments(step)
+        yield from text_assignments(step)
         return
     pairs = list(step.items()) if isinstance(step, Mapping) else step
     if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
@@ -47,7 +47,7 @@ def _assignments(step: object) -> Iterator[tuple[int, object, object]]:
         yield number, target, source
 
 
-def _text_assignments(step: str) -> Iterator[tuple[int, str, str]]:
+def text_assignments(step: str) -> Iterator[tuple[int, str, str]]:
     """An assignment goes on over several lines while a bracket is open."""
 
     def fault(message: str) -> InputError:

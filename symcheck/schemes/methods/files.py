@@ -1,0 +1,74 @@
+"""Method files, and the built-in ones."""
+
+import os
+from functools import cache
+from importlib.resources import files
+from itertools import takewhile
+from pathlib import Path
+
+from symcheck.errors import InputError, suggestion
+from symcheck.language.document import parse
+from symcheck.schemes.methods.method import Method
+from symcheck.schemes.reading import Keys, check_tables, file_text, in_file
+
+MethodSource = str | os.PathLike[str] | Method  # a built-in's name, a file's path, or the method itself
+
+_KEYS = {"method": Keys(("step",), ("calculus", "noise", "memory", "parameters", "source", "note"))}
+_ATLAS = files("symcheck.schemes") / "atlas"
+
+
+def method_names() -> list[str]:
+    """The names of the built-in methods."""
+    return sorted(entry.name.removesuffix(".toml") for entry in _ATLAS.iterdir() if entry.name.endswith(".toml"))
+
+
+def method_source(name: str) -> str:
+    """The file of a built-in method."""
+    if name not in method_names():
+        hint = suggestion(name, method_names(), "'symcheck methods' lists them.")
+        raise InputError(f"there is no built-in method '{name}'.{hint}")
+    return (_ATLAS / f"{name}.toml").read_text("utf-8")
+
+
+@cache
+def _builtin(name: str) -> Method:
+    return read_method(method_source(name), name)
+
+
+def is_method(source: object) -> bool:
+    """Whether this is a method, the name of a built-in one, or the path of a file that has a [method] table."""
+    if isinstance(source, Method) or (isinstance(source, str) and source in method_names()):
+        return True
+    if not isinstance(source, str | os.PathLike):
+        return False
+    try:
+        return is_method_text(file_text(source))
+    except InputError:  # reported by whoever reads it as a scheme
+        return False
+
+
+def is_method_text(text: str) -> bool:
+    tables = parse(text)
+    return "method" in tables or ("claims" in tables and "sde" not in tables)
+
+
+def load_method(source: MethodSource) -> Method:
+    """A built-in method, or the one in a file."""
+    if isinstance(source, Method):
+        return source
+    if source in method_names():
+        return _builtin(str(source))
+    if not is_method(source):
+        hint = suggestion(str(source), method_names(), "'symcheck methods' lists the built-in ones.")
+        raise InputError(f"'{source}' is no built-in method, and no file with a [method] table.{hint}")
+    return read_method(file_text(source), Path(source).name)
+
+
+def read_method(source: str, name: str) -> Method:
+    """The method in this text. An error names the file, and the line if that is certain."""
+    with in_file(source, name):
+        tables = parse(source)
+        check_tables(tables, _KEYS, ("claims",), "A method file has [method] and [claims]. Give its SDE with --sde.")
+        comment = takewhile(lambda line: line.startswith("#"), source.lstrip().split("\n"))
+        summary = "\n".join(line.removeprefix("#").strip() for line in comment)
+        return Method(**tables["method"], claims=tables.get("claims"), summary=summary, name=name)

@@ -1,0 +1,189 @@
+"""A method: one step for any SDE, in any dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from symcheck.errors import InputError, Place
+from symcheck.language.decimals import rewritten
+from symcheck.language.names import name_of
+from symcheck.language.parser import Scope, located
+from symcheck.language.tokens import resolve_name
+from symcheck.schemes.calculus import ITO, read_calculus
+from symcheck.schemes.frozen import Parsed
+from symcheck.schemes.methods.claims import WITHIN, Orders, best, read_claims
+from symcheck.schemes.methods.lines import RESERVED, Carried, read_lines
+from symcheck.schemes.methods.syntax import Statement, Variable
+from symcheck.schemes.noise import Law, read_law
+from symcheck.schemes.path_laws import PATH_LAWS, PathLaw
+from symcheck.schemes.sde import Formula, Name
+
+
+@dataclass(frozen=True)
+class MethodNoise:
+    """A noise with `rank` indices. Unless its law is tied to the path, its entries are independent."""
+
+    law: Law | PathLaw
+    rank: int
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Method(Parsed):
+    """One step of size h for any SDE dx = f(t, x) dt + g(t, x) dW, in any dimension. It cannot be changed.
+
+    The arguments are the keys and tables of a method file.
+
+    Args:
+        step: Text with one assignment a line, which ends with the next state in `x`.
+        noise: The law of each noise, as for a `Scheme`. A noise has an entry for each index that it is used with.
+        calculus: The sense in which `f` is the drift: "ito" or "stratonovich".
+        memory: Values that are carried from step to step, each with its start value, such as `{"before": "x"}`.
+        parameters: The method's own constants: a list of names, or a dict that gives each a default value.
+        claims: The claimed orders for classes of noise, such as `{"additive": {"strong": 1.5, "weak": 2}}`.
+        summary: What the method is. In a file, this is the leading comment.
+        source: Where it was published.
+        note: When to choose it.
+        name: What reports call it.
+
+    Raises:
+        InputError: If any of these cannot be read.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> euler = sc.Method("x = x + f(t, x)*h + g(t, x) @ dW", noise={"dW": "increment"})
+        >>> euler.calculus
+        'ito'
+    """
+
+    lines: tuple[Statement, ...]
+    result: Variable  # the new state
+    noise: Mapping[str, MethodNoise]
+    calculus: str
+    memory: tuple[Carried, ...]
+    parameters: Mapping[sp.Symbol, sp.Expr | None]  # each with its default, if it has one
+    claims: Mapping[str, Orders]
+    summary: str
+    source: str
+    note: str
+    name: str
+    written: Mapping[str, Any]  # the arguments, before they were parsed
+
+    def __init__(
+        self,
+        step: str,
+        *,
+        noise: Mapping[Name, str | Mapping[str, Sequence[Formula]]] | None = None,
+        calculus: str = ITO,
+        memory: Mapping[Name, str] | None = None,
+        parameters: Sequence[Name] | Mapping[Name, Formula | None] = (),
+        claims: Mapping[str, Mapping[str, float | str]] | None = None,
+        summary: str = "",
+        source: str = "",
+        note: str = "",
+        name: str = "method",
+    ) -> None:
+        texts = {"step": step, "summary": summary, "source": source, "note": note, "name": name}
+        for key, value in texts.items():
+            if not isinstance(value, str):
+                raise InputError(f"{key} must be text, in quotes.", place=Place(key))
+        taken = set(RESERVED)
+        constants = _read_parameters(parameters, taken)
+        laws = _read_noise({} if noise is None else noise, list(constants), taken)
+        starts = _read_memory({} if memory is None else memory, taken)
+        ranks = {key: law.rank if isinstance(law, PathLaw) else None for key, law in laws.items()}
+        parsed = read_lines(step, starts, list(constants), ranks)
+        tables = {"calculus": calculus, "noise": noise, "memory": memory, "parameters": parameters, "claims": claims}
+        self._freeze(
+            lines=parsed.lines,
+            result=parsed.result,
+            noise={key: MethodNoise(law, parsed.ranks[key]) for key, law in laws.items()},
+            calculus=read_calculus(calculus),
+            memory=parsed.memory,
+            parameters=constants,
+            claims=read_claims({} if claims is None else claims),
+            summary=summary.strip(),
+            source=source.strip(),
+            note=note.strip(),
+            name=name,
+            written=rewritten(texts | tables, lambda _: None),
+        )
+
+    @property
+    def defaults(self) -> dict[sp.Symbol, sp.Expr]:
+        """The values of those parameters that have one."""
+        return {symbol: value for symbol, value in self.parameters.items() if value is not None}
+
+    @property
+    def decimals(self) -> list[str]:
+        """The decimals with two places or more in its step, laws, memory and defaults, as they were written."""
+        found: dict[str, None] = {}
+        rewritten(self._formulas, found.setdefault)
+        return list(found)
+
+    def rebuilt(self, change: Callable[[str], str | None]) -> Method:
+        """The method with each of its `decimals` replaced by the text that `change` gives for it, if any."""
+        return Method(**{**self.written, **rewritten(self._formulas, change)})
+
+    @property
+    def _formulas(self) -> dict[str, Any]:
+        return {key: self.written[key] for key in ("step", "noise", "memory", "parameters")}
+
+    def claimed(self, *classes: str) -> Orders:
+        """The best orders that it claims for noise of all these classes, or for a class that contains one of them."""
+        wider = {other for name in classes for other in (name, *WITHIN[name])}
+        return best(orders for name, orders in self.claims.items() if name in wider)
+
+    @property
+    def _content(self) -> tuple[object, ...]:
+        return tuple(value for key, value in self._parts().items() if key != "written")
+
+    def __eq__(self, other: object) -> bool:
+        return self._content == other._content if isinstance(other, Method) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.lines)))
+
+
+def _new_name(key: object, taken: set[str]) -> str:
+    name = name_of(key)
+    if resolve_name(name, taken):
+        raise InputError(f"the name '{name}' is taken. Choose another.")
+    taken.add(name)
+    return name
+
+
+def _read_parameters(parameters: object, taken: set[str]) -> dict[sp.Symbol, sp.Expr | None]:
+    with located("parameters", Place("parameters")):
+        if not isinstance(parameters, Mapping | list | tuple):
+            raise InputError('give a list of names such as ["a"], or defaults such as { theta = 0.5 }.')
+        pairs = parameters.items() if isinstance(parameters, Mapping) else [(key, None) for key in parameters]
+        return {
+            sp.Symbol(_new_name(key, taken)): None if value in (None, "") else Scope().expression(value)
+            for key, value in pairs
+        }
+
+
+def _read_noise(noise: object, parameters: Sequence[sp.Symbol], taken: set[str]) -> dict[str, Law | PathLaw]:
+    if not isinstance(noise, Mapping):
+        raise InputError('noise must pair names with laws, as in { dW = "increment" }.', place=Place("noise"))
+    scope, laws = Scope({symbol.name: symbol for symbol in parameters}), {}
+    for key, source in noise.items():
+        with located(f"noise {key}", Place("noise")):
+            tied = PATH_LAWS.get(source.strip()) if isinstance(source, str) else None
+            laws[_new_name(key, taken)] = tied or read_law(source, scope, list(PATH_LAWS))
+    return laws
+
+
+def _read_memory(memory: object, taken: set[str]) -> dict[str, str]:
+    with located("memory", Place("memory")):
+        is_table = isinstance(memory, Mapping) and all(
+            isinstance(v, str | int | float | Decimal) for v in memory.values()
+        )
+        if not isinstance(memory, Mapping) or not is_table:
+            raise InputError('pair names with start values, as in { before = "x" }.')
+        return {_new_name(key, taken): str(source) for key, source in memory.items()}
