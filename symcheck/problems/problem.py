@@ -18,6 +18,7 @@ from symcheck.algebra.ranges import is_bounded
 from symcheck.errors import InputError
 from symcheck.language.parser import located
 from symcheck.schemes.files import customised
+from symcheck.schemes.function_formulas import with_formulas
 from symcheck.schemes.noise import Discrete
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
@@ -112,7 +113,8 @@ class Problem:
         if self.start_time:
             shown[t] = self.start_time
         shown[T] = self.start_time + self.values[T]
-        return ", ".join(f"{s} = {number(value)}" for s, value in shown.items())
+        formulas = [formula.written for formula in self.scheme.run.formulas.values()]
+        return ", ".join([*formulas, *(f"{s} = {number(value)}" for s, value in shown.items())])
 
     def at_step(self, size: Fraction) -> dict[sp.Symbol, sp.Expr]:
         """The values with h, for a step that is this share of T. Raises BrokenPath if a noise then has no law."""
@@ -153,6 +155,7 @@ def _require_concrete(scheme: Scheme, expr: sp.Basic) -> None:
     if names := sorted({call.name for call in expr.atoms(AppliedUndef)}):
         raise Unspecified(
             f"{scheme.name} leaves {' and '.join(names)} unspecified, and only formulas can be simulated."
+            f" Give one as in --set '{names[0]}(x)=x**2'."
         )
 
 
@@ -167,10 +170,12 @@ def _require_values(scheme: Scheme, values: dict[sp.Symbol, sp.Expr], needed: se
 def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides | None) -> Problem:
     """The scheme's default run with some values or the payoff replaced, checked against the SDE's domain."""
     scheme, overrides = customised(scheme, overrides)
+    scheme = scheme.with_run_formulas(overrides)
     run, sde = scheme.run, scheme.sde
     values = run.values(overrides)
     with located("payoff"):
         function = run.payoff if payoff is None else run.scope.expression(payoff).doit()
+    function = None if function is None else with_formulas(function, run.formulas)
     starts = sp.Tuple(*scheme.memory.values())
     _require_concrete(scheme, sp.Tuple(sde.coefficients, starts, function or 0))
     if T in (*sde.state, *sde.parameters):
@@ -185,7 +190,7 @@ def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides |
         label = payoff
     else:
         label = text(function)
-    unchanged = function == run.payoff and not overrides
+    unchanged = run.payoff is not None and function == with_formulas(run.payoff, run.formulas) and not overrides
     start_time = _start_time(values) if run.t_is_time else sp.S.Zero
     function = run.at_end(function).xreplace({T: start_time + T})
     values[T] -= start_time

@@ -14,6 +14,7 @@ from symcheck.language.parser import located
 from symcheck.language.tokens import spelled
 from symcheck.schemes.files import SchemeSource, load
 from symcheck.schemes.flows import checked_flows
+from symcheck.schemes.function_formulas import read_formulas
 from symcheck.schemes.noise import NAMED, Law
 from symcheck.schemes.path_laws import PathNormal, has_levy_area
 from symcheck.schemes.run import Run, read_run
@@ -345,7 +346,7 @@ def _shared_run(sde: SDE, runs: Sequence[Run]) -> Run:
     payoffs = _agreed([run.payoffs for run in runs])
     labels = {run.payoff: run.label for run in runs if run.payoff is not None}
     payoff, label = labels.popitem() if len(labels) == 1 else (None, "")
-    return Run(sde, aliases, payoffs, values, payoff, label)
+    return Run(sde, aliases, payoffs, values, payoff, label, formulas=_agreed([run.formulas for run in runs]))
 
 
 def _overridden(inherited: Run, run: RunTable) -> Run:
@@ -356,9 +357,10 @@ def _overridden(inherited: Run, run: RunTable) -> Run:
     rest = read_run(inherited.sde, {key: value for key, value in run.items() if key not in ("set", "payoff")}, {}, {})
     with located("set"):
         values = inherited.merged(run.get("set", {}))
+        formulas = {**inherited.formulas, **read_formulas(run.get("set"), inherited.sde)}
     is_another_experiment = bool(run.get("set")) or "payoff" in run
     reference = rest.reference or (None if is_another_experiment else inherited.reference)
-    new = replace(inherited, set=values, reference=reference, steps=rest.steps)
+    new = replace(inherited, set=values, reference=reference, steps=rest.steps, formulas=formulas)
     if "payoff" not in run:
         return new
     with located("payoff"):

@@ -17,6 +17,7 @@ from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import plain, resolve_name
 from symcheck.schemes.frozen import EMPTY
+from symcheck.schemes.function_formulas import FunctionFormula, is_header, read_formulas
 from symcheck.schemes.sde import SDE, t
 
 T = sp.Symbol("T")
@@ -52,9 +53,10 @@ class Run:
     label: str = ""  # the payoff as it was written
     reference: tuple[sp.Expr, float] | None = None  # the value, and the rounding of its last digit
     steps: tuple[int, ...] = ()  # where a study should start
+    formulas: Mapping[str, FunctionFormula] = EMPTY  # for the SDE's unspecified functions
 
     def __post_init__(self) -> None:
-        for table in ("aliases", "payoffs", "set"):
+        for table in ("aliases", "payoffs", "set", "formulas"):
             object.__setattr__(self, table, immutabledict(getattr(self, table)))
 
     @property
@@ -78,6 +80,8 @@ class Run:
 
     def merged(self, overrides: Any) -> dict[str, sp.Expr]:
         """The default values, each replaced if the overrides set it under any of its names."""
+        if read_formulas(overrides, self.sde):
+            overrides = {key: value for key, value in overrides.items() if not is_header(key)}
         given = read_values(overrides, [*self.scope.names, *self.aliases], _constant)
         for name in given:
             if name in self.aliases and (target := self.target(name)) in given:
@@ -181,11 +185,11 @@ def read_run(sde: SDE, run: Mapping[str, Any], aliases: Any, payoffs: Any) -> Ru
             name, formulas[name] = _payoff(Run(sde).scope, header, body)
     blank = Run(sde, rules, formulas)
     with located("set", Place("set")):
-        values = blank.merged(run.get("set", {}))
+        values, functions = blank.merged(run.get("set", {})), read_formulas(run.get("set"), sde)
     with located("payoff", Place("payoff")):
         payoff = blank.scope.expression(run["payoff"]).doit() if "payoff" in run else None
     with located("reference", Place("reference")):
         reference = _reference(run["reference"]) if "reference" in run else None
     with located("steps", Place("steps")):
         steps = read_steps(run["steps"]) if "steps" in run else ()
-    return Run(sde, rules, formulas, values, payoff, str(run.get("payoff", "")), reference, steps)
+    return Run(sde, rules, formulas, values, payoff, str(run.get("payoff", "")), reference, steps, functions)

@@ -20,6 +20,7 @@ from symcheck.language.names import listed, name_of
 from symcheck.language.parser import Scope, located, placed
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.frozen import EMPTY, Parsed
+from symcheck.schemes.function_formulas import read_formulas, with_formulas
 from symcheck.schemes.memory import read_memory
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathNoise
@@ -233,6 +234,26 @@ class Scheme(Parsed):
             moments={symbol.xreplace(values): stated for symbol, stated in self.moments.items()},
             layers=tuple(x.xreplace(values) for x in self.layers),
             memory={m.xreplace(values): start.xreplace(values) for m, start in self.memory.items()},
+            origin=None,
+        )
+
+    def with_run_formulas(self, overrides: object) -> Scheme:
+        """The scheme with the formulas that its run, or the overrides, give for unspecified functions."""
+        formulas = {**self.run.formulas, **read_formulas(overrides, self.sde)}
+        if not formulas:
+            return self
+        written_out = partial(with_formulas, formulas=formulas)
+        sde = self.sde.with_parts(
+            drift=tuple(map(written_out, self.sde.drift)),
+            diffusion=tuple(tuple(map(written_out, row)) for row in self.sde.diffusion),
+            functions=tuple(function for function in self.sde.functions if function.name not in formulas),
+        )
+        return self.with_parts(
+            sde=sde,
+            lines=tuple(replace(line, expr=written_out(line.expr)) for line in self.lines),
+            weights={z: written_out(weight) for z, weight in self.weights.items()},
+            memory={m: written_out(start) for m, start in self.memory.items()},
+            run=replace(self.run, formulas=formulas),
             origin=None,
         )
 

@@ -114,7 +114,7 @@ def ask(scheme: Scheme, payoff: object = None, overrides: Mapping | None = None)
     try:
         return about(pose(scheme, payoff, overrides))
     except CannotSimulate:
-        values = scheme.run.values(overrides)
+        values, scheme = scheme.run.values(overrides), scheme.with_run_formulas(overrides)
     with located("payoff"):
         function = scheme.run.payoff if payoff is None else scheme.run.scope.expression(payoff).doit()
     label = payoff if isinstance(payoff, str) else scheme.run.label if payoff is None else text(function)
@@ -125,7 +125,7 @@ def ask(scheme: Scheme, payoff: object = None, overrides: Mapping | None = None)
 
 def ask_about_state(scheme: Scheme, overrides: Mapping | None = None) -> Question:
     """The question for a scheme's run without its payoff, as a strong order needs it."""
-    return _specialised(scheme, scheme.run.values(overrides), None, "", None)
+    return _specialised(scheme.with_run_formulas(overrides), scheme.run.values(overrides), None, "", None)
 
 
 def about(problem: Problem) -> Question:
@@ -182,7 +182,7 @@ def _specialised(
         subject=GENERAL_PAYOFFS if payoff is None else f"E[{' '.join(label.split())}]",
         start={x: values[x] for x in sde.state if x in values},
         problem=problem,
-        has_values=bool(known.keys() - {T}),
+        has_values=bool(known.keys() - {T} or scheme.run.formulas),
         times=_times(values, problem) if sde.has_clock and T in values and T not in sde.scope.names.values() else None,
     )
 
