@@ -14,7 +14,7 @@ from symcheck.errors import InputError, Undecided
 from symcheck.problems.problem import Overrides
 from symcheck.proof.horizon.blow_up import refutation
 from symcheck.proof.horizon.lipschitz import check_coefficients, check_step, stated_hypotheses
-from symcheck.proof.horizon.question import Question, ask_about_state
+from symcheck.proof.horizon.question import Question, ask_about_state, naming_formulas
 from symcheck.proof.horizon.result import Horizon, Hypothesis, Unmet
 from symcheck.proof.strong.inference import path_tied
 from symcheck.proof.strong.leading import find_strong_leading, first_power_allowed
@@ -37,14 +37,17 @@ def judge_mean_square(scheme: Scheme, overrides: Overrides | None, local_order: 
     except (Unmet, Undecided, InputError) as obstacle:
         return Horizon("undecided", SUBJECT, reason=str(obstacle), is_strong=True)
     reason = f"under the stated hypotheses on {' and '.join(question.lipschitz)}" if question.lipschitz else ""
-    return Horizon("proved", SUBJECT, local_order, THEOREM, reason, hypotheses, is_strong=True)
+    return Horizon(
+        "proved", naming_formulas(SUBJECT, question.scheme), local_order, THEOREM, reason, hypotheses, is_strong=True
+    )
 
 
 def _unbounded_square(question: Question) -> Horizon | None:
     """The verdict "refuted", if the scheme's mean square of some coordinate diverges or does not exist."""
     for x in question.scheme.sde.visible:
         if found := refutation(replace(question, payoff=x**2)):
-            return replace(found, subject=SUBJECT, reason=f"for {x}**2, {found.reason}", is_strong=True)
+            subject = naming_formulas(SUBJECT, question.scheme)
+            return replace(found, subject=subject, reason=f"for {x}**2, {found.reason}", is_strong=True)
     return None
 
 

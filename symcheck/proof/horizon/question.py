@@ -179,12 +179,18 @@ def _specialised(
     return Question(
         scheme=concrete.with_parts(requires=tuple(c for c in concrete.requires if c is not sp.true)),
         payoff=payoff,
-        subject=GENERAL_PAYOFFS if payoff is None else f"E[{' '.join(label.split())}]",
+        subject=naming_formulas(GENERAL_PAYOFFS if payoff is None else f"E[{' '.join(label.split())}]", scheme),
         start={x: values[x] for x in sde.state if x in values},
         problem=problem,
         has_values=bool(known.keys() - {T} or scheme.run.formulas),
         times=_times(values, problem) if sde.has_clock and T in values and T not in sde.scope.names.values() else None,
     )
+
+
+def naming_formulas(subject: str, scheme: Scheme) -> str:
+    """A verdict about one choice of an unspecified function must say which."""
+    written = [formula.written for formula in scheme.run.formulas.values()]
+    return f"{subject} with {', '.join(written)}" if written else subject
 
 
 def _has_unreal_number(expr: sp.Basic) -> bool:

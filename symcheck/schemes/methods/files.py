@@ -68,7 +68,8 @@ def read_method(source: str, name: str) -> Method:
     """The method in this text. An error names the file, and the line if that is certain."""
     with in_file(source, name):
         tables = parse(source)
-        check_tables(tables, _KEYS, ("claims",), "A method file has [method] and [claims]. Give its SDE with --sde.")
+        advice = "A method file has [method] and [claims]. Give its SDE with --sde."
+        check_tables(tables, _KEYS, ("claims", "published"), advice)  # [published] is read by the atlas alone
         comment = takewhile(lambda line: line.startswith("#"), source.lstrip().split("\n"))
         summary = "\n".join(line.removeprefix("#").strip() for line in comment)
         return Method(**tables["method"], claims=tables.get("claims"), summary=summary, name=name)

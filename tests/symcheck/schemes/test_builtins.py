@@ -146,7 +146,7 @@ def test_grids_with_draws_of_their_own_are_unbiased():
     assert abs(result.value - exact.value) < 4 * result.stderr
 
 
-@pytest.mark.parametrize("name", [name for name in builtin_names() if not name.startswith("cir")])
+@pytest.mark.parametrize("name", [name for name in builtin_names() if name.startswith(("heston", "multi"))])
 def test_asian_and_digital_options_on_every_heston_scheme(name):
     """A call less a put is the discounted mean of the forward, less the strike."""
     values, steps = {"r": 0.05}, 128 if name.startswith("multi") else 32
