@@ -31,7 +31,7 @@ if TYPE_CHECKING:
         ninomiya_victoir as ninomiya_victoir,
         strang as strang,
     )
-    from symcheck.schemes.files import load as load
+    from symcheck.schemes.loading import load as load
     from symcheck.schemes.methods.method import Method as Method
     from symcheck.schemes.scheme import Scheme as Scheme
     from symcheck.schemes.sde import SDE as SDE, h as h
@@ -70,7 +70,7 @@ _HOMES = {
     "lie_trotter": "symcheck.schemes.compose",
     "ninomiya_victoir": "symcheck.schemes.compose",
     "strang": "symcheck.schemes.compose",
-    "load": "symcheck.schemes.files",
+    "load": "symcheck.schemes.loading",
     "Method": "symcheck.schemes.methods.method",
     "Scheme": "symcheck.schemes.scheme",
     "SDE": "symcheck.schemes.sde",

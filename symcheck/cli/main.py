@@ -13,6 +13,7 @@ from symcheck.cli.claims import claims
 from symcheck.cli.cluster import connected
 from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
+from symcheck.cli.methods import methods
 from symcheck.cli.output import finish, print_json, print_report, progress_bar, warn
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
@@ -46,6 +47,7 @@ def _study_command(name: str, summary: str, *, with_proof: bool) -> None:
     def command(
         context: typer.Context,
         scheme: o.SchemeName,
+        sde: o.SDE = None,
         set: o.Set = None,
         payoff: o.Payoff = None,
         order: o.Order = None,
@@ -101,12 +103,14 @@ def prove(
     terms: Annotated[int | None, typer.Option(metavar="K", help="Expand the error through h^K.")] = None,
     timeout: o.Timeout = None,
     solve: Annotated[str | None, typer.Option(metavar="C1,C2", help="Find the constants that give the order.")] = None,
+    sde: o.SDE = None,
     set: o.Set = None,
     payoff: o.Payoff = None,
     as_json: o.Json = False,
 ) -> None:
     """Prove the local order, print the leading error, and carry the order over to time T."""
     from symcheck.cli import views
+    from symcheck.schemes.loading import scheme_for
 
     if solve is not None:
         if (boost, extrapolate, terms) != ("1", 1, None):
@@ -115,11 +119,13 @@ def prove(
             )
         if set or payoff:
             raise InputError("--solve finds constants for all values and payoffs. Leave out --set and --payoff.")
-        conditions = sc.order_conditions(scheme, solve, order, strong=strong, timeout=timeout)
+        source = scheme if sde is None else scheme_for(scheme, sde)[0]
+        conditions = sc.order_conditions(source, solve, order, strong=strong, timeout=timeout)
         views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)
     result = sc.prove(
         scheme,
+        sde=sde,
         order=order,
         strong=strong,
         boost=o.integers("--boost", boost) or 1,
@@ -140,6 +146,7 @@ def estimate(
     steps: Annotated[
         int | None, typer.Option(metavar="N", help="The number of steps. Without it, --tolerance chooses.")
     ] = None,
+    sde: o.SDE = None,
     set: o.Set = None,
     payoff: o.Payoff = None,
     boost: Annotated[
@@ -182,6 +189,7 @@ _study_command("converge", "Fit the order of the error against the number of ste
 def reference(
     context: typer.Context,
     scheme: o.SchemeName,
+    sde: o.SDE = None,
     set: o.Set = None,
     payoff: o.Payoff = None,
     digits: o.Digits = None,
@@ -200,6 +208,7 @@ def reference(
 app.command()(claims)
 app.command()(reproduce)
 app.command()(table)
+app.command()(methods)
 
 
 @app.command()

@@ -7,7 +7,13 @@ from typer import Argument, Option
 
 from symcheck.errors import InputError
 
-SchemeName = Annotated[str, Argument(metavar="SCHEME", help="A built-in name or a scheme file.", show_default=False)]
+SchemeName = Annotated[
+    str, Argument(metavar="SCHEME", help="A built-in name, or a scheme or method file.", show_default=False)
+]
+SDE = Annotated[
+    str | None,
+    Option("--sde", metavar="SOURCE", help="For a method: the file or built-in scheme whose SDE and run to use."),
+]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A start value, parameter or T. Repeatable.")
 ]

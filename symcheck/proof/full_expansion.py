@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,7 +19,7 @@ from symcheck.errors import InputError, Undecided, suggestion
 from symcheck.proof.deadline import within
 from symcheck.proof.leading import displayed
 from symcheck.proof.local_expansion import LocalExpansion, Terms
-from symcheck.schemes.files import load
+from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.scheme import MAX_ORDER, Scheme
 from symcheck.schemes.sde import SDE, h
 
@@ -131,7 +130,7 @@ def _factored_expansion(terms: Mapping[Fraction, Operator], last: int, sde: SDE)
     return Expansion({power: operator for power, operator in factored.items() if operator.terms}, last, sde)
 
 
-def expand(source: Scheme | SDE | str | os.PathLike[str], terms: int = 3, *, error: bool = False) -> Expansion:
+def expand(source: Source | SDE, terms: int = 3, *, error: bool = False, sde: SDESource | None = None) -> Expansion:
     """Expand the mean of f after one step in powers of h, for an unspecified smooth function f.
 
     Like a proof, the expansion holds at a fixed state inside the domain, as h tends to 0.
@@ -141,6 +140,7 @@ def expand(source: Scheme | SDE | str | os.PathLike[str], terms: int = 3, *, err
             E f(X_h).
         terms: The highest power of h to compute.
         error: Whether to expand the scheme's mean less its SDE's.
+        sde: Where `source` is a method, the SDE to apply it to, as in `Method.on`.
 
     Returns:
         The operator on f in front of each power of h.
@@ -158,8 +158,12 @@ def expand(source: Scheme | SDE | str | os.PathLike[str], terms: int = 3, *, err
         -h**2*x/2
     """
     exact = isinstance(source, SDE)
+    if exact and sde is not None:
+        raise InputError("sde goes with a method. To expand an SDE's own mean, leave it out.")
     # An SDE gets a step that does nothing, since only its generator and its domain are needed.
-    scheme = Scheme(source, [(source.state[0], source.state[0])]) if isinstance(source, SDE) else load(source)
+    scheme = (
+        Scheme(source, [(source.state[0], source.state[0])]) if isinstance(source, SDE) else scheme_for(source, sde)[0]
+    )
     last = whole("terms", terms, 1, MAX_ORDER + 1)
     if scheme.memory:
         raise InputError(

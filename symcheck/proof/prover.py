@@ -30,15 +30,17 @@ from symcheck.proof.rounding import rounding_note
 from symcheck.proof.strong.prover import strong_stages
 from symcheck.proof.strong.result import StrongProof
 from symcheck.proof.whole_powers import extrapolation_obstacle
-from symcheck.schemes.files import customised, load
+from symcheck.schemes.files import load
+from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
 
 
 def prove(
-    scheme: Scheme | str | os.PathLike[str],
+    scheme: Source,
     *,
+    sde: SDESource | None = None,
     order: float | str | None = None,
     strong: bool = False,
     boost: int | Sequence[int] = 1,
@@ -60,7 +62,8 @@ def prove(
     `unfinished` what is missing. It is undecided if it had reached none.
 
     Args:
-        scheme: A Scheme, the name of a built-in one, or the path of a scheme file.
+        scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
+        sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         order: The order to test, in place of the scheme's own claim. With neither, the order is found.
         strong: Prove the strong order alone, which may be a half such as 1.5. The result is a `StrongProof`.
         boost: Also prove that random grids multiply the order by this factor, or by each of several.
@@ -88,7 +91,7 @@ def prove(
         >>> sc.prove("cir-nv", strong=True).order
         1
     """
-    (scheme, overrides), seconds = customised(scheme, set), read_timeout(timeout)
+    (scheme, overrides), seconds = scheme_for(scheme, sde, set), read_timeout(timeout)
     if strong:
         if boost_list(boost) != [1] or extrapolate != 1 or terms is not None or payoff is not None:
             raise InputError("boost, extrapolate, terms and payoff are about weak errors. Leave them out with strong.")

@@ -11,19 +11,21 @@ from numeric.reference.legs import Infinite, NoValue, Value
 from symcheck.arguments import choice
 from symcheck.errors import InputError
 from symcheck.problems.dynamics import Dynamics
-from symcheck.problems.problem import Expression, Overrides, Problem, SchemeSource, pose
+from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress, read_digits, read_threads
 from symcheck.references.formulas import FORMULAS
 from symcheck.references.integrability import InfiniteValue, require_finite
 from symcheck.references.result import Reference, decimal, shortfall
+from symcheck.schemes.loading import SDESource, Source, scheme_for
 
 MIN_DIGITS = 16  # enough for a float
 
 
 def reference(
-    scheme: SchemeSource,
+    scheme: Source,
     payoff: Expression | None = None,
     *,
+    sde: SDESource | None = None,
     set: Overrides | None = None,
     digits: int | None = None,
     method: str | None = None,
@@ -37,8 +39,9 @@ def reference(
     A formula is used if one applies, then the value that the scheme's file states, and last the Heston PDE.
 
     Args:
-        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
         payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
         digits: The significant digits to compute and to give as text. A warning says if fewer are known.
         method: "hybrid" solves the Heston PDE even where there is a formula.
@@ -62,6 +65,7 @@ def reference(
         >>> found.source
         'exp(T L) on polynomials'
     """
+    scheme, set = scheme_for(scheme, sde, set)
     problem = pose(scheme, payoff, set)
     threads, digits = read_threads(threads), read_digits(digits)
     if method is not None:

@@ -10,6 +10,8 @@ from typing import Any
 from symcheck.errors import InputError, suggestion
 from symcheck.language.document import parse
 from symcheck.schemes import multifactor
+from symcheck.schemes.methods.files import is_builtin_method, is_method_text, method_names
+from symcheck.schemes.methods.method import Method
 from symcheck.schemes.reading import Keys, NoSuchFile, check_tables, file_text, in_file
 from symcheck.schemes.run import RUN_KEYS
 from symcheck.schemes.scheme import Scheme
@@ -19,7 +21,7 @@ SchemeSource = str | os.PathLike[str] | Scheme  # a built-in's name, a file's pa
 Amendment = Callable[[dict[str, Any]], None]  # changes a file's tables before they are read
 
 
-_KEYS = {
+KEYS = {
     "sde": Keys(("state", "drift"), ("diffusion", "parameters", "functions", "positive", "calculus")),
     "scheme": Keys(
         ("step",), ("order", "strong_order", "requires", "noise", "memory", "weights", "moments", "layers", "advice")
@@ -61,22 +63,7 @@ def _builtin(name: str) -> Scheme:
 
 
 def load(source: SchemeSource) -> Scheme:
-    """Read a built-in scheme, or a scheme file.
-
-    Args:
-        source: The name of a built-in, or the path of a file. A Scheme is returned as it is.
-
-    Returns:
-        The scheme, with its SDE and its default run.
-
-    Raises:
-        InputError: If there is no such scheme, or the file cannot be read. The message names the line.
-
-    Examples:
-        >>> import symcheck as sc
-        >>> sc.load("cir-nv").order
-        2
-    """
+    """A built-in scheme, or the one in a file. A method is refused."""
     if isinstance(source, Scheme):
         return source
     return _builtin(str(source)) if source in builtin_names() else read_source(source)
@@ -84,20 +71,29 @@ def load(source: SchemeSource) -> Scheme:
 
 def read_source(source: str | os.PathLike[str], amend: Amendment | None = None) -> Scheme:
     """A built-in or a file, read afresh."""
+    if isinstance(source, Method) or is_builtin_method(source):
+        raise _needs_sde(source.name if isinstance(source, Method) else str(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Scheme, a built-in name or a path, not {source!r}.")
     if source == multifactor.NAME:
         return _from_tables(_multifactor_tables({}), multifactor.NAME, amend)
     if source in builtin_names():
         return read_scheme(builtin_source(str(source)), str(source), amend)
-    return read_scheme(_file_text(source), Path(source).name, amend)
+    return read_scheme(source_text(source), Path(source).name, amend)
 
 
-def _file_text(source: str | os.PathLike[str]) -> str:
+def _needs_sde(name: str) -> InputError:
+    return InputError(
+        f"{name} is a method, for any SDE, but a scheme is needed here. Give the SDE with --sde, as in --sde my.toml;"
+        " in Python, with sde= or Method.on."
+    )
+
+
+def source_text(source: str | os.PathLike[str]) -> str:
     try:
         return file_text(source)
     except NoSuchFile:
-        hint = suggestion(str(source), builtin_names(), "'symcheck schemes' lists the built-ins.")
+        hint = suggestion(str(source), [*builtin_names(), *method_names()], "'symcheck schemes' lists the built-ins.")
         raise InputError(f"there is no file or built-in scheme '{source}'.{hint}") from None
 
 
@@ -113,15 +109,20 @@ def customised(source: SchemeSource, overrides: Any) -> tuple[Scheme, Any]:
 
 def read_scheme(source: str, name: str, amend: Amendment | None = None) -> Scheme:
     """The scheme in this text. An error names the file, and the line if that is certain."""
+    if is_method_text(source):
+        raise _needs_sde(name)
     with in_file(source, name):
         tables = parse(source)
-        check_tables(tables, _KEYS, ("aliases", "payoffs"), "Keys belong under [sde], [scheme] or [run].")
+        check_tables(tables, KEYS, ("aliases", "payoffs"), "Keys belong under [sde], [scheme] or [run].")
         return _from_tables(tables, name, amend)
+
+
+def sde_of(tables: Mapping[str, Any]) -> SDE:
+    return SDE(**{"parameters": [], "functions": [], **tables["sde"]})
 
 
 def _from_tables(tables: dict[str, Any], name: str, amend: Amendment | None = None) -> Scheme:
     if amend:
         amend(tables)
-    sde = SDE(**{"parameters": [], "functions": [], **tables["sde"]})
     extras: dict[str, Any] = {key: tables.get(key) for key in ("run", "aliases", "payoffs")}
-    return Scheme(sde, **tables["scheme"], **extras, name=name)
+    return Scheme(sde_of(tables), **tables["scheme"], **extras, name=name)

@@ -10,13 +10,13 @@ from symcheck.arguments import suggests_keywords
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan, boost_list
 from symcheck.problems.high_volatility import formulate
-from symcheck.problems.problem import CannotSimulate, Expression, Overrides, Problem, SchemeSource, pose
+from symcheck.problems.problem import CannotSimulate, Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import Proof, check_boosts, prove
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
-from symcheck.schemes.files import customised
+from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.simulation.compiled import Compiled
@@ -44,9 +44,10 @@ MAX_ORDER_AGAINST_PDE = 2  # the errors of a higher order soon fall below those 
 
 @suggests_keywords
 def converge(
-    scheme: SchemeSource,
+    scheme: Source,
     payoff: Expression | None = None,
     *,
+    sde: SDESource | None = None,
     steps: Sequence[int] | None = None,
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
@@ -72,8 +73,9 @@ def converge(
     The error is measured against the SDE's value where that is known, and else against twice the steps.
 
     Args:
-        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
         payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         steps: Three or more step counts. By default the study moves to finer grids until the slope has settled.
         boost: The factor by which random grids multiply the order, or several factors for one study each.
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
@@ -131,7 +133,7 @@ def converge(
         executor=executor,
         checkpoint=checkpoint,
     )
-    scheme, set = customised(scheme, set)
+    scheme, set = scheme_for(scheme, sde, set)
     boosts = boost_list(boost)
     if strong:
         settings, paths = strong_settings(options, boosts, extrapolate), pose_paths(scheme, set)
@@ -152,9 +154,10 @@ def converge(
 
 @suggests_keywords
 def verify(
-    scheme: SchemeSource,
+    scheme: Source,
     payoff: Expression | None = None,
     *,
+    sde: SDESource | None = None,
     steps: Sequence[int] | None = None,
     boost: int | Sequence[int] = 1,
     extrapolate: int = 1,
@@ -181,8 +184,9 @@ def verify(
     A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
 
     Args:
-        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
         payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         steps: Three or more step counts. By default the study moves to finer grids until the slope has settled.
         boost: The factor by which random grids multiply the order, or several factors for one study each.
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
@@ -224,7 +228,7 @@ def verify(
         >>> result.proof.verdict, result.proof.order, result.verdict
         ('proved', 2, 'confirmed')
     """
-    scheme, set = customised(scheme, set)
+    scheme, set = scheme_for(scheme, sde, set)
     options = read_options(
         method=method,
         samples=samples,

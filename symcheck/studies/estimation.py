@@ -12,10 +12,11 @@ from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.formulation import Formulation
 from symcheck.problems.high_volatility import formulate
-from symcheck.problems.problem import Expression, Overrides, Problem, SchemeSource, pose
+from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import check_boosts, local_proof, usable_order
 from symcheck.references.result import decimal, shortfall
+from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
@@ -98,9 +99,10 @@ class OutOfReach(InputError):
 
 @suggests_keywords
 def estimate(
-    scheme: SchemeSource,
+    scheme: Source,
     payoff: Expression | None = None,
     *,
+    sde: SDESource | None = None,
     steps: int | None = None,
     boost: int | None = None,
     extrapolate: int = 1,
@@ -124,8 +126,9 @@ def estimate(
     together meet it. If no plan does, the result is the best estimate and its `met` is False.
 
     Args:
-        scheme: A `Scheme`, the name of a built-in one, or the path of a scheme file.
+        scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
         payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         steps: The number of time steps. It may be left out if there is a tolerance.
         boost: Multiply the scheme's order by this, with random grids. By default 1, or chosen with the steps.
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
@@ -176,6 +179,7 @@ def estimate(
         executor=executor,
         checkpoint=checkpoint,
     )
+    scheme, set = scheme_for(scheme, sde, set)
     formulation = formulate(pose(scheme, payoff, set), options.representation)
     if isinstance(options, PDERequest):
         raise InputError("method hybrid solves the PDE and not the scheme. Use it with reference or converge.")

@@ -24,6 +24,7 @@ from symcheck.schemes.methods.syntax import (
     Kind,
     Logic,
     Name,
+    Node,
     Statement,
     Sum,
     Variable,
@@ -241,7 +242,8 @@ class ExpressionParser(TokenStream):
     def differentiated(self) -> Operand:
         """diff(value, x), diff(value, t), diff(value, x, 2) or diff(value, t, x), after the opening bracket."""
         usage = "write diff(vector, x) @ v, diff(vector, x, 2) @ u @ v or diff(vector, t). A stage may stand for x."
-        value, variables = self.disjunction(), []
+        value = self.disjunction()
+        variables: list[Node] = []
         while self.take(","):
             variable = self.sum().node
             if variables and isinstance(variable, Constant) and variable.value in range(1, MAX_DERIVATIVES + 1):

@@ -31,15 +31,20 @@ def method_source(name: str) -> str:
 
 
 @cache
-def _builtin(name: str) -> Method:
+def builtin_method(name: str) -> Method:
     return read_method(method_source(name), name)
+
+
+def is_builtin_method(source: object) -> bool:
+    """A user's file of the same name comes first, so that a new built-in never hides one."""
+    return isinstance(source, str) and source in method_names() and not os.path.isfile(source)
 
 
 def is_method(source: object) -> bool:
     """Whether this is a method, the name of a built-in one, or the path of a file that has a [method] table."""
-    if isinstance(source, Method) or (isinstance(source, str) and source in method_names()):
+    if isinstance(source, Method) or is_builtin_method(source):
         return True
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # a pipe can be read only once
         return False
     try:
         return is_method_text(file_text(source))
@@ -48,7 +53,10 @@ def is_method(source: object) -> bool:
 
 
 def is_method_text(text: str) -> bool:
-    tables = parse(text)
+    try:
+        tables = parse(text)
+    except InputError:
+        return "[method]" in text
     return "method" in tables or ("claims" in tables and "sde" not in tables)
 
 
@@ -56,8 +64,8 @@ def load_method(source: MethodSource) -> Method:
     """A built-in method, or the one in a file."""
     if isinstance(source, Method):
         return source
-    if source in method_names():
-        return _builtin(str(source))
+    if is_builtin_method(source):
+        return builtin_method(str(source))
     if not is_method(source):
         hint = suggestion(str(source), method_names(), "'symcheck methods' lists the built-in ones.")
         raise InputError(f"'{source}' is no built-in method, and no file with a [method] table.{hint}")

@@ -198,7 +198,8 @@ class _StepReader:
 
 
 def _targets(left: str) -> list[Target]:
-    text, position, targets = plain(left), 0, []
+    text, position = plain(left), 0
+    targets: list[Target] = []
     while position < len(text) or not targets:
         if not (found := _TARGET.match(text, position)):
             raise InputError(f"cannot assign to '{left}'. Write a name, or one with indices such as V[k, l].")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -18,10 +18,16 @@ from symcheck.schemes.calculus import ITO, read_calculus
 from symcheck.schemes.frozen import Parsed
 from symcheck.schemes.methods.claims import WITHIN, Orders, best, read_claims
 from symcheck.schemes.methods.lines import RESERVED, Carried, read_lines
+from symcheck.schemes.methods.printing import method_file
 from symcheck.schemes.methods.syntax import Statement, Variable
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathLaw
+from symcheck.schemes.run import read_values
 from symcheck.schemes.sde import Formula, Name
+
+if TYPE_CHECKING:
+    from symcheck.schemes.loading import SDESource
+    from symcheck.schemes.scheme import Scheme
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,8 @@ class Method(Parsed):
     Examples:
         >>> import symcheck as sc
         >>> euler = sc.Method("x = x + f(t, x)*h + g(t, x) @ dW", noise={"dW": "increment"})
-        >>> euler.calculus
-        'ito'
+        >>> sc.prove(euler, sde="cir-nv").order
+        1
     """
 
     lines: tuple[Statement, ...]
@@ -113,6 +119,48 @@ class Method(Parsed):
             written=rewritten(texts | tables, lambda _: None),
         )
 
+    def on(self, sde: SDESource, parameters: Mapping[Name, Formula] | None = None) -> Scheme:
+        """Apply the method to an SDE.
+
+        The drift is converted if the SDE is written in the other calculus. The scheme claims the best orders that the
+        method claims for a class to which the SDE's noise belongs.
+
+        Args:
+            sde: An `SDE`; or a `Scheme`, the name of a built-in one or the path of a file, whose SDE and default run
+                are taken. The file needs no `[scheme]` table.
+            parameters: Values for the method's own parameters, in place of their defaults.
+
+        Returns:
+            An ordinary scheme.
+
+        Raises:
+            InputError: If the SDE cannot be read, or the step would be too large to compile.
+
+        Examples:
+            >>> import symcheck as sc
+            >>> scheme = sc.load("euler").on(sc.SDE(["x"], ["-x"], [["1"]]))
+            >>> scheme.order, scheme.strong_order
+            (1, 1)
+        """
+        from symcheck.schemes.loading import scheme_for  # it reads files, which may hold methods
+
+        return scheme_for(self.with_values(parameters or {}), sde)[0]
+
+    def with_values(self, values: Mapping[Any, Any]) -> Method:
+        """The method with new defaults for some of its parameters."""
+        if not values:
+            return self
+        names, before = [symbol.name for symbol in self.parameters], self.written["parameters"]
+        read_values(values, names, Scope().expression)
+        written = list(before.values()) if isinstance(before, Mapping) else [None] * len(names)
+        defaults = dict(zip(names, written, strict=True)) | read_values(values, names, lambda value: value)
+        return Method(**{**self.written, "parameters": defaults})
+
+    @property
+    def title(self) -> str:
+        """The first line of its summary."""
+        return self.summary.partition("\n")[0]
+
     @property
     def defaults(self) -> dict[sp.Symbol, sp.Expr]:
         """The values of those parameters that have one."""
@@ -147,6 +195,10 @@ class Method(Parsed):
 
     def __hash__(self) -> int:
         return hash((self.name, len(self.lines)))
+
+    def __repr__(self) -> str:
+        """The text of its file."""
+        return method_file(self.written)
 
 
 def _new_name(key: object, taken: set[str]) -> str:
