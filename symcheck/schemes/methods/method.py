@@ -18,8 +18,9 @@ from symcheck.schemes.calculus import ITO, read_calculus
 from symcheck.schemes.frozen import Parsed
 from symcheck.schemes.methods.claims import WITHIN, Orders, best, read_claims
 from symcheck.schemes.methods.lines import RESERVED, Carried, read_lines
-from symcheck.schemes.methods.printing import method_file
+from symcheck.schemes.methods.printing import fenced, method_file
 from symcheck.schemes.methods.syntax import Statement, Variable
+from symcheck.schemes.methods.tableaux import tableau_arguments
 from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathLaw
 from symcheck.schemes.run import read_values
@@ -119,6 +120,40 @@ class Method(Parsed):
             written=rewritten(texts | tables, lambda _: None),
         )
 
+    @classmethod
+    def from_tableau(
+        cls,
+        family: str,
+        *,
+        claims: Mapping[str, Mapping[str, float | str]] | None = None,
+        name: str = "method",
+        **tableau: Any,
+    ) -> Method:
+        """Build a stochastic Runge-Kutta method from its Butcher tableau.
+
+        Args:
+            family: "runge-kutta" for a plain tableau in Stratonovich's sense; "foster", with the increment and the
+                space-time area; or Roessler's "sra", "sri", "srs", "sriw", "ri" or "rs".
+            claims: The claimed orders for classes of noise.
+            name: What reports call it.
+            **tableau: The family's matrices and vectors, by the names in the manual. An entry is a number, text such
+                as "1/3", or a SymPy expression, and its symbols become parameters. What is left out is 0, but for
+                the nodes, which are then row sums. Entries on or above the diagonal make a method implicit.
+
+        Returns:
+            The method. Printing it shows the step that the tableau stands for.
+
+        Raises:
+            InputError: If the family or a key is unknown, or the shapes do not fit.
+
+        Examples:
+            >>> import symcheck as sc
+            >>> heun = sc.Method.from_tableau("runge-kutta", A=[[0, 0], [1, 0]], b=["1/2", "1/2"])
+            >>> sc.prove(heun, sde=sc.SDE(["x"], ["-x"], [["1"]])).order
+            2
+        """
+        return cls(**tableau_arguments(family, tableau), claims=claims, name=name)
+
     def on(self, sde: SDESource, parameters: Mapping[Name, Formula] | None = None) -> Scheme:
         """Apply the method to an SDE.
 
@@ -199,6 +234,9 @@ class Method(Parsed):
     def __repr__(self) -> str:
         """The text of its file."""
         return method_file(self.written)
+
+    def _repr_markdown_(self) -> str:
+        return fenced(repr(self))
 
 
 def _new_name(key: object, taken: set[str]) -> str:

@@ -1,5 +1,6 @@
 """A method as the text of its file."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from textwrap import dedent
@@ -21,6 +22,12 @@ def method_file(written: Mapping[str, Any]) -> str:
     if written["claims"]:
         lines += ["", "[claims]", *(f"{name} = {_value(orders)}" for name, orders in written["claims"].items())]
     return "\n".join(lines) + "\n"
+
+
+def fenced(source: str) -> str:
+    """A file as a Markdown block, which no text within it can close."""
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", source))])
+    return f"{fence}toml\n{source}{fence}"
 
 
 def _value(value: Any) -> str:
