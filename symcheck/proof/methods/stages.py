@@ -109,7 +109,7 @@ class StageSpace(Space[Vector]):
             if pivot is None:
                 raise Undecided("an implicit line does not give each of its unknowns outside the fields")
             rows[i], rows[pivot] = rows[pivot], rows[i]
-            rows[i] = row = self.combination([(1 / self._scalars.expression(rows[i].terms[stage]), rows[i])])
+            row = self.combination([(1 / self._scalars.expression(rows[i].terms[stage]), rows[i])])
             rows[i] = row = self._vector({**row.terms, stage: one})
             for j, other in enumerate(rows):
                 if j != i and stage in other.terms:
@@ -189,7 +189,7 @@ class SpectatorCheck(Evaluator[Vector]):
         return super()._computed(node, at)
 
     def _has_spectator(self, indices: Sequence[str], at: Mapping[str, Motion]) -> bool:
-        return any(isinstance(at[index], Fraction) and at[index] not in self._own for index in indices)
+        return any(isinstance(at[index], Fraction) for index in indices)
 
     def _check_norm(self, vectors: Sequence[Vector]) -> None:
         """A norm that holds a diffusion field brings that motion into the coefficients of trees without its colour."""

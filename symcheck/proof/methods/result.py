@@ -1,0 +1,204 @@
+"""What the proof of a method found, and the sentences that say it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy as sp
+
+from symcheck.algebra.trees import Forest, applied, differential
+from symcheck.display import Displayed
+from symcheck.proof.methods.conditions import Measure
+from symcheck.proof.methods.examples import Example
+from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
+
+AT_TIME_T = "These carry to time T if f, g and the payoff are smooth, f and g have bounded derivatives, and the method's moments stay bounded"
+
+
+@dataclass(frozen=True)
+class WrongTerm:
+    """An elementary differential whose coefficient in the step is not the SDE's.
+
+    Attributes:
+        forest: Its trees. Each is a colour and a tuple of children: -1 is time, 0 is f and k is g[k].
+        measure: What it is a term of.
+        in_method: The step's coefficient. W, H, K and A are the increment and the areas of the Brownian path.
+        in_sde: The solution's. I and J are Ito's and Stratonovich's integrals; the first index is innermost, 0 is time.
+    """
+
+    forest: Forest
+    measure: Measure
+    in_method: sp.Expr
+    in_sde: sp.Expr
+
+    @property
+    def differential(self) -> str:
+        """The term as a formula, such as g[1]'(g[2]). The payoff is called phi."""
+        return applied("phi", self.forest) if self.measure is Measure.PAYOFF else differential(self.forest[0])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What is known of one order in one class of noise.
+
+    Attributes:
+        noise: The class.
+        kind: "strong" or "weak".
+        claimed: The order that was claimed for this class, or None.
+        order: The local order that the trees establish, or None if they establish none.
+        at_most: The order that the method is shown not to exceed on `example`, or None.
+        term: The first wrong term, if one was found.
+        example: An SDE of the class on which the order is no higher than `at_most`.
+        residual: The largest error in a coefficient that was put down to rounded decimals.
+        reason: Why `order` and `at_most` do not meet.
+    """
+
+    noise: str
+    kind: str
+    claimed: float | None = None
+    order: float | None = None
+    at_most: float | None = None
+    term: WrongTerm | None = None
+    example: Example | None = None
+    residual: float = 0.0
+    reason: str = ""
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.order is not None and self.order == self.at_most
+
+    @property
+    def verdict(self) -> str:
+        """On the claim. Without one, on whether any order is known."""
+        if self.claimed is not None and self.at_most is not None and self.at_most < self.claimed:
+            return "refuted"
+        return "proved" if self.order is not None and self.order >= (self.claimed or 0) else "undecided"
+
+    @property
+    def in_words(self) -> str:
+        """The order, or its bounds."""
+        if self.order is None:
+            return "undecided" if self.at_most is None else f"at most {Fraction(self.at_most)}"
+        if self.is_sharp:
+            return str(Fraction(self.order))
+        if self.at_most is None:
+            return f"at least {Fraction(self.order)}"
+        return f"{Fraction(self.order)} to {Fraction(self.at_most)}"
+
+
+@dataclass(frozen=True, repr=False)
+class MethodProof(Displayed):
+    """The result of `prove` for a method: its local strong and weak order in each class of noise.
+
+    Attributes:
+        name: The method's name.
+        findings: For each class and kind of order, its bounds, the first wrong term, and an SDE that shows it.
+        most_motions: The number of Brownian motions up to which the orders hold, or None if they hold for any.
+        last_place: The relative size of the last digit of the method's long decimals, or 0 if it has none.
+        assumes: What the verdict rests on, one sentence each.
+        unfinished: Why some findings are missing, if a limit on time or memory ended the work.
+
+    Examples:
+        >>> import symcheck as sc
+        >>> euler = sc.Method("x = x + f(t, x)*h + g(t, x) @ dW", noise={"dW": "increment"})
+        >>> proof = sc.prove(euler)
+        >>> proof.verdict, proof.orders["general"].strong, proof.orders["additive"].strong
+        ('proved', 0.5, 1.0)
+        >>> proof.finding("scalar", "strong").term.differential
+        "g[1]'(g[1])"
+    """
+
+    name: str
+    findings: tuple[Finding, ...]
+    most_motions: int | None = None
+    last_place: float = 0.0
+    assumes: tuple[str, ...] = ()
+    unfinished: str = ""
+
+    def finding(self, noise: str, kind: str) -> Finding:
+        """What is known of one order.
+
+        Args:
+            noise: A class of noise, such as "additive".
+            kind: "strong" or "weak".
+        """
+        return {(found.noise, found.kind): found for found in self.findings}[noise, kind]
+
+    @property
+    def orders(self) -> dict[str, Orders]:
+        """The `strong` and `weak` order that is established for each class. None means undecided."""
+        return {n: Orders(self.finding(n, "strong").order, self.finding(n, "weak").order) for n in NOISE_CLASSES}
+
+    @property
+    def stated(self) -> list[Finding]:
+        """The findings that the verdict is about: the claimed ones, or else those for general noise."""
+        claimed = [found for found in self.findings if found.claimed is not None]
+        return claimed or [found for found in self.findings if found.noise == "general"]
+
+    @property
+    def failures(self) -> list[Finding]:
+        """The claims that are refuted, or else those that are undecided."""
+        refuted = [found for found in self.stated if found.verdict == "refuted"]
+        return refuted or [found for found in self.stated if found.verdict == "undecided"]
+
+    @property
+    def residual(self) -> float:
+        """The largest error in any coefficient that was put down to rounded decimals."""
+        return max(found.residual for found in self.findings)
+
+    @property
+    def verdict(self) -> str:
+        """ "proved", "refuted" or "undecided"; with long decimals, such as "holds to within 1e-15" for "proved"."""
+        if self.failures:
+            return self.failures[0].verdict
+        if self._is_inconsistent:
+            return "refuted"
+        if self.last_place:
+            return f"holds to within 1e{math.ceil(math.log10(self.residual or self.last_place) - 1e-9)}"
+        return "proved"
+
+    @property
+    def overall_verdict(self) -> str:
+        """The same as `verdict`, under the name that a `Proof` has for it."""
+        return self.verdict
+
+    @property
+    def _is_inconsistent(self) -> bool:
+        return all(found.claimed is None and found.at_most == 0 for found in self.findings)
+
+    @property
+    def headline(self) -> str:
+        """The finding in one sentence, without its full stop."""
+        if self.failures and self.verdict == "undecided":
+            first = self.failures[0]
+            order = "" if first.claimed is None else f" {Fraction(first.claimed)}"
+            return f"{first.kind} order{order} of {self.name} for {first.noise} noise: {first.reason}"
+        if self.failures:
+            return f"{self.name} has local {_by_class(self.failures, with_claims=True)}"
+        if self._is_inconsistent:
+            return f"{self.name} has local strong and weak order 0 for every class of noise: it is not consistent"
+        motions = "any number of" if self.most_motions is None else f"up to {self.most_motions}"
+        sentence = f"{self.name} has local {_by_class(self.stated, with_claims=False)}"
+        return f"{sentence}, in every dimension and with {motions} Brownian motions"
+
+    def __repr__(self) -> str:
+        return f"<{self.verdict}: {self.headline}>"
+
+
+def _by_class(findings: Sequence[Finding], *, with_claims: bool) -> str:
+    def phrase(found: Finding) -> str:
+        claim = f" (not the claimed {Fraction(found.claimed or 0)})" if with_claims else ""
+        return f"{found.kind} order {found.in_words}{claim}"
+
+    classes: dict[str, list[str]] = {}
+    for noise in dict.fromkeys(found.noise for found in findings):
+        classes.setdefault(joined_by_and(phrase(f) for f in findings if f.noise == noise), []).append(noise)
+    return "; ".join(f"{orders} for {joined_by_and(names)} noise" for orders, names in classes.items())
+
+
+def joined_by_and(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
