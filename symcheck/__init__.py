@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symcheck.grids.remainders import PlanProof as PlanProof
     from symcheck.proof.full_expansion import Expansion as Expansion, expand as expand
     from symcheck.proof.horizon.result import Horizon as Horizon
+    from symcheck.proof.methods.result import MethodProof as MethodProof
     from symcheck.proof.prover import plan as plan, prove as prove
     from symcheck.proof.result import Proof as Proof
     from symcheck.proof.strong.result import StrongProof as StrongProof
@@ -60,6 +61,7 @@ _HOMES = {
     "expand": "symcheck.proof.full_expansion",
     "plan": "symcheck.proof.prover",
     "prove": "symcheck.proof.prover",
+    "MethodProof": "symcheck.proof.methods.result",
     "Proof": "symcheck.proof.result",
     "StrongProof": "symcheck.proof.strong.result",
     "Solution": "symcheck.references.pde.solution",

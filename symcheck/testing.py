@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 
@@ -11,31 +12,40 @@ from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
 from symcheck.errors import InputError
 from symcheck.problems.problem import Expression, Overrides
+from symcheck.proof.methods.prover import check_no_class, prove_method, read_noise_class
+from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.prover import Proof, prove
 from symcheck.proof.strong.result import StrongProof
 from symcheck.schemes.files import SchemeSource
-from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.methods.claims import Orders
+from symcheck.schemes.methods.files import is_method, load_method
+from symcheck.schemes.methods.method import Method
+from symcheck.schemes.scheme import Scheme, read_strong_order
 
 __all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_converges", "assert_identity", "assert_order", "claim"]
 
 
 def assert_order(
-    scheme: Scheme | str | os.PathLike[str],
+    scheme: Scheme | Method | str | os.PathLike[str],
     order: int | None = None,
     *,
-    weak: int | None = None,
+    weak: float | None = None,
     strong: float | None = None,
-) -> Proof:
-    """Fail unless a scheme is proved to have at least these local orders.
+    noise: str | None = None,
+) -> Any:
+    """Fail unless a scheme or a method is proved to have at least these local orders.
 
     Args:
-        scheme: A scheme, a built-in's name or the path of a scheme file.
+        scheme: A scheme, a method, a built-in's name or the path of a file.
         order: The weak order that it must reach.
         weak: Another name for `order`.
         strong: The strong order that it must reach, a whole or half number.
+        noise: For a method, the class of noise: "general" (the default), "commutative", "diagonal", "scalar" or
+            "additive". A method with long decimals passes if its conditions hold up to their rounding.
 
     Returns:
-        The proof. With both orders it is the weak one, and holds the other in `strong`.
+        The proof. With both orders it is the weak one, and holds the other in `strong`. For a method, it is a
+        `MethodProof`.
 
     Raises:
         AssertionError: If an order is refuted or undecided. A refutation shows the leading error and a witness.
@@ -47,20 +57,37 @@ def assert_order(
         'proved'
         >>> assert_order("cir-nv", weak=2, strong=1).strong.order
         1
+        >>> assert_order("sra1", strong=1.5, weak=2, noise="additive").verdict
+        'proved'
     """
     __tracebackhide__ = True
     if order is not None and weak is not None:
         raise InputError("order and weak both name the weak order. Give one of them.")
     weak = order if weak is None else weak
+    if strong is None and weak is None:
+        raise InputError("give the order to test, as in weak=2 or strong=1.5.")
+    if is_method(scheme):
+        claim = Orders(read_strong_order(strong, "strong"), read_strong_order(weak, "weak"))
+        return _assert_holds(prove_method(load_method(scheme), {read_noise_class(noise): claim}))  # type: ignore[arg-type]
+    check_no_class(noise)
     if strong is None:
-        if weak is None:
-            raise InputError("give the order to test, as in weak=2 or strong=1.5.")
         return _assert_proved(prove(scheme, order=weak))
     on_path = _assert_proved(prove(scheme, order=strong, strong=True))
     assert isinstance(on_path, StrongProof)
     if weak is None:
         return on_path
     return replace(_assert_proved(prove(scheme, order=weak)), strong=on_path)
+
+
+def _assert_holds(proof: MethodProof) -> MethodProof:
+    __tracebackhide__ = True
+    if not proof.failures:
+        return proof
+    lines = [f"{proof.verdict}: {proof.headline}"]
+    for found in proof.failures:
+        lines.append(f"{found.kind} order {found.in_words}:")
+        lines += [f"  {label} {fact}" for label, fact in found.evidence]
+    raise AssertionError("\n  ".join(lines))
 
 
 def _assert_proved(proof: Proof) -> Proof:

@@ -104,6 +104,7 @@ def prove(
     timeout: o.Timeout = None,
     solve: Annotated[str | None, typer.Option(metavar="C1,C2", help="Find the constants that give the order.")] = None,
     sde: o.SDE = None,
+    noise: o.NoiseClass = None,
     set: o.Set = None,
     payoff: o.Payoff = None,
     as_json: o.Json = False,
@@ -134,6 +135,7 @@ def prove(
         timeout=timeout,
         payoff=payoff,
         set=o.assignments(set),
+        noise=noise,
     )
     views.show_proof(result, as_json)
     finish(result.overall_verdict)

@@ -26,6 +26,10 @@ Shape = Annotated[
 Payoff = Annotated[str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")]
 Order = Annotated[str | None, Option(metavar="P", help="The order to test, in place of the scheme's claim.")]
 Strong = Annotated[bool, Option("--strong", help="The strong order: of the mean-square error on one Brownian path.")]
+NoiseClass = Annotated[
+    str | None,
+    Option("--noise", metavar="CLASS", help="For a method: general, commutative, diagonal, scalar or additive noise."),
+]
 StepList = Annotated[
     str | None, Option(metavar="N,N,...", help="Step counts. By default 2,3,4,5, then more as needed.")
 ]

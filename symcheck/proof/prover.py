@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
+from symcheck.proof.methods.prover import check_no_class, claims_to_test, prove_method, with_parameters
 from symcheck.proof.multistep.prover import prove_multistep
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
@@ -32,6 +34,7 @@ from symcheck.proof.strong.result import StrongProof
 from symcheck.proof.whole_powers import extrapolation_obstacle
 from symcheck.schemes.files import load
 from symcheck.schemes.loading import SDESource, Source, scheme_for
+from symcheck.schemes.methods.files import is_method, load_method
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
@@ -49,7 +52,8 @@ def prove(
     timeout: float | None = None,
     payoff: Expression | None = None,
     set: Overrides | None = None,
-) -> Proof:
+    noise: str | None = None,
+) -> Any:
     """Prove or refute a scheme's local weak order, find its leading error, and carry the order over to time T.
 
     A scheme has local weak order p if, for every smooth f, the mean of f after one step of size h differs from its
@@ -57,6 +61,8 @@ def prove(
 
     With `strong`, the step is compared with the SDE on the same Brownian path, in mean square. A scheme that claims
     a `strong_order` has both orders checked by default.
+
+    A method without an `sde` is proved for all SDEs at once: both orders, in each class of noise.
 
     A proof that is stopped, by `timeout` or by the memory limit, keeps the verdict that it had reached and says in
     `unfinished` what is missing. It is undecided if it had reached none.
@@ -72,10 +78,11 @@ def prove(
         timeout: The most seconds that the proof may take. By default there is no limit.
         payoff: The payoff that the verdict at time T is about, in place of the run's.
         set: Start values, parameters or T for that verdict, in place of the run's.
+        noise: For a method, the class of noise whose claim or `order` is tested, such as "additive".
 
     Returns:
         The verdict, the order, the leading error and the assumptions, and in `horizon` the verdict at time T. A
-        false claim is a verdict, not an exception.
+        false claim is a verdict, not an exception. For a method, the result is a `MethodProof` and not a `Proof`.
 
     Raises:
         InputError: If the scheme cannot be read, or an argument is out of range.
@@ -91,6 +98,12 @@ def prove(
         >>> sc.prove("cir-nv", strong=True).order
         1
     """
+    if sde is None and is_method(scheme):
+        if boost_list(boost) != [1] or extrapolate != 1 or terms is not None or payoff is not None:
+            raise InputError("boost, extrapolate, terms and payoff are about one SDE. Give the method one with --sde.")
+        method = with_parameters(load_method(scheme), set)  # type: ignore[arg-type]
+        return prove_method(method, claims_to_test(method, order, strong, noise), read_timeout(timeout))
+    check_no_class(noise)
     (scheme, overrides), seconds = scheme_for(scheme, sde, set), read_timeout(timeout)
     if strong:
         if boost_list(boost) != [1] or extrapolate != 1 or terms is not None or payoff is not None:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symcheck import Expansion, OrderConditions, Proof, Result, Results, StrongProof
+from symcheck import Expansion, MethodProof, OrderConditions, Proof, Result, Results, StrongProof
 from symcheck.algebra.printing import latex
-from symcheck.report import wording
+from symcheck.report import method_proofs, tree_pictures, wording
 
 if TYPE_CHECKING:
     from symcheck import Convergence, Estimate, Operator, Reference, Solution, Study, Verification
@@ -53,7 +53,20 @@ def expansion(result: Expansion) -> Blocks:
     yield f"{'The rest' if result.terms else 'It'} is $o(h^{{{result.last}}})$."
 
 
-def _proof_details(result: Proof) -> Blocks:
+def _method_details(result: MethodProof) -> Blocks:
+    yield table(*method_proofs.order_table(result))
+    for group in method_proofs.explained(result):
+        yield f"**{escaped(method_proofs.title(group))}**"
+        if term := group[0].term:
+            yield f"{tree_pictures.image(term)} $\\quad {tree_pictures.formula(term)}$"
+        yield facts(group[0].evidence)
+    yield facts(("Note:", sentence) for sentence in method_proofs.notes(result))
+
+
+def _proof_details(result: Proof | MethodProof) -> Blocks:
+    if isinstance(result, MethodProof):
+        yield from _method_details(result)
+        return
     if result.error is not None and result.power is not None:
         yield r"The leading term of $\mathbb{E} f(\text{step}) - \mathbb{E} f(\text{SDE})$:"
         yield _term(result.power, result.error)
@@ -72,7 +85,7 @@ def _proof_details(result: Proof) -> Blocks:
         yield from _proof_details(result.strong)
 
 
-def proof(result: Proof) -> Blocks:
+def proof(result: Proof | MethodProof) -> Blocks:
     yield _verdicts(wording.proof_lines(result))
     yield from _proof_details(result)
 
@@ -166,7 +179,7 @@ def claim_results(claims: Sequence[Result]) -> Blocks:
 def blocks(result: object) -> Blocks:
     """The paragraphs of Markdown for any result, chosen by its type."""
     match result:
-        case Proof():
+        case Proof() | MethodProof():
             return proof(result)
         case Expansion():
             return expansion(result)

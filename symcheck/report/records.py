@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from symcheck.algebra.printing import readable
 from symcheck.proof.horizon.result import Horizon
+from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.strong.result import StrongProof
+from symcheck.report import method_proofs
 
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
@@ -54,7 +56,9 @@ def horizon(result: Horizon | None) -> Record:
     }
 
 
-def proof(result: Proof) -> Record:
+def proof(result: Proof | MethodProof) -> Record:
+    if isinstance(result, MethodProof):
+        return method_proofs.record(result)
     pairs = result.expansion.terms.items() if result.expansion else ()
     terms = [{"power": float(power), "error": operator(term)} for power, term in pairs]
     return {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,9 @@ from rich.text import Text
 
 from symcheck.algebra.printing import text
 from symcheck.proof.full_expansion import power_name
+from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.strong.result import StrongProof
-from symcheck.report import wording
+from symcheck.report import method_proofs, wording
 
 if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
@@ -38,7 +40,7 @@ _COLOURS = {
 
 
 def badge(verdict: str) -> Text:
-    return Text(verdict.upper(), f"bold {_COLOURS.get(verdict.rstrip(), 'yellow')}")
+    return Text(re.sub(r"(?<=\d)E", "e", verdict.upper()), f"bold {_COLOURS.get(verdict.rstrip(), 'yellow')}")
 
 
 def hanging(rows: Iterable[Sequence[str | Text]], indent: int = 2) -> RenderableType:
@@ -85,7 +87,21 @@ def verdicts(lines: Iterable[wording.Line]) -> RenderableType:
     return hanging(((badge(verdict), sentence) for verdict, sentence in lines), indent=0)
 
 
-def _proof_details(result: Proof) -> Report:
+def _method_details(result: MethodProof) -> Report:
+    yield heading("Local orders")
+    yield table(*method_proofs.order_table(result))
+    for group in method_proofs.explained(result):
+        yield heading(method_proofs.title(group))
+        yield hanging(group[0].evidence)
+    if notes := method_proofs.notes(result):
+        yield heading("Notes")
+        yield hanging(("-", sentence) for sentence in notes)
+
+
+def _proof_details(result: Proof | MethodProof) -> Report:
+    if isinstance(result, MethodProof):
+        yield from _method_details(result)
+        return
     if isinstance(result, StrongProof):
         yield from _strong_details(result)
     else:
@@ -129,7 +145,7 @@ def _weak_details(result: Proof) -> Report:
         yield Text(f"\nThere is no other term through h^{result.expansion.last}.")
 
 
-def proof(result: Proof) -> Report:
+def proof(result: Proof | MethodProof) -> Report:
     yield verdicts(wording.proof_lines(result))
     yield from _proof_details(result)
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from symcheck.algebra.printing import text
 from symcheck.grids.remainders import EXPANSION, STABILITY
 from symcheck.proof.full_expansion import power_name
+from symcheck.proof.methods.result import MethodProof
+from symcheck.report import method_proofs
 
 if TYPE_CHECKING:
     from symcheck.proof.horizon.result import Horizon
@@ -43,8 +45,10 @@ def line(verdict: str, sentence: str) -> Line:
     return verdict, sentence.removesuffix(".") + "."
 
 
-def proof_lines(result: Proof) -> list[Line]:
+def proof_lines(result: Proof | MethodProof) -> list[Line]:
     """The verdicts on the weak order and on a claimed strong one. The strong one comes first if it is the worse."""
+    if isinstance(result, MethodProof):
+        return [(result.verdict, method_proofs.headline(result))]
     weak = _order_lines(result)
     if result.strong is None:
         return weak

@@ -17,6 +17,7 @@ from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.schemes.loading import SDESource, Source, scheme_for
+from symcheck.schemes.methods.files import is_method
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.simulation.compiled import Compiled
@@ -228,6 +229,12 @@ def verify(
         >>> result.proof.verdict, result.proof.order, result.verdict
         ('proved', 2, 'confirmed')
     """
+    if sde is None and is_method(scheme):
+        alone = partial(prove, scheme, order=order, strong=strong, boost=boost, extrapolate=extrapolate)
+        proof = alone(timeout=timeout, payoff=payoff, set=set)
+        if on_proof is not None:
+            on_proof(proof)
+        return Verification(proof, None, "a method has no SDE of its own to simulate. Give it one with --sde")
     scheme, set = scheme_for(scheme, sde, set)
     options = read_options(
         method=method,

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 from numeric.estimators.orders import Fit, fit_order
 from symcheck.display import Displayed, plot_convergence
 from symcheck.proof.horizon.result import ErrorConstant
-from symcheck.proof.prover import Proof
+from symcheck.proof.methods.result import MethodProof
 from symcheck.references.result import Reference
 
 if TYPE_CHECKING:
@@ -157,13 +157,13 @@ class Verification(Displayed):
     """What `verify` returns: a proof and its test.
 
     Attributes:
-        proof: The proof of the order.
+        proof: The `Proof` of the order; for a method with no SDE, a `MethodProof`.
         convergence: The studies of that order, or None if nothing was simulated.
         skipped: Why nothing was simulated.
         strong: The proof and the test of the scheme's `strong_order`, if it claims one.
     """
 
-    proof: Proof
+    proof: Any
     convergence: Convergence | None
     skipped: str = ""
     strong: Verification | None = None
@@ -184,6 +184,8 @@ class Verification(Displayed):
 
     @property
     def verdict(self) -> str:
+        if isinstance(self.proof, MethodProof):
+            return self.proof.verdict
         if self.proof.fails_at_horizon:
             return "refuted"
         verdicts = [self.proof.overall_verdict, *(study.verdict for study in self.studies)]

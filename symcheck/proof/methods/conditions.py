@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import count
+from typing import Any
 
 from flint import fmpq
 
@@ -15,6 +16,7 @@ from symcheck.algebra.trees import TIME, Census, Forest, forests, symmetry, tree
 from symcheck.memory import check_growth
 from symcheck.proof.methods.classes import NoiseClass
 from symcheck.proof.methods.expansion import TreeExpansion
+from symcheck.proof.methods.noises import independent_terms
 from symcheck.schemes.calculus import ITO
 
 MANY_FORESTS = 200_000  # beyond this, the work moves to a process whose memory is watched
@@ -64,7 +66,7 @@ class Conditions:
     def __init__(self, expansion: TreeExpansion) -> None:
         self.expansion = expansion
         self._ring, self._is_ito = expansion.scalars.ring, expansion.method.calculus == ITO
-        self._errors: dict[tuple[bool, int, Forest], dict[Hashable, Polynomial]] = {}
+        self._errors: dict[tuple[bool, int, Forest], dict[Any, Polynomial]] = {}
 
     @property
     def work(self) -> int:
@@ -120,11 +122,13 @@ class Conditions:
                 groups.setdefault(independent, []).append((forest, share / symmetry(forest)))
         for independent, shares in groups.items():
             total = collected((key, term.scaled(share)) for forest, share in shares for key, term in errors[forest])
+            if level.measure is Measure.PATH:
+                total = independent_terms(total)
             if total:
                 shown = next((forest for forest, _ in shares if forest == independent), shares[0][0])
                 yield Condition(level, motions, shown, shares, list(total.values()))
 
-    def _error(self, is_on_path: bool, motions: int, forest: Forest) -> dict[Hashable, Polynomial]:
+    def _error(self, is_on_path: bool, motions: int, forest: Forest) -> dict[Any, Polynomial]:
         key = (is_on_path, motions, forest)
         if key not in self._errors:
             value, ring = self._in_step(is_on_path, motions, forest), self._ring

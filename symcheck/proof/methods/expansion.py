@@ -93,7 +93,9 @@ class TreeExpansion:
 
 def _orders_indices(line: syntax.Statement) -> bool:
     """Whether a line tells k < l from k > l. If none does, renumbering the motions changes nothing."""
-    sides = [line.value] if isinstance(line, syntax.Assignment) else [s for e in line.equations for s in (e.left, e.right)]
+    sides = (
+        [line.value] if isinstance(line, syntax.Assignment) else [s for e in line.equations for s in (e.left, e.right)]
+    )
     return any(
         isinstance(node, syntax.CompareIndices) and node.relation not in ("==", "!=")
         for side in sides

@@ -19,8 +19,21 @@ from symcheck.schemes.sde import h
 # A Brownian motion. A fraction stands for a further one, which comes between two whole ones.
 Motion: TypeAlias = int | Fraction
 # A random variable, by its coefficients of an integral times a monomial in the noises that are not on the path.
-# These are linearly independent.
 OnPath: TypeAlias = dict[tuple[Word, int], Polynomial]
+
+
+def independent_terms(value: OnPath) -> OnPath:
+    """The same random variable in terms that are linearly independent.
+
+    Over a step of length 1 the integral of dt is 1. So each word is multiplied by that until all even words have one
+    weight, and all odd words another.
+    """
+    top = max((iterated.weight(word) for word, _ in value), default=0)
+    return iterated.collected(
+        ((padded, random), c.scaled(rational(count)))
+        for (word, random), c in value.items()
+        for padded, count in iterated.product({word: 1}, *[{(0,): 1}] * ((top - iterated.weight(word)) // 2)).items()
+    )
 
 
 class Noises:

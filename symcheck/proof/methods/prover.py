@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from symcheck.errors import InputError, Undecided, suggestion
-from symcheck.language.parser import Scope
-from symcheck.problems.problem import Overrides
 from symcheck.proof.deadline import progress_within
 from symcheck.proof.methods.conditions import Conditions
 from symcheck.proof.methods.expansion import MOST_MOTIONS, TreeExpansion, last_place
@@ -16,7 +15,6 @@ from symcheck.proof.methods.stages import CountsMotions
 from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.methods.syntax import Solve
-from symcheck.schemes.run import read_values
 from symcheck.schemes.scheme import read_strong_order
 
 KINDS = ("strong", "weak")
@@ -45,17 +43,15 @@ def claims_to_test(method: Method, order: object, strong: bool, noise: object) -
     return {key: Orders(orders.strong, None if strong else orders.weak) for key, orders in claims.items()}
 
 
-def with_values(method: Method, overrides: Overrides | None) -> Method:
-    """The method with other defaults for its parameters."""
-    if not overrides:
-        return method
-    if not method.parameters:
+def check_no_class(noise: object) -> None:
+    if noise is not None:
+        raise InputError("a class of noise is for a method on its own. This scheme has one SDE, so leave noise out.")
+
+
+def with_parameters(method: Method, values: Any) -> Method:
+    if values and not method.parameters:
         raise InputError(f"{method.name} has no parameters to set. Values for an SDE need that SDE, with --sde.")
-    values = read_values(overrides, [symbol.name for symbol in method.parameters], Scope().expression)
-    written = method.written["parameters"]
-    defaults = dict(written) if isinstance(written, Mapping) else dict.fromkeys(written)
-    given = {str(key): value for key, value in overrides.items() if str(key) in values}
-    return Method(**{**method.written, "parameters": {str(key): value for key, value in defaults.items()} | given})
+    return method.with_values(values)
 
 
 def prove_method(method: Method, claims: Mapping[str, Orders], seconds: float | None = None) -> MethodProof:

@@ -9,13 +9,12 @@ from fractions import Fraction
 
 import sympy as sp
 
+from symcheck.algebra.printing import text
 from symcheck.algebra.trees import Forest, applied, differential
 from symcheck.display import Displayed
 from symcheck.proof.methods.conditions import Measure
 from symcheck.proof.methods.examples import Example
 from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
-
-AT_TIME_T = "These carry to time T if f, g and the payoff are smooth, f and g have bounded derivatives, and the method's moments stay bounded"
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,17 @@ class Finding:
         if self.at_most is None:
             return f"at least {Fraction(self.order)}"
         return f"{Fraction(self.order)} to {Fraction(self.at_most)}"
+
+    @property
+    def evidence(self) -> list[tuple[str, str]]:
+        """The wrong term with both its values, and the SDE that shows it, each with a label."""
+        facts = []
+        if self.term:
+            facts.append(("Wrong term:", f"{self.term.differential}, in {self.term.measure.value}"))
+            facts += [("The method has:", _short(self.term.in_method)), ("The SDE has:", _short(self.term.in_sde))]
+        if self.example:
+            facts.append(("It shows on:", ",  ".join(self.example.equations)))
+        return [*facts, ("Open:", self.reason)] if self.reason else facts
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,6 +196,11 @@ class MethodProof(Displayed):
 
     def __repr__(self) -> str:
         return f"<{self.verdict}: {self.headline}>"
+
+
+def _short(value: sp.Expr) -> str:
+    """The fractions that long decimals make are shown as decimals."""
+    return text(value.xreplace({r: sp.Float(r, 15) for r in value.atoms(sp.Rational) if r.q > 10**6}))
 
 
 def _by_class(findings: Sequence[Finding], *, with_claims: bool) -> str:

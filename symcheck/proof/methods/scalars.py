@@ -13,8 +13,7 @@ from operator import mul
 import sympy as sp
 from flint import fmpq
 
-from symcheck.algebra import balls
-from symcheck.algebra import functions as fn
+from symcheck.algebra import balls, functions as fn
 from symcheck.algebra.printing import excerpt
 from symcheck.algebra.sparse import Polynomial, Ring, degree
 from symcheck.algebra.zero import counterexample

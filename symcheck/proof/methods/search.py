@@ -91,7 +91,9 @@ class Search:
         for condition, example in islice(candidates, MOST_EXAMPLES):
             bound = self._bound(example, strong=found.kind == "strong", below=found.order + 0.5)
             if bound is not None and bound < found.order and not found.residual:
-                reason = f"trees and the prover for schemes disagree on {', '.join(example.equations)}. Please report this"
+                reason = (
+                    f"trees and the prover for schemes disagree on {', '.join(example.equations)}. Please report this"
+                )
                 return replace(found, order=None, reason=reason)
             if bound is not None:
                 return replace(found, at_most=found.order, term=self._term(condition), example=example)
