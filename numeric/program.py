@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 INPUTS = ("state", "noise", "outputs", "constant")
-DRAWS = ("poisson", "noncentral_chisquare")
+QUANTILE = "chisquare_quantile"  # a noncentral chi-square draw from its degrees, its noncentrality and a normal
+DRAWS = ("poisson", "noncentral_chisquare", QUANTILE)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from numeric.kernel.cache import load
+from numeric.kernel.chisquare_table import with_tables
 from numeric.kernel.intrinsics import TILE
 from numeric.kernel.normals import GENERATOR_WORDS
 from numeric.kernel.source import kernel_source, output_rows
@@ -23,10 +24,11 @@ def evaluate(
     instructions, wanted = program.instructions, _outside_searches(program)
     exposed = Program(instructions, (), tuple(wanted), program.systems)
     kernel, outputs = load(kernel_source(exposed)), np.zeros(output_rows(exposed) * TILE)
+    bound, _tables = with_tables(np.array([[*constants, 0.0]]), [program])
     arrays = [
         np.repeat([*state, 0.0], TILE),
         np.repeat([*noise, 0.0], TILE),
-        np.array([*constants, 0.0]),
+        bound,
         outputs,
     ]
     arrays.append(np.random.default_rng(0).integers(0, 2**64, GENERATOR_WORDS, np.uint64))

@@ -13,7 +13,7 @@ from numeric.kernel.elementary import exp, log_normalised, log_tail
 from numeric.kernel.intrinsics import TILE, ahead, compiled, fma, inlined, pick, polynomial, sqrt
 from numeric.kernel.normals import fill_normals, next_word, uniform
 
-SCRATCH = 7  # rows of scratch memory that either sampler may use
+SCRATCH = 7  # rows of scratch memory that any sampler may use
 _INVERT_BELOW = 10.0  # the least mean for which Hormann's hat is made
 _REJECTED = -1.0
 

@@ -7,7 +7,7 @@ from numeric.kernel.intrinsics import TILE
 from numeric.kernel.loops import computed, draws, loop, stored_rows
 from numeric.kernel.operations import IMPORTS
 from numeric.kernel.search import Search
-from numeric.program import DRAWS, Program
+from numeric.program import QUANTILE, Program
 
 
 @lru_cache(maxsize=64)
@@ -25,13 +25,16 @@ def _draw_lines(program: Program, number: int) -> list[str]:
     """A loop that stores the parameters of the draw with this number, and the call of its sampler."""
     drawn, instruction = stored_rows(program), program.instructions[number]
     first_free = (len(program.outputs) + len(drawn)) * TILE
-    places = [first_free + i * TILE for i in range(len(instruction.args))]
-    stores = [f"outputs[i + {place}] = v{int(arg)}" for place, arg in zip(places, instruction.args, strict=True)]
+    source, varying = "generator", instruction.args
+    if instruction.operation == QUANTILE:  # it reads a table, and no random numbers
+        source, varying = f"v{int(varying[0])}", varying[1:]
+    places = [first_free + i * TILE for i in range(len(varying))]
+    stores = [f"outputs[i + {place}] = v{int(arg)}" for place, arg in zip(places, varying, strict=True)]
     result, scratch = drawn[number] * TILE, first_free + 2 * TILE
     rows = ", ".join(f"ahead(outputs, {place})" for place in (result, *places, scratch))
     return [
-        *loop([*computed(program, instruction.args), *stores]),
-        f"{instruction.operation}(generator, {rows}, lanes)",
+        *loop([*computed(program, varying), *stores]),
+        f"{instruction.operation}({source}, {rows}, lanes)",
     ]
 
 
@@ -64,7 +67,11 @@ def kernel_source(program: Program) -> str:
         for number, instruction in enumerate(program.instructions)
         if instruction.operation == "constant" and f"v{number}" in read
     ]
-    samplers = f"from numeric.kernel.draws import {', '.join(DRAWS)}\n" if drawn else ""
+    operations = sorted({program.instructions[number].operation for number in drawn})
+    samplers = "".join(
+        f"from numeric.kernel.{'quantile' if operation == QUANTILE else 'draws'} import {operation}\n"
+        for operation in operations
+    )
     solvers = "".join(search.definitions() for search in searches.values())
     return (
         f"{IMPORTS}{samplers}{solvers}from numba import cfunc\n\n"

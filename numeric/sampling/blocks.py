@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from numeric.kernel.cache import load
+from numeric.kernel.chisquare_table import with_tables
 from numeric.kernel.source import output_rows
 from numeric.plans.tape import Tape
 from numeric.plans.terms import Term
@@ -74,11 +76,16 @@ class Stream:
         """The addresses of the compiled step, follower and payoff."""
         return [kernel_address(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
 
+    def bound_code(self) -> tuple[machine.Code, Sequence[np.ndarray]]:
+        """The code as this process runs it, and the tables of quantiles that it points to."""
+        steps, tables = with_tables(self.code.constants[:-1], (self.model.step, self.model.follower))
+        return self.code._replace(constants=np.vstack([steps, self.code.constants[-1]])), tables
+
     def compile(self) -> None:
         """Do in the calling thread what would otherwise stall the first blocks."""
         self.kernels()
         load(machine.SOURCE)
-        _ = self.code, self.paths  # both are cached
+        _ = self.bound_code(), self.paths  # the code, the tables and the paths are cached
         if self.quasi:
             sobol_table()
 
@@ -119,7 +126,8 @@ class _TapeBlock(Block):
         work = self._workspace(random)
         jobs = self._quasi_random_jobs(random) if stream.quasi else self._pseudo_random_jobs(random)
         sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
-        if not load(machine.SOURCE)(*stream.kernels(), stream.code, stream.paths, jobs, work, sobol):
+        code, _tables = stream.bound_code()
+        if not load(machine.SOURCE)(*stream.kernels(), code, stream.paths, jobs, work, sobol):
             row, *inputs = work.failure.tolist()
             step_size = [*stream.tape.sizes, None][int(row)]  # the last row of constants is the payoff's
             coordinates = len(stream.model.start)

@@ -14,7 +14,7 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.problems import newton_terms
 from symcheck.problems.value_numbers import ValueNumbers
-from symcheck.schemes.draws import Draw
+from symcheck.schemes.draws import Draw, chisquare_quantile
 
 _OPERATIONS = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.asin: "asin", sp.atan: "atan"}
 _OPERATIONS |= {sp.tanh: "tanh", sp.asinh: "asinh", sp.Not: "not", fn.normal_cdf: "cdf"}
@@ -108,6 +108,11 @@ class Lowering:
         return self._numbers[instruction]
 
     def _draw(self, draw: Draw) -> int:
+        if isinstance(
+            draw, chisquare_quantile
+        ):  # the engine turns its first argument into a table, so none may share it
+            degrees, *rest = draw.args
+            return self._emit(draw.func.__name__, self._translate(degrees), *map(self._lower, rest))
         return self._emit_anew(draw.func.__name__, *map(self._lower, draw.args))
 
     def _emit_anew(self, operation: str, *args: int) -> int:

@@ -36,6 +36,15 @@ class noncentral_chisquare(Draw):
         return (args[0] + args[1] * n) * (2 ** (n - 1) * math.factorial(n - 1))
 
 
+class chisquare_quantile(Draw):
+    """chisquare_quantile(degrees, noncentrality, normal): a noncentral chi-square draw that rises with a normal.
+
+    It is for the kernel alone, and no scheme holds one.
+    """
+
+    nargs = 3
+
+
 DRAWS: dict[str, type[Draw]] = {draw.__name__: draw for draw in (poisson, noncentral_chisquare)}
 
 

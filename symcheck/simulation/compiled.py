@@ -9,7 +9,7 @@ import sympy as sp
 
 from numeric.estimators.estimator import Integrand
 from numeric.kernel.diagnosis import origin
-from numeric.program import DRAWS, Noise, PathFailure, PathProgram, Program
+from numeric.program import DRAWS, QUANTILE, Noise, PathFailure, PathProgram, Program
 from symcheck.algebra.functions import where
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
@@ -22,6 +22,7 @@ from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Coarsening, Continuous, Discrete
 from symcheck.schemes.run import T
 from symcheck.schemes.sde import h
+from symcheck.simulation.inversion import inverted
 from symcheck.simulation.recipe import Recipe, conditioned
 from symcheck.simulation.twins import find_twins
 
@@ -49,8 +50,12 @@ class Compiled:
 
     @cached_property
     def smoothed(self) -> "Compiled":
-        """The form that suits Sobol points best: with the price's own noise integrated out, if it can be."""
+        """The form that suits Sobol points best.
+
+        As far as can be, the price's own noise is integrated out, and draws are made by inversion.
+        """
         recipe = conditioned(self.recipe, self.problem.parameters)
+        recipe = inverted(recipe or self.recipe, self.problem.parameters) or recipe
         return Compiled(self.formulation, recipe) if recipe else self
 
     @cached_property
@@ -160,6 +165,8 @@ def _cause_and_remedy(operation: str, operands: Sequence[float]) -> tuple[str, s
             f"takes {_DOMAIN_NAMES[operation]} of {operands[0]:.3g}",
             "Guard it, as in max(..., 0), or set other values.",
         )
+    if operation == QUANTILE:
+        return _cause_and_remedy("noncentral_chisquare", operands[:2])
     if operation in DRAWS:
         return f"draws {operation} with the parameter {min(operands):.3g}", "It must not be negative."
     if operation == "root":
