@@ -92,7 +92,7 @@ def _assert_holds(proof: MethodProof) -> MethodProof:
 
 def _assert_proved(proof: Proof) -> Proof:
     __tracebackhide__ = True
-    if proof.verdict == "proved":
+    if proof.holds:
         return proof
     lines = [f"{proof.verdict}: {proof.headline}"]
     if isinstance(proof, StrongProof):

@@ -25,6 +25,7 @@ from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
+from symcheck.proof.methods.inherited import inherited_strong_proof, inherited_weak_proof, inherits_order, unexamined
 from symcheck.proof.methods.prover import check_no_class, claims_to_test, prove_method, with_parameters
 from symcheck.proof.multistep.prover import prove_multistep
 from symcheck.proof.result import Proof
@@ -129,21 +130,31 @@ def _prove_strong(scheme: Scheme, order: object, overrides: Overrides | None, se
     if overrides:
         _question(scheme, None, overrides)  # refuses values that the scheme cannot take
     return _strong_conclusion(
-        scheme, claimed, progress_within(seconds, partial(strong_stages, scheme, claimed, overrides))
+        scheme, claimed, progress_within(seconds, partial(_strong_stages, scheme, claimed, overrides))
     )
+
+
+def _strong_stages(scheme: Scheme, claimed: float | None, overrides: Overrides | None) -> Iterator[StrongProof]:
+    if inherits_order(scheme):
+        yield inherited_strong_proof(scheme, claimed)
+    else:
+        yield from strong_stages(scheme, claimed, overrides)
 
 
 def _both(weak_stages: Stages[Proof], scheme: Scheme, overrides: Overrides | None) -> Iterator[Proof]:
     """The stages of the weak proof, and then those of the claimed strong order, under the same limits."""
     for weak in weak_stages():
         yield weak
-    for strong in strong_stages(scheme, scheme.strong_order, overrides):
+    for strong in _strong_stages(scheme, scheme.strong_order, overrides):
         yield replace(weak, strong=strong)
 
 
 def _question(scheme: Scheme, payoff: Expression | None, overrides: Overrides | None) -> Question | Horizon:
     """What the verdict at time T is about; or that verdict itself, if the run cannot be posed."""
     try:
+        if inherits_order(scheme):
+            scheme.run.values(overrides)  # refuses names that it cannot set
+            return unexamined(scheme, "this run")
         return ask(scheme, payoff, overrides)
     except (InputError, Unmet) as obstacle:
         # A fault in the file's own run must not stop a proof of one step, which does not need it.
@@ -327,9 +338,12 @@ def _with_plans(scheme: Scheme, proof: Proof, base: int | None, boosts: Sequence
     found = tuple(plan.prove() for plan in plans if base and plan.order > plan.base)
     if found:
         proof = replace(proof, plans=found, assumes=(*proof.assumes, EXPANSION if extrapolate > 1 else STABILITY))
-    if proof.verdict == "proved" and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
+    if proof.holds and (flaws := [plan.reason for plan in found if plan.verdict != "proved"]):
         return replace(proof, verdict="undecided", reason=f"the plan's order is not established: {flaws[0]}")
-    is_extrapolated = proof.verdict == "proved" and found and extrapolate > 1
+    is_extrapolated = proof.holds and found and extrapolate > 1
+    if is_extrapolated and proof.is_inherited:
+        reason = f"the local weak order is at least {proof.order}, but extrapolation needs the powers of h in the error"
+        return replace(proof, verdict="undecided", plans=(), reason=f"{reason}, and {inherits_order(scheme)}")
     if is_extrapolated and (flaw := extrapolation_obstacle(scheme, max(plan.order for plan in plans))):
         return replace(proof, verdict="undecided", plans=(), reason=f"the local weak order is {proof.order}; {flaw}")
     return proof
@@ -338,6 +352,9 @@ def _with_plans(scheme: Scheme, proof: Proof, base: int | None, boosts: Sequence
 def _local_stages(scheme: Scheme, claimed: int | None, later: Sequence[str] = ()) -> Iterator[Proof]:
     """Ever fuller proofs of the local order. `later` names the work that is to follow them."""
     try:
+        if inherits_order(scheme):
+            yield inherited_weak_proof(scheme, claimed)
+            return
         if scheme.memory:
             yield prove_multistep(scheme, claimed)
             return

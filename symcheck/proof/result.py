@@ -23,7 +23,7 @@ class Proof(Displayed):
 
     Attributes:
         name: The scheme's name.
-        verdict: "proved", "refuted" or "undecided".
+        verdict: "proved", "refuted" or "undecided". A method with long decimals gets, say, "holds to within 1e-15".
         claimed: The order that was tested, or None if it was to be found.
         order: The local weak order that was established, or None.
         at_least: Whether the true order may be higher than `order`.
@@ -40,6 +40,7 @@ class Proof(Displayed):
         unfinished: What is missing, if a limit on time or memory ended the work after the verdict was reached.
         plans_missing: Whether that happened before the plans were proved, so that `verdict` is only local.
         horizon: The verdict at time T, for the run's payoff and values. None if the work was stopped before it.
+        is_inherited: Whether the order is a method's for the SDE's class of noise, so that no error was looked for.
         log_factor: A function of log(h) that stands in `error` too, as after a growing cut-off. Usually empty.
         strong: The proof of the scheme's `strong_order`, if it claims one.
 
@@ -72,6 +73,7 @@ class Proof(Displayed):
     horizon: Horizon | None = None
     strong: StrongProof | None = None
     log_factor: str = ""
+    is_inherited: bool = False
 
     @property
     def fails_at_horizon(self) -> bool:
@@ -89,7 +91,12 @@ class Proof(Displayed):
         verdicts = {self.verdict, self.strong.verdict if self.strong else "proved"}
         if "refuted" in verdicts:
             return "refuted"
-        return "undecided" if "undecided" in verdicts or self.plans_missing else "proved"
+        return "undecided" if "undecided" in verdicts or self.plans_missing else self.verdict
+
+    @property
+    def holds(self) -> bool:
+        """Whether the order is proved, if only up to the rounding of a method's decimals."""
+        return self.verdict not in ("refuted", "undecided")
 
     @property
     def rate(self) -> Fraction | None:

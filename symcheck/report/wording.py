@@ -53,7 +53,7 @@ def proof_lines(result: Proof | MethodProof) -> list[Line]:
     if result.strong is None:
         return weak
     strong = _order_lines(result.strong)
-    first, second = sorted((weak, strong), key=lambda lines: ("refuted", "undecided", "proved").index(lines[0][0]))
+    first, second = sorted((weak, strong), key=lambda lines: {"refuted": 0, "undecided": 1}.get(lines[0][0], 2))
     return [*first, *second]
 
 
@@ -118,6 +118,8 @@ def strong_notes(result: StrongProof) -> list[Line]:
 
 
 def _error_notes(result: Proof, searched: str) -> list[Line]:
+    if result.is_inherited:
+        return [("Note:", result.reason)]
     if result.witness is None:
         if result.verdict != "proved":
             return []

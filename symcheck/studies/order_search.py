@@ -117,7 +117,7 @@ class OrderSearch:
     def _fit(self, window: Sequence[Measurement], expected: int, earlier: Fit | None) -> Fit:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
-        proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved"
+        proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved" and not self.proof.is_inherited
         expects_no_error = proof_finds_no_error and earlier is None and not self.compiled.problem.integrands
         if has_verdict:
             efforts = [*POLISH]

@@ -80,7 +80,8 @@ class Study(Displayed):
 def worst(verdicts: Sequence[str]) -> str:
     """The least favourable of some verdicts of proofs and studies."""
     ranking = ("refuted", "contradicted", "undecided", "inconclusive", "confirmed", "proved")
-    return min(verdicts, key=ranking.index)
+    # What holds to within a method's rounding ranks with what is proved.
+    return min(verdicts, key=lambda verdict: ranking.index("proved" if verdict.startswith("holds") else verdict))
 
 
 @dataclass(frozen=True)

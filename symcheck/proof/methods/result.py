@@ -166,6 +166,11 @@ class MethodProof(Displayed):
             return self.failures[0].verdict
         if self._is_inconsistent:
             return "refuted"
+        return self.holding_verdict
+
+    @property
+    def holding_verdict(self) -> str:
+        """What to call an order that the trees establish."""
         if self.last_place:
             return f"holds to within 1e{math.ceil(math.log10(self.residual or self.last_place) - 1e-9)}"
         return "proved"
