@@ -36,7 +36,8 @@ if TYPE_CHECKING:
     from symcheck.schemes.methods.method import Method as Method
     from symcheck.schemes.scheme import Scheme as Scheme
     from symcheck.schemes.sde import SDE as SDE, h as h
-    from symcheck.solving.constants import OrderConditions as OrderConditions, order_conditions as order_conditions
+    from symcheck.solving.constants import order_conditions as order_conditions
+    from symcheck.solving.result import OrderConditions as OrderConditions
     from symcheck.studies.convergence import converge as converge, verify as verify
     from symcheck.studies.estimation import Estimate as Estimate, estimate as estimate
     from symcheck.studies.results import Convergence as Convergence, Study as Study, Verification as Verification
@@ -77,7 +78,7 @@ _HOMES = {
     "Scheme": "symcheck.schemes.scheme",
     "SDE": "symcheck.schemes.sde",
     "h": "symcheck.schemes.sde",
-    "OrderConditions": "symcheck.solving.constants",
+    "OrderConditions": "symcheck.solving.result",
     "order_conditions": "symcheck.solving.constants",
     "converge": "symcheck.studies.convergence",
     "verify": "symcheck.studies.convergence",

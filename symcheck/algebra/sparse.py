@@ -55,6 +55,9 @@ class Ring:
                 self._roots |= unit * _FIELD
         return Polynomial(self, {self._monomials[label]: fmpq(1)})
 
+    def is_random(self, label: Hashable) -> bool:
+        return bool(self._monomials[label] & self.random)
+
     def is_root(self, label: Hashable) -> bool:
         return label in self._squares
 
@@ -125,7 +128,8 @@ class Polynomial:
             return other
         if other is ring.one or not self.terms:
             return self
-        excess, terms = ring.excess, []
+        excess = ring.excess
+        terms: list[tuple[int, fmpq]] = []
         for a, c in self.terms.items():
             for b, d in other.terms.items():
                 if (a + b + _HALF) & excess:
@@ -152,6 +156,14 @@ class Polynomial:
     def at(self, power: int) -> Polynomial:
         """What stands in front of a power of sqrt(h)."""
         return Polynomial(self.ring, {m - power: c for m, c in self.terms.items() if degree(m) == power})
+
+    def coefficients(self) -> list[Polynomial]:
+        """What stands in front of each product of powers of sqrt(h) and of random variables."""
+        parts: dict[int, dict[int, fmpq]] = {}
+        for monomial, c in self.terms.items():
+            factor = self.ring.random_part(monomial) + degree(monomial)
+            parts.setdefault(factor, {})[monomial - factor] = c
+        return [Polynomial(self.ring, terms) for terms in parts.values()]
 
     def labels(self) -> set[Hashable]:
         return {label for monomial in self.terms for label, _ in self.ring.powers(monomial)}

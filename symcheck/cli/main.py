@@ -121,7 +121,7 @@ def prove(
         if set or payoff:
             raise InputError("--solve finds constants for all values and payoffs. Leave out --set and --payoff.")
         source = scheme if sde is None else scheme_for(scheme, sde)[0]
-        conditions = sc.order_conditions(source, solve, order, strong=strong, timeout=timeout)
+        conditions = sc.order_conditions(source, solve, order, strong=strong, timeout=timeout, noise=noise)
         views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)
     result = sc.prove(

@@ -9,8 +9,8 @@ from symcheck.proof.methods.result import Finding, MethodProof, joined_by_and
 from symcheck.schemes.methods.claims import NOISE_CLASSES
 
 AT_TIME_T = (
-    "Local orders carry to time T if f, g and the payoff are smooth, f and g have bounded derivatives, the payoff's"
-    " grow at most polynomially, and the method's moments stay bounded"
+    "These carry to time T if f, g and the payoff are smooth with bounded derivatives, and the method's moments stay"
+    " bounded"
 )
 _NOTATION = (
     "phi is the payoff. W, H and K are a motion's increment and its space-time areas, and A is the Levy area. I and J"
@@ -36,10 +36,11 @@ def order_table(result: MethodProof) -> tuple[list[str], list[list[str]]]:
 
 
 def explained(result: MethodProof) -> list[list[Finding]]:
-    """The failed claims, or else what limits the stated orders; and all that is open. Like findings are grouped."""
+    """The failed claims, or else the limits of the first stated class; and all that is open. Like ones are grouped."""
     groups: dict[object, list[Finding]] = {}
+    limits = [found for found in result.stated if found.noise == result.stated[0].noise]
     still_open = [found for found in result.findings if not found.is_sharp]
-    for found in dict.fromkeys([*(result.failures or result.stated), *still_open]):
+    for found in dict.fromkeys([*(result.failures or limits), *still_open]):
         if found.evidence:
             groups.setdefault((found.kind, found.in_words, *found.evidence), []).append(found)
     return list(groups.values())

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from symcheck.algebra.zero import Witness
     from symcheck.proof.result import Proof
     from symcheck.references.result import Reference
-    from symcheck.solving.constants import OrderConditions
+    from symcheck.solving.result import OrderConditions
     from symcheck.studies.estimation import Estimate
     from symcheck.studies.results import Convergence, Verification
 
@@ -98,6 +98,7 @@ def order_conditions(result: OrderConditions) -> Record:
         "verdict": result.verdict,
         "order": result.order,
         "strong": result.strong,
+        **({"goal": result.goal} if result.goal else {}),
         "unknowns": list(result.unknowns),
         "equations": [readable(e.lhs - e.rhs) for e in result.equations],
         "solutions": [

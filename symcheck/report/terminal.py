@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from symcheck.algebra.operator import Operator
     from symcheck.proof.result import Proof
     from symcheck.references.result import Reference
-    from symcheck.solving.constants import OrderConditions
+    from symcheck.solving.result import OrderConditions
     from symcheck.studies.estimation import Estimate
     from symcheck.studies.results import Convergence, Verification
 

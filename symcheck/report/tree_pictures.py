@@ -61,4 +61,5 @@ def svg(term: WrongTerm) -> str:
 
 def image(term: WrongTerm) -> str:
     """The picture as Markdown. Notebooks remove an inline SVG, but show one that is an image's source."""
-    return f'<img alt="The tree of the wrong term" src="data:image/svg+xml;base64,{b64encode(svg(term).encode()).decode()}">'
+    encoded = b64encode(svg(term).encode()).decode()
+    return f'<img alt="The tree of the wrong term" src="data:image/svg+xml;base64,{encoded}">'

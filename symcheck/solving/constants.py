@@ -2,131 +2,39 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.printing import text
-from symcheck.display import Displayed
 from symcheck.errors import InputError, Undecided
 from symcheck.memory import check_growth
 from symcheck.proof.deadline import read_timeout, within
+from symcheck.proof.methods.prover import check_no_class, claims_to_test
 from symcheck.proof.prover import Proof, local_proof
 from symcheck.proof.strong.prover import local_strong_proof
+from symcheck.schemes.methods.files import MethodSource, is_method
+from symcheck.schemes.methods.method import Method
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 from symcheck.solving.equations import CaseEquations, Systems, by_guard, order_equations
+from symcheck.solving.methods import method_with_unknowns, open_question, solve_method
 from symcheck.solving.parametric import Solved, solve, solve_in_parameters
+from symcheck.solving.result import FEW_UNKNOWNS, Constants, OrderConditions, as_equation
 from symcheck.solving.systems import Branch
-from symcheck.solving.unknowns import filled, with_unknowns
-
-FEW_UNKNOWNS = 6  # with more, SymPy's elimination, whose memory cannot be watched, gets a process of its own
-
-
-@dataclass(frozen=True)
-class Constants:
-    """One solution of the order conditions, or a family of them.
-
-    Attributes:
-        values: The value of each unknown that is not free. It may hold free unknowns and the SDE's parameters.
-        free: The unknowns that may take any values that meet the conditions.
-        conditions: Limits on the free unknowns, and on the parameters.
-        confirmed: Whether the prover, given these values, proved the order.
-        reason: Why it is not confirmed.
-        assumes: What that proof rests on, such as a free constant that must not be 0.
-    """
-
-    values: Mapping[str, sp.Expr]
-    free: tuple[str, ...]
-    conditions: tuple[sp.Basic, ...]
-    confirmed: bool
-    reason: str = ""
-    assumes: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        parts = []
-        if self.values:
-            parts.append(", ".join(f"{name} = {text(value)}" for name, value in self.values.items()))
-        if self.free:
-            parts.append(f"any {', '.join(self.free)}")
-        sentence = " for ".join(parts)
-        if self.conditions:
-            sentence += f" with {' and '.join(map(text, self.conditions))}"
-        return sentence
-
-
-@dataclass(frozen=True, repr=False)
-class OrderConditions(Displayed):
-    """The result of `order_conditions`: the equations for an order, and their real solutions.
-
-    Attributes:
-        name: The scheme's name.
-        verdict: "proved" if a solution is confirmed, "refuted" if there is certainly none, or else "undecided".
-        order: The local order that was solved for.
-        unknowns: The names of the unknown constants.
-        equations: The conditions on them, without those that follow from earlier ones.
-        solutions: The solutions, or families of solutions, that were found.
-        complete: Whether there is certainly no other solution.
-        reason: Why there may be others.
-        strong: Whether the order is a strong one.
-
-    Examples:
-        >>> import symcheck as sc
-        >>> sde = sc.SDE(["x"], ["-x"], [[1]], parameters=["c"])
-        >>> scheme = sc.Scheme(sde, "x = x - x*h + c*sqrt(h)*N", noise={"N": "normal"})
-        >>> found = sc.order_conditions(scheme, "c", 1)
-        >>> found.verdict, found.equations, found.complete
-        ('proved', (Eq(c**2, 1),), True)
-    """
-
-    name: str
-    verdict: str
-    order: float
-    unknowns: tuple[str, ...]
-    equations: tuple[sp.Eq, ...] = ()
-    solutions: tuple[Constants, ...] = ()
-    complete: bool = False
-    reason: str = ""
-    strong: bool = False
-
-    @property
-    def headline(self) -> str:
-        """The finding in one sentence, without its full stop."""
-        names = ", ".join(self.unknowns)
-        goal = f"{self.name} local {'strong' if self.strong else 'weak'} order {Fraction(self.order)}"
-        if self.verdict == "proved":
-            limits = [self._on_parameters(s) for s in self.solutions if s.confirmed]
-            if all(limits):
-                return f"a choice of {names} gives {goal} where {' and '.join(map(text, limits[0]))}"
-            return f"a choice of {names} gives {goal}"
-        if self.verdict == "refuted":
-            return f"no admissible real choice of {names} gives {goal}"
-        return f"no choice of {names} was confirmed to give {goal}"
-
-    def _on_parameters(self, solution: Constants) -> list[sp.Basic]:
-        """The conditions of a solution that hold a parameter."""
-        return [c for c in solution.conditions if {s.name for s in c.free_symbols} - set(self.unknowns)]
-
-    @property
-    def provisos(self) -> list[str]:
-        """What the solutions' proofs assume, where the step may restrict the unknowns beyond their `conditions`."""
-        return [f"For {s}: {' '.join(s.assumes)}" for s in self.solutions if s.assumes and not self.complete]
-
-    def __repr__(self) -> str:
-        solutions = (f"  {s}" if s.confirmed else f"  {s} (not confirmed)" for s in self.solutions)
-        return "\n".join([f"{self.verdict}: {self.headline}", *solutions, *self.provisos])
+from symcheck.solving.unknowns import filled, read_unknowns, with_unknowns
 
 
 def order_conditions(
-    scheme: Scheme | str | os.PathLike[str],
+    scheme: Scheme | Method | str | os.PathLike[str],
     unknowns: str | Sequence[str | sp.Symbol],
     order: float | str | None = None,
     *,
     strong: bool = False,
     timeout: float | None = None,
+    noise: str | None = None,
 ) -> OrderConditions:
     """Find the values of a scheme's unknown constants that give it a local weak or strong order.
 
@@ -134,11 +42,13 @@ def order_conditions(
     scheme and checked by the ordinary prover.
 
     Args:
-        scheme: The path of a scheme file, or a Scheme that has the unknowns among its parameters.
+        scheme: The path of a scheme file, or a Scheme that has the unknowns among its parameters. Likewise a
+            method, whose claims must then all hold unless `order` or `noise` is given.
         unknowns: The constants to solve for, as a list of names or symbols, or as one string such as "c1,c2".
         order: The order to solve for, in place of the scheme's own claim.
         strong: Solve for a strong order, which may be a half.
         timeout: The most seconds that the work may take. Beyond that, or the memory limit, the result is undecided.
+        noise: For a method, the class of noise to solve for, such as "additive".
 
     Returns:
         The equations, their solutions, and whether that list is complete.
@@ -153,6 +63,9 @@ def order_conditions(
         >>> sc.order_conditions(scheme, "c", order=1).solutions[0].values
         {'c': -1}
     """
+    if isinstance(scheme, Method) or (not isinstance(scheme, Scheme) and is_method(scheme)):
+        return _of_method(scheme, read_unknowns(unknowns), order, strong=strong, noise=noise, timeout=timeout)
+    check_no_class(noise)
     scheme, symbols, totals = with_unknowns(scheme, unknowns)
     if strong:
         goal = scheme.strong_order if order is None else read_strong_order(order, "order")
@@ -170,6 +83,18 @@ def order_conditions(
         return OrderConditions(
             scheme.name, "undecided", goal, tuple(map(str, symbols)), reason=str(reason), strong=strong
         )
+
+
+def _of_method(
+    source: MethodSource, unknowns: Sequence[sp.Symbol], order: object, *, strong: bool, noise: object, timeout: object
+) -> OrderConditions:
+    method = method_with_unknowns(source, unknowns)
+    goals = claims_to_test(method, order, strong, noise)
+    question = open_question(method, unknowns, goals)
+    try:
+        return within(read_timeout(timeout), partial(solve_method, method, goals, question))
+    except Undecided as reason:
+        return replace(question, reason=str(reason))
 
 
 def _solved(
@@ -201,7 +126,7 @@ def _solved(
         verdict=verdict,
         order=order,
         unknowns=tuple(map(str, symbols)),
-        equations=tuple(_equation(e, symbols) for e in first.equations),
+        equations=tuple(as_equation(e, symbols) for e in first.equations),
         solutions=solutions,
         complete=not doubt,
         reason=doubt,
@@ -228,13 +153,6 @@ def _under_guard(
 
 def _has_parameters(expr: sp.Basic, unknowns: Sequence[sp.Symbol]) -> bool:
     return bool(expr.free_symbols - set(unknowns) or expr.has(AppliedUndef))
-
-
-def _equation(vanishing: sp.Expr, unknowns: Sequence[sp.Symbol]) -> sp.Eq:
-    """vanishing = 0, written with the unknowns on the left and no leading minus sign."""
-    number, rest = vanishing.as_independent(*unknowns, as_Add=True)
-    side = -1 if (rest or -number).could_extract_minus_sign() else 1
-    return sp.Eq(side * rest, -side * number, evaluate=False)
 
 
 def _checked(

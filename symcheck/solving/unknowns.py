@@ -14,15 +14,20 @@ from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.step import inputs
 
 
-def with_unknowns(
-    source: Scheme | str | os.PathLike[str], unknowns: str | Sequence[str | sp.Symbol]
-) -> tuple[Scheme, list[sp.Symbol], list[sp.Expr]]:
-    """The scheme with the unknowns among its parameters, their symbols, and each sum of probabilities less 1."""
+def read_unknowns(unknowns: str | Sequence[str | sp.Symbol]) -> list[sp.Symbol]:
     given = unknowns.split(",") if isinstance(unknowns, str) else listed(unknowns, "unknowns", '["c1", "c2"]')
     with located("unknowns"):
         symbols = [sp.Symbol(name) for name in dict.fromkeys(map(name_of, given))]
     if not symbols:
         raise InputError("name at least one unknown constant to solve for.")
+    return symbols
+
+
+def with_unknowns(
+    source: Scheme | str | os.PathLike[str], unknowns: str | Sequence[str | sp.Symbol]
+) -> tuple[Scheme, list[sp.Symbol], list[sp.Expr]]:
+    """The scheme with the unknowns among its parameters, their symbols, and each sum of probabilities less 1."""
+    symbols = read_unknowns(unknowns)
     scheme, totals = (source, []) if isinstance(source, Scheme) else _read(source, symbols)
     laws = [e for law in scheme.noise.values() for e in law.constants]
     present = inputs(sp.Tuple(*scheme.results, *laws, *totals), scheme.lines)

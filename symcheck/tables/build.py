@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -13,10 +14,13 @@ from symcheck.algebra.printing import text
 from symcheck.arguments import whole
 from symcheck.errors import InputError, suggestion
 from symcheck.language.parser import Scope
+from symcheck.proof.deadline import read_timeout, within
+from symcheck.proof.methods.prover import read_noise_class
 from symcheck.schemes.files import load
+from symcheck.schemes.methods.claims import Orders
 from symcheck.schemes.run import read_values
-from symcheck.schemes.scheme import MAX_ORDER, Scheme
-from symcheck.tables import families, heston
+from symcheck.schemes.scheme import MAX_ORDER, Scheme, read_strong_order
+from symcheck.tables import families, heston, order_conditions
 from symcheck.tables.content import MAX_BITS
 from symcheck.tables.families import Entry, Values
 from symcheck.tables.remainder import remainder
@@ -96,7 +100,7 @@ FAMILIES = {
         defaults={"alpha": 1},
     ),
 }
-NAMES = (*FAMILIES, "remainder")
+NAMES = (*FAMILIES, "remainder", "order-conditions")
 
 
 def table(
@@ -105,23 +109,35 @@ def table(
     size: int | None = None,
     set: Mapping[str | sp.Symbol, str | float | Fraction | sp.Expr] | None = None,
     scheme: Scheme | str | os.PathLike[str] | None = None,
+    family: str | None = None,
+    order: float | str | None = None,
+    strong: bool = False,
+    noise: str | None = None,
+    implicit: bool = False,
+    timeout: float | None = None,
 ) -> Table:
     """Make a table of exact coefficients.
 
     Args:
         name: One of "delta-cir", "c", "hermite", "cir-moments", "heston-moments", "poisson-delta", "grid-weights",
-            "richardson" and "remainder".
-        size: The highest degree, boost or number of grids. Every table but "remainder" needs it.
+            "richardson", "remainder" and "order-conditions".
+        size: The highest degree, boost, or number of grids or stages. Every table but "remainder" needs it.
         set: Values for some of the table's symbols; the others stay symbolic. A decimal is read as the rational
             that it spells.
         scheme: For "remainder", the scheme whose leading error is tabulated: a scheme, a built-in's name or a path.
+        family: For "order-conditions", the family of Butcher tableaux, as for `Method.from_tableau`.
+        order: For "order-conditions", the order to reach.
+        strong: Whether that is a strong order.
+        noise: The class of noise for that order. By default, "general".
+        implicit: Whether the tableau's matrices are full, and not zero on and above the diagonal.
+        timeout: The most seconds that "order-conditions" may take.
 
     Returns:
         The table, which can be rendered as text, LaTeX, Markdown, CSV, JSON, Python or C.
 
     Raises:
         InputError: If the name is unknown, the size is out of range, or a value cannot be used.
-        Undecided: If "remainder" finds no proved error operator.
+        Undecided: If "remainder" finds no proved error operator, or "order-conditions" passes a limit.
 
     Examples:
         >>> import symcheck as sc
@@ -133,8 +149,19 @@ def table(
     if name not in NAMES:
         hint = suggestion(str(name), NAMES, f"The tables are {', '.join(NAMES)}.")
         raise InputError(f"unknown table '{name}'.{hint}")
+    if name == "order-conditions":
+        if scheme is not None:
+            raise InputError("order-conditions is about a family of tableaux. For one method, use prove --solve.")
+        goal = Orders(**{"strong" if strong else "weak": read_strong_order(order, "order")})
+        return _order_conditions(family, size, set, read_noise_class(noise), goal, implicit=implicit, timeout=timeout)
+    if strong or implicit or any(option is not None for option in (family, order, noise, timeout)):
+        raise InputError(f"family, order, strong, noise, implicit and timeout are for order-conditions, not {name}.")
     if name == "remainder":
         return _remainder(scheme, set)
+    return _of_family(name, size, set, scheme)
+
+
+def _of_family(name: str, size: int | None, set: Any, scheme: object) -> Table:
     family = FAMILIES[name]
     if scheme is not None:
         raise InputError(f"{name} does not depend on a scheme. Leave it out, or ask for the table remainder.")
@@ -158,6 +185,27 @@ def table(
         symbols=symbols,
         values=tuple(values.items()),
         limit=limit,
+    )
+
+
+def _order_conditions(
+    family: Any, size: int | None, given: Any, noise: str, goal: Orders, *, implicit: bool, timeout: float | None
+) -> Table:
+    if size is None:
+        raise InputError("order-conditions needs the number of stages, as in --size 2.")
+    stages = whole("the number of stages", size, 1, order_conditions.MAX_STAGES)
+    tableau = order_conditions.symbolic_tableau(family, stages, is_implicit=implicit)
+    names = order_conditions.entry_names(tableau)
+    values = _read(given, names, 1)
+    work = partial(order_conditions.conditions, family, tableau, values, noise, goal)
+    title, entries = within(read_timeout(timeout), work)
+    return Table(
+        name="order-conditions",
+        title=title,
+        keys=("order", "term"),
+        entries=tuple(entries),
+        symbols=tuple(name for name in names if name not in values),
+        values=tuple(values.items()),
     )
 
 

@@ -116,7 +116,7 @@ def render(table: Content, title: str) -> str:
     notation = Latex()
     widths = [max([len(key), *(len(str(keys[i])) for keys, _ in table.entries)]) for i, key in enumerate(table.keys)]
     room = rf"\dimexpr\linewidth-{0.53 * sum(widths) + 0.4 * len(widths):.1f}em-{2 * len(widths) + 2}\tabcolsep\relax"
-    columns = "".join("l" if key in ("tree", "derivative") else "r" for key in table.keys)
+    columns = "".join("l" if key in ("tree", "derivative", "term") else "r" for key in table.keys)
     heads = [f"${key}$" if len(key) == 1 else key for key in table.keys]
     head = rf"\hline {' & '.join(heads)} & value \\ \hline"
     caption = re.sub(r"\b([hyXY]|sigma)\\\^\{\}(\w|\([\w/-]+\))", r"\1\\textsuperscript{\2}", escaped(title))

@@ -12,7 +12,7 @@ from flint import fmpq
 from symcheck.algebra.iterated import Combination, collected
 from symcheck.algebra.sparse import Polynomial, rational
 from symcheck.algebra.tree_solution import solution_coefficient, solution_mean
-from symcheck.algebra.trees import TIME, Census, Forest, forests, symmetry, trees, weight
+from symcheck.algebra.trees import TIME, Census, Forest, applied, differential, forests, symmetry, trees, weight
 from symcheck.memory import check_growth
 from symcheck.proof.methods.classes import NoiseClass
 from symcheck.proof.methods.expansion import TreeExpansion
@@ -26,6 +26,10 @@ class Measure(Enum):
     PAYOFF = "the mean of a payoff"
     MEAN = "the mean of the state"
     PATH = "the state on each path"
+
+    def formula(self, forest: Forest) -> str:
+        """The elementary differential that a forest stands for in this measure. The payoff is called phi."""
+        return applied("phi", forest) if self is Measure.PAYOFF else differential(forest[0])
 
 
 @dataclass(frozen=True)

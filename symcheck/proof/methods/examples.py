@@ -157,8 +157,9 @@ def order_bound(method: Method, example: Example, *, strong: bool, below: float)
     try:
         scheme = method.on(example.sde)
         if strong:
-            on_path = local_strong_proof(scheme, below, shallow=True)
-            return on_path.order if on_path.verdict == "refuted" and not on_path.at_least else None
+            on_path = local_strong_proof(scheme, below + 0.5, shallow=True)  # a bias shows one power later
+            is_sharp = on_path.verdict == "refuted" and not on_path.at_least
+            return on_path.order if is_sharp and (on_path.order or 0) < below else None
         if scheme.memory:
             proof = prove_multistep(scheme, int(-(-below // 1)))
         else:

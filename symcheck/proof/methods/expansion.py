@@ -29,9 +29,12 @@ def last_place(method: Method) -> float:
 
 
 class TreeExpansion:
-    """If `most_motions` is None, the expansion is for any number of motions, or else raises CountsMotions."""
+    """If `most_motions` is None, the expansion is for any number of motions, or else raises CountsMotions.
 
-    def __init__(self, method: Method, most_motions: int | None) -> None:
+    With `has_unknowns`, weights of x that need not sum to 1 are kept in `misplaced`, as equations to be solved.
+    """
+
+    def __init__(self, method: Method, most_motions: int | None, *, has_unknowns: bool = False) -> None:
         if method.memory:
             raise Undecided("trees do not cover a method with memory. Prove it on one SDE, with --sde")
         self.method, self.most_motions = method, most_motions
@@ -40,7 +43,8 @@ class TreeExpansion:
         self._tolerance = max(100 * last_place(method), LEAST_TOLERANCE) if last_place(method) else 0.0
         self._weights: dict[int, Weights] = {}
         self._is_symmetric = not any(_orders_indices(line) for line in method.lines)
-        self.stage_rounding = 0.0
+        self._has_unknowns, self.is_rounded, self.stage_rounding = has_unknowns, bool(self._tolerance), 0.0
+        self.misplaced: list[Polynomial] = []
         tableaux = [self._tableau(motions) for motions in range(1, MOST_MOTIONS + 1)]
         drift = min(weights.grading().drift for weights in tableaux)
         self.grading = Grading(drift, max(weights.slack(drift) or 0 for weights in tableaux))
@@ -60,9 +64,12 @@ class TreeExpansion:
         run = SpectatorCheck if self.most_motions is None else Evaluator
         weights = Weights(space, self.scalars.ring, run(self.method, space, motions, self.method.defaults).run())
         for excess in weights.misplaced_state():
-            if (rounding := self.rounding(excess)) is None:
+            if (rounding := self.rounding(excess)) is not None:
+                self.stage_rounding = max(self.stage_rounding, rounding)
+            elif self._has_unknowns:
+                self.misplaced.append(excess)
+            else:
                 raise Undecided("the step, or a point at which it takes a field, is not x plus multiples of fields")
-            self.stage_rounding = max(self.stage_rounding, rounding)
         self._weights[motions] = weights
         return weights
 
@@ -93,11 +100,8 @@ class TreeExpansion:
 
 def _orders_indices(line: syntax.Statement) -> bool:
     """Whether a line tells k < l from k > l. If none does, renumbering the motions changes nothing."""
-    sides = (
-        [line.value] if isinstance(line, syntax.Assignment) else [s for e in line.equations for s in (e.left, e.right)]
-    )
     return any(
         isinstance(node, syntax.CompareIndices) and node.relation not in ("==", "!=")
-        for side in sides
+        for side in syntax.expressions(line)
         for node in side.walk()
     )

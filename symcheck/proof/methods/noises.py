@@ -28,11 +28,12 @@ def independent_terms(value: OnPath) -> OnPath:
     Over a step of length 1 the integral of dt is 1. So each word is multiplied by that until all even words have one
     weight, and all odd words another.
     """
+    time: Combination = {(0,): 1}
     top = max((iterated.weight(word) for word, _ in value), default=0)
     return iterated.collected(
         ((padded, random), c.scaled(rational(count)))
         for (word, random), c in value.items()
-        for padded, count in iterated.product({word: 1}, *[{(0,): 1}] * ((top - iterated.weight(word)) // 2)).items()
+        for padded, count in iterated.product({word: 1}, *[time] * ((top - iterated.weight(word)) // 2)).items()
     )
 
 
@@ -183,6 +184,13 @@ class Noises:
             self._ties[name] = (level, self._scalars.polynomial(multiple))
             inferred.append(f"{'WH'[level]}[k] = {sp.sqrt(h) / multiple}*{name}[k]")
         return inferred
+
+    @property
+    def has_loose_normal(self) -> bool:
+        """Whether a plain normal might stand for a part of the path, although it was not found to."""
+        if any(isinstance(law, PathLaw) for law in self._laws.values()):
+            return False
+        return any(isinstance(law, Normal) and name not in self._ties for name, law in self._laws.items())
 
     def at_true_size(self, value: Polynomial) -> sp.Expr:
         """A polynomial in W, H, K and A themselves, and in the other noises."""

@@ -54,17 +54,26 @@ def with_parameters(method: Method, values: Any) -> Method:
     return method.with_values(values)
 
 
-def prove_method(method: Method, claims: Mapping[str, Orders], seconds: float | None = None) -> MethodProof:
-    """Find the method's orders in every class, and judge the claims."""
+def prove_method(
+    method: Method, claims: Mapping[str, Orders], seconds: float | None = None, *, claims_only: bool = False
+) -> MethodProof:
+    """Find the method's orders in every class, and judge the claims. With `claims_only`, stop once they hold."""
     asked = [Finding(n, kind, getattr(claims.get(n, Orders()), kind)) for n in NOISE_CLASSES for kind in KINDS]
     start = MethodProof(method.name, tuple(asked), last_place=last_place(method))
-    progress = progress_within(seconds, partial(_stages, method, start))
+    progress = progress_within(seconds, partial(_until_proved if claims_only else _stages, method, start))
     proof = progress.last or start
     if not progress.stopped:
         return proof
     stop = f"the proof {progress.stopped}"
     findings = (found if found.is_sharp or found.reason else replace(found, reason=stop) for found in proof.findings)
     return replace(proof, findings=tuple(findings), unfinished=stop)
+
+
+def _until_proved(method: Method, start: MethodProof) -> Iterator[MethodProof]:
+    for proof in _stages(method, start):
+        yield proof
+        if not proof.failures:
+            return
 
 
 def _stages(method: Method, start: MethodProof) -> Iterator[MethodProof]:

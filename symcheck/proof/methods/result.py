@@ -10,7 +10,7 @@ from fractions import Fraction
 import sympy as sp
 
 from symcheck.algebra.printing import text
-from symcheck.algebra.trees import Forest, applied, differential
+from symcheck.algebra.trees import Forest
 from symcheck.display import Displayed
 from symcheck.proof.methods.conditions import Measure
 from symcheck.proof.methods.examples import Example
@@ -36,7 +36,7 @@ class WrongTerm:
     @property
     def differential(self) -> str:
         """The term as a formula, such as g[1]'(g[2]). The payoff is called phi."""
-        return applied("phi", self.forest) if self.measure is Measure.PAYOFF else differential(self.forest[0])
+        return self.measure.formula(self.forest)
 
 
 @dataclass(frozen=True)
@@ -197,6 +197,8 @@ class MethodProof(Displayed):
             return f"{self.name} has local strong and weak order 0 for every class of noise: it is not consistent"
         motions = "any number of" if self.most_motions is None else f"up to {self.most_motions}"
         sentence = f"{self.name} has local {_by_class(self.stated, with_claims=False)}"
+        if all(found.noise == "scalar" for found in self.stated):
+            return f"{sentence}, in every dimension"
         return f"{sentence}, in every dimension and with {motions} Brownian motions"
 
     def __repr__(self) -> str:

@@ -66,8 +66,10 @@ class Scalars:
 
     def is_zero(self, value: Polynomial) -> bool:
         """Whether a polynomial certainly vanishes, given the relations between its constants."""
-        if not value or value.labels() <= self._surds:
-            return not value
+        if not value:
+            return True
+        if all(isinstance(label, sp.Symbol) or label in self._surds for label in value.labels()):
+            return False
         expr = self.expression(value)
         if not expr.is_number:
             return bool(sp.expand(sp.numer(sp.together(expr))) == 0)
@@ -184,11 +186,16 @@ class Scalars:
         gaps = [self.polynomial(relation.lhs - relation.rhs) for relation in condition.atoms(sp.Rel)]
         if not (jump := first - second):
             return first
-        if isinstance(condition, sp.Rel) and gaps[0] and self._is_number(lead := gaps[0].at(gaps[0].low)):
-            if sign := balls.sign(self.expression(lead), {}):
-                taken = first if condition.func(sign, 0) else second
-                return taken + self._remainder(jump.low + PRECISION, jump, *gaps)
+        if isinstance(condition, sp.Rel) and (sign := self._final_sign(gaps[0])):
+            taken = first if condition.func(sign, 0) else second
+            return taken + self._remainder(jump.low + PRECISION, jump, *gaps)
         return second + self._remainder(jump.low, jump, *gaps)
+
+    def _final_sign(self, value: Polynomial) -> int | None:
+        """The sign for small h, if the leading coefficient is a number."""
+        if not value or not self._is_number(lead := value.at(value.low)):
+            return None
+        return balls.sign(self.expression(lead), {})
 
     def _is_number(self, value: Polynomial) -> bool:
         return bool(self.expression(value).is_number)

@@ -196,7 +196,7 @@ class SpectatorCheck(Evaluator[Vector]):
         if any(isinstance(e, Evaluation) and e.colour for v in self._stages.reached(vectors) for e in v.terms):
             raise CountsMotions
 
-    def _placements(self, indices: Sequence[str], at: dict[str, Motion]) -> Iterator[dict[str, Motion]]:
+    def _placements(self, indices: Sequence[str], at: dict[str, Motion]) -> Iterator[dict[str, Any]]:
         """Each index as a motion that is already there, or as a new one in any gap between those."""
         if not indices:
             yield at

@@ -1,6 +1,7 @@
 """Method files, and the built-in ones."""
 
 import os
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import takewhile
@@ -72,12 +73,17 @@ def load_method(source: MethodSource) -> Method:
     return read_method(file_text(source), Path(source).name)
 
 
-def read_method(source: str, name: str) -> Method:
-    """The method in this text. An error names the file, and the line if that is certain."""
+def read_method(source: str, name: str, unknowns: Sequence[str] = ()) -> Method:
+    """The method in this text, with `unknowns` among its parameters. An error names the file, and the line if known."""
     with in_file(source, name):
         tables = parse(source)
         advice = "A method file has [method] and [claims]. Give its SDE with --sde."
         check_tables(tables, _KEYS, ("claims", "published"), advice)  # [published] is read by the atlas alone
+        declared = tables["method"].get("parameters", [])
+        if unknowns and isinstance(declared, dict):
+            tables["method"]["parameters"] = dict.fromkeys(unknowns) | declared
+        elif unknowns and isinstance(declared, list):
+            tables["method"]["parameters"] = [*declared, *(c for c in unknowns if c not in declared)]
         comment = takewhile(lambda line: line.startswith("#"), source.lstrip().split("\n"))
         summary = "\n".join(line.removeprefix("#").strip() for line in comment)
         return Method(**tables["method"], claims=tables.get("claims"), summary=summary, name=name)

@@ -247,3 +247,10 @@ class Solve:
 
 
 Statement = Assignment | Solve
+
+
+def expressions(line: Statement) -> list[Node]:
+    """The value of an assignment, or both sides of each equation."""
+    if isinstance(line, Assignment):
+        return [line.value]
+    return [side for equation in line.equations for side in (equation.left, equation.right)]
