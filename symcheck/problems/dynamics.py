@@ -1,6 +1,7 @@
 """The SDE of a problem, in the terms in which formulas for it are recognised."""
 
 from fractions import Fraction
+from itertools import combinations_with_replacement
 
 import sympy as sp
 
@@ -17,22 +18,34 @@ class Dynamics:
 
     def __init__(self, problem: Problem, digits: int) -> None:
         self.problem, self.digits = problem, digits
-        sde = problem.scheme.sde
+        sde, parameters = problem.scheme.sde, problem.parameters
 
         def concrete(expr: sp.Expr) -> sp.Expr:
-            return expr.xreplace(problem.parameters)
+            return expr.xreplace(parameters)
 
         self.payoff = concrete(problem.payoff)
         self.drift = {x: concrete(b) for x, b in [*zip(sde.state, sde.drift, strict=True), *problem.integrands.items()]}
         self.rows = {x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)}
-        needed = set(self.payoff.free_symbols)
-        for _ in problem.state:  # each pass adds what the needed coordinates read, until there is no more
-            needed |= sp.Tuple(*(self.drift[x] for x in needed), *(self.covariance(x, x) for x in needed)).free_symbols
-            needed |= sp.Tuple(*(self.covariance(x, y) for x in needed for y in needed)).free_symbols
+        self._row_symbols = {x: sp.Tuple(*row).free_symbols for x, row in self.rows.items()}
+        self._covariances: dict[frozenset[sp.Symbol], sp.Expr] = {}
+        needed: set[sp.Symbol] = set()
+        while new := (self._read_by(needed) | self.payoff.free_symbols) - needed:
+            needed |= new
         self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
 
+    def _read_by(self, coordinates: set[sp.Symbol]) -> set[sp.Symbol]:
+        """The symbols in their drifts and covariances."""
+        found = set(coordinates).union(*(self.drift[x].free_symbols for x in coordinates))
+        for x, y in combinations_with_replacement(coordinates & self.rows.keys(), 2):
+            if not self._row_symbols[x] | self._row_symbols[y] <= found:  # spares a large system most products
+                found |= self.covariance(x, y).free_symbols
+        return found
+
     def covariance(self, x: sp.Symbol, y: sp.Symbol) -> sp.Expr:
-        return sp.expand(sp.Add(*(a * b for a, b in zip(self.rows.get(x, []), self.rows.get(y, []), strict=False))))
+        if (key := frozenset((x, y))) not in self._covariances:
+            pairs = zip(self.rows.get(x, []), self.rows.get(y, []), strict=False)
+            self._covariances[key] = sp.expand(sp.Add(*(a * b for a, b in pairs if a != 0 and b != 0)))
+        return self._covariances[key]
 
     def number(self, expr: sp.Expr) -> Fraction:
         """The expression at the start, with guard digits."""

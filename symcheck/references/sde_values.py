@@ -15,10 +15,15 @@ from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress, read_digits, read_threads
 from symcheck.references.formulas import FORMULAS
 from symcheck.references.integrability import InfiniteValue, require_finite
+from symcheck.references.noise_free.matrices import TooManyMonomials
 from symcheck.references.result import Reference, decimal, shortfall
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 
 MIN_DIGITS = 16  # enough for a float
+
+
+class FormulaTooLarge(InputError):
+    """A formula applies, but it is too large to evaluate."""
 
 
 def reference(
@@ -111,7 +116,8 @@ def _first_formula(dynamics: Dynamics) -> tuple[str, Value] | None:
         except Infinite as reason:
             raise InfiniteValue.of(dynamics.problem, reason) from None
         except NoValue as reason:
-            raise InputError(f"{dynamics.problem.describe()} has no reference value: {reason}") from None
+            refusal = FormulaTooLarge if isinstance(reason, TooManyMonomials) else InputError
+            raise refusal(f"{dynamics.problem.describe()} has no reference value: {reason}") from None
         if found:
             return source, found
     return None

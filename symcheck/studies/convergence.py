@@ -15,7 +15,7 @@ from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import Proof, check_boosts, prove
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
-from symcheck.references.sde_values import find_reference, hybrid_reference
+from symcheck.references.sde_values import FormulaTooLarge, find_reference, hybrid_reference
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.files import is_method
 from symcheck.schemes.run import read_steps
@@ -374,7 +374,10 @@ def _windows(scheme: Scheme, steps: Sequence[int] | None) -> Sequence[Sequence[i
 
 def _formula_reference(problem: Problem, settings: Settings, exact: ExactValues | None) -> Reference | None:
     """The SDE's value, as precise as the scheme's own. Its digits are shown only if some were asked for."""
-    reference = find_reference(problem, exact.formula.digits if exact else None)
+    try:
+        reference = find_reference(problem, exact.formula.digits if exact else None)
+    except FormulaTooLarge:  # differences between step counts can still serve
+        return None
     if reference is None or settings.digits:
         return reference
     return replace(reference, digits=None)

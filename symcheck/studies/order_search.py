@@ -18,6 +18,7 @@ from symcheck.proof.prover import Proof
 from symcheck.references.noise_free.represented import noise_free
 from symcheck.references.noise_free.values import EFFORT, SIDE_EFFORT
 from symcheck.references.result import Reference
+from symcheck.schemes.methods.application import MethodOrigin
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings
 from symcheck.studies.limit import LimitCheck
@@ -40,6 +41,7 @@ SHARP = 12  # standard errors that each error must span, for a fit to need no mo
 EFFORTS = (Effort(50, 1e8), Effort(SHARP + 1, 2e9), Effort(40, 2e9))
 DECIDER = Effort(40, 8e9)  # for a first slope left in doubt by a blurred row, since finer grids are more blurred still
 POLISH = (Effort(50, 1e8), Effort(SHARP + 1, 4e8))  # once there is a verdict, finer grids are worth less
+LARGE_SYSTEM = 12  # coordinates or noises, beyond which a method's step counts once for each against a budget
 AGREEMENT = 6  # standard errors; with 31 degrees of freedom, chance passes it once in a million
 SETTLED = 0.08  # how near, relatively, a slope must be to the expected order to end the search
 SPREAD_SHARE = 0.1  # of the payoff's standard deviation, below which an error is small even if the answer is 0
@@ -114,6 +116,12 @@ class OrderSearch:
             return ExactRow(self.exact, plan, self.reference)
         return SampledRow(self.compiled, plan, self.settings, self.reference)
 
+    @property
+    def _step_cost(self) -> int:
+        scheme = self.compiled.problem.scheme
+        size = max(len(scheme.sde.visible), len(scheme.noise))
+        return size if isinstance(scheme.origin, MethodOrigin) and size > LARGE_SYSTEM else 1
+
     def _fit(self, window: Sequence[Measurement], expected: int, earlier: Fit | None) -> Fit:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
@@ -130,7 +138,7 @@ class OrderSearch:
             if effort is DECIDER and (fit.verdict != "inconclusive" or fit.slope is None):
                 break
             for measurement in window:
-                measurement.sharpen(effort.sharpness, effort.budget)
+                measurement.sharpen(effort.sharpness, effort.budget / self._step_cost)
             if doubts := [measurement.doubt for measurement in window if measurement.doubt]:
                 return Fit("inconclusive", doubts[-1], noisy=True)
             rows = [measurement.row for measurement in window]

@@ -14,6 +14,10 @@ MAX_MONOMIALS = 300
 Column = Mapping[Orders, sp.Expr]
 
 
+class TooManyMonomials(NoValue):
+    """There is a value, but its matrix is too large."""
+
+
 def monomials(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> dict[Orders, sp.Expr] | None:
     """The coefficients of a polynomial, or None for anything else."""
     expr = sp.expand(expr)
@@ -29,7 +33,7 @@ def closure(payoff: Column, image: Callable[[Orders], Column]) -> dict[Orders, C
     while pending:
         if (orders := pending.pop()) not in columns:
             if len(columns) == MAX_MONOMIALS:
-                raise NoValue(f"the payoff leads to more than {MAX_MONOMIALS} monomials.")
+                raise TooManyMonomials(f"the payoff leads to more than {MAX_MONOMIALS} monomials.")
             columns[orders] = image(orders)
             pending += columns[orders]
     return columns

@@ -133,7 +133,8 @@ FAMILIES = {
     "ri": Family(
         ITO,
         _DISCRETE,
-        (_SCALED, "I[k, l] = (dW[k]*dW[l] + h*where(k < l, -S[k], S[l]))/2"),
+        # One sign for each motion would correlate I[k, l] with I[k, m], which costs an order from three motions on.
+        (_SCALED, "I[k, l] = (dW[k]*dW[l] + h*where(k < l, -S[k, l], S[l, k]))/2"),
         {"F": _drift_stages("dW[l]"), "G": _noise_stages(Term("B1", "G", "{}*sqrt(h)")), "C": _CROSS_STAGES},
         (
             _drift("alpha"),
