@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from symcheck.thesis.catalogue import check_claims as check_claims
     from symcheck.thesis.experiments import reproduce as reproduce
     from symcheck.thesis.experiments.comparison import Experiment as Experiment
+    from symcheck.tracing.pipeline import trace as trace
 
 _SUBMODULES = ("free", "models", "testing")
 # The module that defines each public name.
@@ -93,6 +94,7 @@ _HOMES = {
     "check_claims": "symcheck.thesis.catalogue",
     "reproduce": "symcheck.thesis.experiments",
     "Experiment": "symcheck.thesis.experiments.comparison",
+    "trace": "symcheck.tracing.pipeline",
 }
 
 __all__ = sorted([*_HOMES, *_SUBMODULES])

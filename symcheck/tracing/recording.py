@@ -1,0 +1,150 @@
+"""One run of a step on traced values, and its check against the original code on floats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symcheck.errors import InputError
+from symcheck.tracing.code import Run
+from symcheck.tracing.fields import MATRIX, Field, wave
+from symcheck.tracing.floats import Reading
+from symcheck.tracing.signature import STATE, Signature, Sizes
+from symcheck.tracing.values import OPERATIONS, Entry, Value, as_number, elementwise, reachable
+
+POINTS = 4  # at which a trace must agree with the code
+MAX_POINTS = 200  # that are tried, since the step may not be real at some
+Results = dict[str, np.ndarray]  # the new state under STATE, and each memory under its name
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a step computes, at one size."""
+
+    sizes: Sizes
+    results: Results
+    run: Run
+
+    @property
+    def readings(self) -> list[Reading]:
+        """Of the floats on which the results depend."""
+        return list(dict.fromkeys(v.label for v in reachable(flat(self.results)) if v.operation == "float"))
+
+
+def flat(results: Results) -> list[Any]:
+    return [value for array in results.values() for value in array.flat]
+
+
+def record(signature: Signature, sizes: Sizes) -> Recording:
+    """Trace the step, and check the trace."""
+    run = signature.code.traced(signature.arguments(sizes))
+    results = {name: elementwise(as_number, array) for name, array in _shaped(run.result, signature, sizes).items()}
+    if difference := difference_on_floats(signature, sizes, partial(_evaluated, flat(results), sizes.dimension)):
+        raise InputError(
+            f"the trace of {signature.code.name} differs from the code: {difference}. The step must be a function of"
+            " its arguments alone, with no random numbers of its own, no state between calls and no test of their type."
+        )
+    return Recording(sizes, results, run)
+
+
+def _shaped(returned: Any, signature: Signature, sizes: Sizes) -> Results:
+    """The state may come as one array or coordinate by coordinate, and each memory follows it."""
+    shapes = {STATE: (sizes.dimension,)} | {name: signature.memory_shape(name, sizes) for name in signature.memory}
+    name, parts = signature.code.name, list(_leaves(returned))
+    if any(part is None for part in parts):
+        raise InputError(f"{name} returns None. Return the new state, even if the step updates it in place.")
+    arrays = [np.asarray(part) for part in parts]
+    count = len(arrays) - len(signature.memory)
+    state = np.array([a[()] for a in arrays[:count]]) if all(a.ndim == 0 for a in arrays[:count]) else None
+    arrays = arrays if state is None else [state, *arrays[max(count, 0) :]]
+    if [array.shape for array in arrays] != list(shapes.values()):
+        wanted = f"the new state, of shape {shapes[STATE]}"
+        wanted += "".join(f", then {key} of shape {shapes[key]}" for key in signature.memory)
+        found = ", ".join(str(array.shape) for array in arrays)
+        raise InputError(f"{name} must return {wanted}, but it returns the shape {found}.{shape_advice(signature)}")
+    return dict(zip(shapes, arrays, strict=True))
+
+
+def shape_advice(signature: Signature) -> str:
+    if not signature.takes_fields or signature.options.diffusion != MATRIX:
+        return ""
+    return (
+        " g(t, x) is a matrix with a column for each Brownian motion, so write g(t, x) @ dW. If the code takes it"
+        ' for a vector, pass diffusion="diagonal" or "scalar". If it needs fixed sizes, pass dimension= and motions=.'
+    )
+
+
+def _leaves(returned: Any) -> Iterator[Any]:
+    if isinstance(returned, tuple | list):
+        for part in returned:
+            yield from _leaves(part)
+    else:
+        yield returned
+
+
+def difference_on_floats(signature: Signature, sizes: Sizes, traced: Callable[[Point], list[float]]) -> str | None:
+    """Where the original code differs from the traced results, at random points."""
+    arguments = signature.arguments(sizes)
+    generator, agreed = np.random.default_rng(sizes), 0
+    for attempt in range(MAX_POINTS):
+        point = Point(signature, generator, is_signed=attempt % 2 == 1)
+        floats = {
+            name: a if isinstance(a, Field) else elementwise(lambda v, p=point: p[v.label], a).astype(float)
+            for name, a in arguments.items()
+        }
+        with np.errstate(all="ignore"):
+            ours = np.array(traced(point), dtype=float)
+            if not np.isfinite(ours).all():
+                continue
+            theirs = np.array(flat(_shaped(signature.code.on_floats(floats), signature, sizes)), dtype=float)
+        is_close = np.isclose(ours, theirs, rtol=1e-9, atol=1e-9 * np.abs(ours).max())
+        if not is_close.all():
+            place = int(np.argmin(is_close))
+            return f"at a random point it gives {ours[place]:.12g} where the code gives {theirs[place]:.12g}"
+        agreed += 1
+        if agreed == POINTS:
+            return None
+    raise InputError(
+        f"the trace of {signature.code.name} cannot be checked: the step is real and finite at only {agreed} of"
+        f" {MAX_POINTS} random points. Look for a root or a logarithm of a negative number."
+    )
+
+
+class Point(dict[Entry, float]):
+    """Random values of the inputs, drawn when they are first asked for."""
+
+    def __init__(self, signature: Signature, generator: np.random.Generator, *, is_signed: bool) -> None:
+        self._signature, self._generator, self._is_signed = signature, generator, is_signed
+
+    def __missing__(self, entry: Entry) -> float:
+        size = np.exp(self._generator.uniform(-2.5, 0.5))
+        self[entry] = -size if self._may_be_negative(entry) and self._generator.random() < 0.5 else size
+        return self[entry]
+
+    def _may_be_negative(self, entry: Entry) -> bool:
+        sde = self._signature.sde
+        if entry.name == STATE and sde and sde.visible[entry.indices[0]] in sde.positive:
+            return False
+        return self._is_signed and entry.name in (STATE, *self._signature.noise, *self._signature.memory)
+
+
+def _evaluated(results: Sequence[Value], dimension: int, point: Point) -> list[float]:
+    found: dict[int, Any] = {}
+    for value in reachable(results):
+        operands = [found[operand.serial] for operand in value.operands]
+        match value.operation:
+            case "input":
+                found[value.serial] = np.float64(point[value.label])
+            case "number":
+                found[value.serial] = np.float64(value.label)
+            case "float":
+                found[value.serial] = np.float64(value.label.number)
+            case "field":
+                found[value.serial] = wave(value.label, dimension)(*operands)
+            case name:
+                found[value.serial] = OPERATIONS[name].on_floats(*operands)
+    return [found[result.serial] for result in results]
