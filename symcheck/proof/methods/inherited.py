@@ -73,7 +73,7 @@ def _inherited(scheme: Scheme, blank: P, kind: str) -> P:
     return replace(
         blank,
         verdict=proof.holding_verdict,
-        order=order,
+        order=order,  # type: ignore[arg-type]  # only a strong order is ever a half
         at_least=True,
         is_inherited=True,
         assumes=proof.assumes,

@@ -176,7 +176,7 @@ class Coordinates(Space[Vector]):
         symbols = [[Unknown(self._listing.new_name(self.label(name, i))) for i in range(size)] for name in names]
         trial = [self.vector(dict(enumerate(row)), name) for row, name in zip(symbols, names, strict=True)]
         equations = [pair for both in sides(trial) for pair in zip(*map(self.coordinates, both), strict=True)]
-        root = roots([y for row in symbols for y in row], equations, self._listing)
+        root = roots([y for row in symbols for y in row], equations, self._listing, self._noises.definitions)
         if unknowns:
             self._listing.attribute(unknowns[0][0].line)
         return [

@@ -1,6 +1,6 @@
 """A method's implicit line in coordinates, split into the smallest systems that can be solved one after another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
@@ -13,8 +13,10 @@ from symcheck.schemes.methods.listing import Listing
 Sides = tuple[sp.Expr, sp.Expr]
 
 
-def roots(unknowns: Sequence[Unknown], equations: Sequence[Sides], listing: Listing) -> dict[Unknown, sp.Expr]:
-    """The symbol of each unknown's value, for which lines are added."""
+def roots(
+    unknowns: Sequence[Unknown], equations: Sequence[Sides], listing: Listing, noises: Mapping[sp.Symbol, sp.Expr]
+) -> dict[Unknown, sp.Expr]:
+    """The symbol of each unknown's value, for which lines are added. `noises` shows how they shrink with h."""
     found: dict[Unknown, sp.Expr] = {}
     for block in _blocks(unknowns, equations):
         if len(block) > MAX_UNKNOWNS:
@@ -23,8 +25,10 @@ def roots(unknowns: Sequence[Unknown], equations: Sequence[Sides], listing: List
                 " method that solves for one stage at a time."
             )
         own, sides = [unknowns[i] for i in block], [[side.xreplace(found) for side in equations[i]] for i in block]
-        earlier = listing.needed(side for pair in sides for side in pair)
-        root = solved(own, sides, {line.symbol: line.expr for line in earlier})
+        values = [side for pair in sides for side in pair]
+        earlier = {line.symbol: line.expr for line in listing.needed(values)}
+        read = sp.Tuple(*values, *earlier.values()).free_symbols
+        root = solved(own, sides, {z: value for z, value in noises.items() if z in read} | earlier)
         if isinstance(root, Implicit):
             names = [y.name for y in own]
             system = listing.add(", ".join(names if len(names) <= 4 else [names[0], "...", names[-1]]), root)

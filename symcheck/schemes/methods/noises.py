@@ -51,6 +51,12 @@ class Noises:
     def _increment_of(self, motion: int) -> sp.Expr:
         return self.entry(self._increment, (motion,)) if self._increment else PathNormal(motion).value
 
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """The entries so far that are tied to the path, in h and base noises."""
+        laws = ((symbol, self._laws[name], motions) for (name, motions), symbol in self._symbols.items())
+        return {symbol: law.value(motions) for symbol, law, motions in laws if isinstance(law, PathLaw)}
+
     def has_area(self, scalar: sp.Expr) -> bool:
         return not self._with_area.isdisjoint(scalar.free_symbols)
 

@@ -123,6 +123,12 @@ def test_an_implicit_stage_and_the_methods_parameter():
         sc.prove(method, sde=sde, set={"theta": 1})
 
 
+def test_a_stage_may_be_implicit_in_the_noise():
+    midpoint = sc.Method("y = solve(y == x + (g(t, y) @ dW)/2)\nx = 2*y - x", noise=PATH, calculus="stratonovich")
+    sde = sc.SDE(["x"], ["0"], [["cos(x)"]], calculus="stratonovich")
+    assert sc.prove(midpoint, sde=sde, strong=True).order == 1
+
+
 def test_indexed_unknowns_are_solved_together():
     step = (
         "y, Y[k] = solve(y == x + (f(t, x) + f(t, y))*h/2 + sum(g[k](t, Y[k])*dW[k], k), Y[k] == x + h*f(t, y))\nx = y"
