@@ -1,8 +1,8 @@
 """Coloured rooted trees, and the elementary differentials of an SDE that they stand for.
 
-A tree is a colour and a sorted tuple of children. Colour 0 is the drift f, and colour k the diffusion field g[k]. A node
-stands for its field, differentiated along each child: (0, (a, b)) is f''(a, b). The leaf `TIME` is a derivative in t.
-A forest is a sorted tuple of trees, and stands for a payoff's derivative along them.
+A tree is a colour and a sorted tuple of children. Colour 0 is the drift f, and colour k the diffusion field g[k]. A
+node stands for its field, differentiated along each child: (0, (a, b)) is f''(a, b). The leaf `TIME` is a derivative
+in t. A forest is a sorted tuple of trees, and stands for a payoff's derivative along them.
 
 A step is expanded as the sum of coefficient(tree)/symmetry(tree) times the tree's elementary differential.
 """

@@ -8,7 +8,10 @@ from symcheck.cli import options as o
 from symcheck.errors import InputError
 from symcheck.saving import check_folder
 
-_NAMES = "delta-cir, c, hermite, cir-moments, heston-moments, poisson-delta, grid-weights, richardson, remainder or order-conditions."
+_NAMES = (
+    "delta-cir, c, hermite, cir-moments, heston-moments, poisson-delta, grid-weights, richardson, remainder or"
+    " order-conditions."
+)
 
 
 def table(
