@@ -62,6 +62,7 @@ class Condition:
     forest: Forest
     shares: Sequence[tuple[Forest, fmpq]]  # the forests that add to it, each with its factor
     residuals: Sequence[Polynomial]
+    culprits: Sequence[Forest]  # those of them whose own coefficient is wrong
 
 
 class Conditions:
@@ -130,7 +131,9 @@ class Conditions:
                 total = independent_terms(total)
             if total:
                 shown = next((forest for forest, _ in shares if forest == independent), shares[0][0])
-                yield Condition(level, motions, shown, shares, list(total.values()))
+                yield Condition(
+                    level, motions, shown, shares, list(total.values()), [f for f, _ in shares if errors[f]]
+                )
 
     def _error(self, is_on_path: bool, motions: int, forest: Forest) -> dict[Any, Polynomial]:
         key = (is_on_path, motions, forest)

@@ -12,6 +12,7 @@ from symcheck.algebra.sparse import Polynomial, Ring
 from symcheck.proof.methods.classes import CLASSES
 from symcheck.proof.methods.conditions import Conditions, Level, Measure
 from symcheck.proof.methods.expansion import MOST_MOTIONS, TreeExpansion
+from symcheck.proof.methods.noises import LOOSE_NORMAL
 from symcheck.proof.methods.stages import CountsMotions
 from symcheck.schemes.methods.claims import Orders
 from symcheck.schemes.methods.method import Method
@@ -46,7 +47,7 @@ def _equations(expansion: TreeExpansion, goals: Mapping[str, Orders]) -> Equatio
     if expansion.is_rounded:
         doubt = "the other coefficients are rounded decimals"
     if expansion.noises.has_loose_normal and any(goal.strong for goal in goals.values()):
-        doubt = 'a plain normal was not tied to the path. Declare the increment, as in dW = "increment"'
+        doubt = LOOSE_NORMAL
     sources: dict[Polynomial, tuple[float, str]] = {}
     for order, term, residual in _residuals(expansion, goals):
         if scalars.opaque and residual.labels() & scalars.opaque:

@@ -21,6 +21,8 @@ Motion: TypeAlias = int | Fraction
 # A random variable, by its coefficients of an integral times a monomial in the noises that are not on the path.
 OnPath: TypeAlias = dict[tuple[Word, int], Polynomial]
 
+LOOSE_NORMAL = 'a plain normal could not be tied to the path. Declare the increment, as in dW = "increment"'
+
 
 def independent_terms(value: OnPath) -> OnPath:
     """The same random variable in terms that are linearly independent.

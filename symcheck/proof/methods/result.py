@@ -74,7 +74,9 @@ class Finding:
         """On the claim. Without one, on whether any order is known."""
         if self.claimed is not None and self.at_most is not None and self.at_most < self.claimed:
             return "refuted"
-        return "proved" if self.order is not None and self.order >= (self.claimed or 0) else "undecided"
+        if self.claimed is None:
+            return "proved" if self.order or self.is_sharp else "undecided"
+        return "proved" if (self.order or 0) >= self.claimed else "undecided"
 
     @property
     def in_words(self) -> str:
@@ -144,9 +146,9 @@ class MethodProof(Displayed):
 
     @property
     def stated(self) -> list[Finding]:
-        """The findings that the verdict is about: the claimed ones, or else those for general noise."""
+        """The findings that the verdict is about: the claimed ones, or else all."""
         claimed = [found for found in self.findings if found.claimed is not None]
-        return claimed or [found for found in self.findings if found.noise == "general"]
+        return claimed or list(self.findings)
 
     @property
     def failures(self) -> list[Finding]:

@@ -167,7 +167,7 @@ class Scalars:
         small, centre = value - limit, self.expression(limit)
         if (small and small.low < 0) or self.is_random(limit) or limit.labels() & self.opaque:
             raise _no_series(expr)
-        is_safe = is_tame or (expr.is_Pow and centre.is_positive and sp.expand(argument - centre).is_nonnegative)
+        is_safe = is_tame or (expr.is_Pow and centre.is_positive and _is_at_least(argument, centre))
         if self.is_random(small) and not is_safe:
             raise _no_series(expr)
         u, count = sp.Dummy("u"), -(-PRECISION // small.low) if small else 1
@@ -203,6 +203,12 @@ class Scalars:
     def _remainder(self, power: int, *sources: Polynomial) -> Polynomial:
         symbol = self.new_opaque("bounded", is_random=any(map(self.is_random, sources)))
         return self._known[symbol].scaled(1, power)
+
+
+def _is_at_least(expr: sp.Expr, bound: sp.Expr) -> bool:
+    if isinstance(expr, fn.maximum):
+        return any(_is_at_least(part, bound) for part in expr.args)
+    return bool(sp.expand(expr - bound).is_nonnegative)
 
 
 def _no_series(expr: sp.Expr) -> Undecided:

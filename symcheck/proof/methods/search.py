@@ -13,6 +13,7 @@ from symcheck.language.names import indexed_name
 from symcheck.proof.methods.classes import CLASSES
 from symcheck.proof.methods.conditions import Condition, Conditions, Level
 from symcheck.proof.methods.examples import examples, order_bound, standard_examples
+from symcheck.proof.methods.noises import LOOSE_NORMAL
 from symcheck.proof.methods.result import Finding, WrongTerm
 from symcheck.schemes.calculus import ITO
 from symcheck.schemes.methods.method import Method
@@ -20,7 +21,7 @@ from symcheck.schemes.sde import h
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
 PATIENCE = 60_000  # forests that are expanded for one order beyond what is claimed
-MOST_EXAMPLES = 6
+MOST_EXAMPLES = 9
 
 
 class _OutOfPatience(Exception):
@@ -86,7 +87,8 @@ class Search:
         candidates = (
             (condition, example)
             for condition in chain(plain(), opaque)
-            for example in examples(condition.forest, condition.motions, found.noise, self._method.calculus)
+            for forest in dict.fromkeys([condition.forest, *condition.culprits[:2]])
+            for example in examples(forest, condition.motions, found.noise, self._method.calculus)
         )
         for condition, example in islice(candidates, MOST_EXAMPLES):
             bound = self._bound(example, strong=found.kind == "strong", below=found.order + 0.5)
@@ -98,6 +100,8 @@ class Search:
             if bound is not None:
                 return replace(found, at_most=found.order, term=self._term(condition), example=example)
         reason = "a term of the error could not be shown to vanish, and no SDE was found on which it does not"
+        if found.kind == "strong" and self._expansion.noises.has_loose_normal:
+            reason = LOOSE_NORMAL
         return replace(found, reason=reason)
 
     def _term(self, condition: Condition) -> WrongTerm:
