@@ -3,14 +3,19 @@
 import json
 import random
 from base64 import b64decode
+from functools import partial
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 import sympy as sp
 
 import symcheck as sc
+from symcheck.algebra.cases import explore
+from symcheck.proof.leading import find_leading
 from symcheck.proof.methods import search
-from symcheck.proof.methods.examples import Example, order_bound
+from symcheck.proof.methods.examples import Example
+from symcheck.proof.strong.prover import local_strong_proof
 from symcheck.testing import assert_order
 
 EULER = "x + f(t, x)*h + g(t, x) @ dW"
@@ -31,12 +36,12 @@ def orders(proof, kind):
 
 
 @pytest.mark.parametrize("name", ["euler", "heun", "milstein", "platen", "sra1", "support_milstein", "trapezoid"])
-def test_known_orders(run, data, name):
-    folder = data / "cases" / "methods"
+def test_known_orders(run, name):
+    folder = Path(__file__).parents[2] / "data" / "cases" / "methods"
     result = run("prove", str(folder / f"{name}.toml"), "--json")
     assert result.json["orders"] == json.loads((folder / "expected.json").read_text())[name]
     assert all(found["order"] == found["at_most"] for found in result.json["findings"])
-    assert (result.code, result.json["verdict"]) == ((1, "refuted") if name == "support_milstein" else (0, "proved"))
+    assert (result.status, result.json["verdict"]) == ((1, "refuted") if name == "support_milstein" else (0, "proved"))
 
 
 @pytest.mark.parametrize(
@@ -136,7 +141,7 @@ def test_long_decimals_are_never_proved(run, tmp_path):
     rounded = sc.Method.from_tableau("sra", **SRA1 | {"alpha": [1 / 3, 2 / 3]}, claims=claims)
     (tmp_path / "rounded.toml").write_text(str(rounded))
     result = run("prove", str(tmp_path / "rounded.toml"))
-    assert (result.code, result.out.startswith("HOLDS TO WITHIN 1e-16")) == (0, True)
+    assert (result.status, result.out.startswith("HOLDS TO WITHIN 1e-16")) == (0, True)
     assert 0 < sc.prove(rounded).residual <= 1e-16
     wrong = sc.Method.from_tableau("sra", **SRA1 | {"alpha": [0.3333343333333333, 0.6666656666666666]}, claims=claims)
     assert sc.prove(wrong).verdict == "refuted"
@@ -160,7 +165,7 @@ def test_a_notebook_draws_the_wrong_tree():
 
 def test_verify_says_why_it_did_not_simulate(run):
     result = run("verify", "euler", "--json")
-    assert (result.code, result.json["proof"]["orders"]["general"]["weak"]) == (0, 1)
+    assert (result.status, result.json["proof"]["orders"]["general"]["weak"]) == (0, 1)
     assert "--sde" in result.json["skipped"]
 
 
@@ -185,7 +190,7 @@ def test_a_time_limit_leaves_it_undecided():
 )
 def test_bad_input(run, arguments, words):
     result = run(*arguments.split())
-    assert result.code == 2
+    assert result.status == 2
     assert words in result.err
 
 
@@ -253,5 +258,9 @@ def test_trees_agree_with_the_prover_for_schemes_on_random_methods(seed):
         assert found.is_sharp
         sde = random_sde(rng, found.noise, method.calculus)
         assert sde.is_in(found.noise)
-        if found.order:
-            assert order_bound(method, sde, strong=found.kind == "strong", below=found.order) is None
+        scheme, power = method.on(sde.sde), int(2 * found.order + 2)
+        if found.order and found.kind == "strong":
+            assert local_strong_proof(scheme, found.order, shallow=True).verdict == "proved"
+        elif found.order:
+            (case,) = explore(scheme.domain, partial(find_leading, scheme, below=power))
+            assert case.result.power == power
