@@ -14,7 +14,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from tempfile import TemporaryFile
-from types import MappingProxyType
 from typing import IO, Any, Generic, TypeVar
 
 import sympy as sp
@@ -131,10 +130,6 @@ def _last_result(results: IO[bytes]) -> Any:
     return pickle.loads(last)
 
 
-def _read_only(items: dict[Any, Any]) -> MappingProxyType[Any, Any]:
-    return MappingProxyType(items)
-
-
 def _unevaluated(kind: type[sp.Basic], args: tuple[sp.Basic, ...]) -> sp.Basic:
     return kind(*args, evaluate=False)
 
@@ -146,8 +141,6 @@ class _Pickler(pickle.Pickler):
     """
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, MappingProxyType):
-            return _read_only, (dict(value),)
         if type(value) in (sp.Add, sp.Mul) or isinstance(value, sp.Rel):
             return _unevaluated, (type(value), value.args)
         return NotImplemented

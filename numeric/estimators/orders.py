@@ -26,6 +26,7 @@ class Fit:
     interval: tuple[float, float] | None = None
     fitted: tuple[int, ...] = ()  # the step counts whose errors were used
     noisy: bool = False  # less noise would help, and more steps would not
+    has_stalled: bool = False  # the order is contradicted by errors that level off or grow
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def _judge_low_slope(
         reason = f"the errors fall more slowly than order {expected:g}."
     else:
         reason = "the errors grow."
-    return replace(fit, verdict="contradicted", reason=reason)
+    return replace(fit, verdict="contradicted", reason=reason, has_stalled=overall.last < LEVEL * spacing)
 
 
 def _trend(steps: np.ndarray, errors: np.ndarray, variances: np.ndarray, start: int) -> _Trend:

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import product
-from types import MappingProxyType
 from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
+from immutabledict import immutabledict
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.atoms import shift_order
@@ -106,7 +106,7 @@ class Operator:
                 raise InputError(f"{orders!r} must be a tuple with one derivative count for each variable.")
         coefficients = {o: by_name(as_expression(c), self.variables) for o, c in terms.items()}
         ordered = sorted(coefficients, key=lambda orders: (sum(orders), [-count for count in orders]))
-        self.terms: Mapping[Orders, sp.Expr] = MappingProxyType(
+        self.terms: Mapping[Orders, sp.Expr] = immutabledict(
             {orders: coefficients[orders] for orders in ordered if coefficients[orders] != 0}
         )
 

@@ -79,6 +79,8 @@ def _order_lines(result: Proof) -> list[Line]:
             )
         if plan.verdict == "proved" and (EXPANSION in result.assumes or STABILITY in result.assumes):
             condition = "the error has an expansion" if plan.extrapolate > 1 else "the scheme is stable"
+            if plan.boost > 1 and result.scope:  # a jump, kink or pole on the way can cap the order of any boost
+                condition += " and the states left out do no harm"
             sentence = f"if {condition}, {sentence}"
         lines.append(line(plan.verdict, sentence))
     if result.unfinished:
@@ -137,6 +139,8 @@ def study_line(study: Study, alone: bool = False) -> Line:
     """The verdict on a study. A plain study that stands `alone` needs no title."""
     if study.is_strong:
         sentence = f"strong order {Fraction(study.expected)}"
+    elif study.expected < 1:
+        sentence = f"rate {Fraction(study.expected)}"
     else:
         sentence = f"order {study.expected}" + ("" if alone else f" with {study.title}")
     if study.slope is not None and study.interval is not None:

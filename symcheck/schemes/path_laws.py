@@ -22,7 +22,7 @@ from symcheck.schemes.noise import Continuous, Law, Normal
 from symcheck.schemes.sde import h
 from symcheck.schemes.step import NOISE_LINE, Line
 
-_LETTERS = "WHK"  # by level: the increment and the two areas
+_NAMES = ("dW", "H", "K")  # by level: the increment and the two areas
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class PathNormal(Normal):
 
     @property
     def symbol(self) -> sp.Symbol:
-        """The base noise. No name that a user declares has brackets, so it clashes with none."""
-        return sp.Symbol(indexed_name(f"N_{_LETTERS[self.level]}", [self.motion]))
+        """The base noise. Messages may show it, so its name is its formula, which no user can declare as a name."""
+        variance = h / PRECISIONS[self.level]
+        return sp.Symbol(f"({indexed_name(_NAMES[self.level], [self.motion])}/sqrt({variance}))")
 
     @property
     def value(self) -> sp.Expr:
@@ -63,7 +64,7 @@ class LevyArea(Continuous):
 
     @property
     def symbol(self) -> sp.Symbol:
-        return sp.Symbol(indexed_name("area", [self.first, self.second]))
+        return sp.Symbol(f"((I[{self.first}, {self.second}] - I[{self.second}, {self.first}])/(2*h))")
 
     @property
     def constants(self) -> tuple[sp.Expr, ...]:

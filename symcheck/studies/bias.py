@@ -22,6 +22,7 @@ from numeric.plans.grid_plan import GridPlan
 from numeric.plans.terms import ExtrapolationTerm
 from numeric.reference.legs import NoValue
 from symcheck.grids.plan import Plan
+from symcheck.problems.time_jumps import jumps_inside_a_step
 from symcheck.references.noise_free.represented import Represented, noise_free
 from symcheck.references.noise_free.values import SIDE_EFFORT, NoiseFree
 from symcheck.references.result import Reference
@@ -37,6 +38,7 @@ SLOWEST_RATE = 0.05  # differences that fall more slowly give no bound; it also 
 UNMEASURED_RATE = 0.5  # stands in for the rate of differences that are all lost in their noise
 SAFE_RATE = 1.0  # a bound counts on no higher rate, in case a slower term hides below a fast one
 COARSEST_STEPS = 4
+PROBING_STEPS = (23, 29, 31, 37, 41, 43, 47, 53)  # primes, so that a jump falls differently in each grid
 MANY_STEPS = 1024  # beyond these a full pilot costs more than most tolerances need
 SMALL_PILOT = 2**12
 NOT_FALLING = "the differences between grids are not falling"
@@ -92,8 +94,27 @@ class BiasGauge:
     def measure(self, plan: Plan, budget: float) -> Bias:
         """The plan's bias. Each simulation that this needs may take `budget` path-steps."""
         if self.reference is None:
-            return self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
+            bias = self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
+            return self._with_time_jumps(plan, bias, budget)
         return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
+
+    def _with_time_jumps(self, plan: Plan, bias: Bias, budget: float) -> Bias:
+        """A jump inside a step costs up to a constant times that step, even where neighbouring grids agree.
+
+        A doubling shows half of that constant or none of it, as the jump happens to fall. So it is read from the
+        largest among those measured and a few more on unrelated grids.
+        """
+        if not jumps_inside_a_step(self.compiled.problem, plan.steps):
+            return bias
+        plain = Plan(plan.base, plan.steps)
+        ladder = self._ladder(replace(plain, steps=4 * plan.steps))
+        for steps in PROBING_STEPS:
+            probe = replace(plain, steps=steps)
+            ladder.append((steps, self._difference(probe, probe.grids.doubling(), budget)))
+        constant = 2 * max(steps * abs(difference.value) for steps, difference in ladder)
+        # A boost cuts the step with the jump again and again. The weights of an extrapolation magnify its error.
+        error = constant * 3 ** (plan.extrapolate - 1) / plan.steps**plan.boost
+        return replace(bias, bound=max(bias.bound, error))
 
     def cross_checked(self, plan: Plan, bias: Bias, budget: float) -> Bias:
         """The bias, or no bound at all if a far finer grid shows that its bound is baseless.

@@ -182,7 +182,8 @@ def verify(
 ) -> Verification:
     """Prove the scheme's order, then test by simulation the order that was found, even if the claim fell.
 
-    A scheme of order 0 is tested for converging at all, and an undecided one for its claim.
+    A scheme of order 0 is tested for the rate below 1 that the proof found, or else for converging at all. An
+    undecided one is tested for its claim.
 
     Args:
         scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
@@ -264,7 +265,10 @@ def verify(
     def weak_study() -> Convergence:
         base = (proof.claimed if proof.verdict == "undecided" else proof.order) or 1
         problem = pose(scheme, payoff, set)
-        return _converge(problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate)
+        rate = _rate_below_one(proof) if boosts == [1] and extrapolate == 1 else None
+        return _converge(
+            problem, proof, options, order=base, steps=steps, boosts=boosts, extrapolate=extrapolate, rate=rate
+        )
 
     has_run = _means_to_simulate(scheme, payoff, set)
     if proof.strong is None:
@@ -313,6 +317,13 @@ def _order_to_expect(scheme: Scheme, proof: Proof, is_plain: bool) -> int:
     return max(proof.order or 0, 1)
 
 
+def _rate_below_one(proof: Proof) -> float | None:
+    """The rate that is left to a scheme of order 0, unless a logarithm bends it."""
+    if proof.order != 0 or proof.rate is None or proof.rate <= 0 or proof.log_factor:
+        return None
+    return float(proof.rate)
+
+
 def _means_to_simulate(scheme: Scheme, payoff: Expression | None, overrides: Overrides | None) -> bool:
     """Whether the file or the call has begun to describe a run, so that a gap in it is an error."""
     return bool(scheme.run.set or overrides) or scheme.run.payoff is not None or payoff is not None
@@ -327,8 +338,9 @@ def _converge(
     steps: Sequence[int] | None,
     boosts: Sequence[int],
     extrapolate: int,
+    rate: float | None = None,
 ) -> Convergence:
-    """One study for each boost, of a scheme that is taken to have this order."""
+    """One study for each boost, of a scheme that is taken to have this order, or else this rate below 1."""
     if isinstance(options, PDERequest):
         raise InputError(
             "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
@@ -339,7 +351,7 @@ def _converge(
     plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
     exact = ExactValues(formulation, options) if options.method == "exact" else None
     reference = _formula_reference(problem, options, exact)
-    search = partial(OrderSearch, Compiled(formulation), options, proof=proof, windows=windows, exact=exact)
+    search = partial(OrderSearch, Compiled(formulation), options, proof=proof, windows=windows, exact=exact, rate=rate)
 
     studies: tuple[Study, ...] = ()
     if reference is None and not exact and all(plan.order <= MAX_ORDER_AGAINST_PDE for plan in plans):

@@ -21,6 +21,7 @@ from symcheck.references.result import Reference
 from symcheck.schemes.methods.application import MethodOrigin
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings
+from symcheck.studies.irregular_errors import beside_time_jumps
 from symcheck.studies.limit import LimitCheck
 from symcheck.studies.measurements import ExactRow, ExactValues, NoFormula, SampledRow
 from symcheck.studies.results import Row, Study, fit_rows
@@ -48,7 +49,10 @@ SPREAD_SHARE = 0.1  # of the payoff's standard deviation, below which an error i
 
 
 class OrderSearch:
-    """Runs the studies of one problem. With `exact`, its values come from formulas and not from sampling."""
+    """Runs the studies of one problem. With `exact`, its values come from formulas and not from sampling.
+
+    A `rate` below 1, which no plan can have as its order, is tested in place of the plan's.
+    """
 
     def __init__(
         self,
@@ -59,16 +63,22 @@ class OrderSearch:
         proof: Proof,
         windows: Sequence[Sequence[int]],
         exact: ExactValues | None,
+        rate: float | None = None,
     ) -> None:
         self.compiled, self.settings, self.reference = compiled, settings, reference
         self.proof, self.windows, self.exact = proof, windows, exact
         self.limit = LimitCheck(compiled, settings, reference)
+        self.rate, self.spacing = rate, rate or 1.0
+
+    def _expected(self, plan: Plan) -> float:
+        return self.rate or plan.order
 
     def study(self, plan: Plan) -> Study:
         """Fit the errors of this plan over step counts, and hold the fit to the proof and to any formula."""
         fit, measured = self._search(plan)
         rows = [measured[n].row for n in sorted(measured)]
         fit = self._beside_proof(fit, plan, rows)
+        fit = beside_time_jumps(fit, self.compiled.problem, self.proof, self._expected(plan))
         fit = self._unless_too_coarse(fit, plan, measured)
         if not self.exact:
             rows = self._beside_formula(plan, rows)
@@ -78,7 +88,7 @@ class OrderSearch:
         return Study(
             boost=plan.boost,
             extrapolate=plan.extrapolate,
-            expected=plan.order,
+            expected=self._expected(plan),
             verdict=fit.verdict,
             reason=fit.reason,
             slope=fit.slope,
@@ -91,6 +101,7 @@ class OrderSearch:
         """The fit of the finest window that was not lost in noise, and every row that was measured."""
         measured: dict[int, Measurement] = {}
         fit: Fit | None = None
+        order = self._expected(plan)
         for window in self.windows:
             if self.exact:  # finer grids than the first were not asked for, so they must come cheap
                 self.exact.formula.effort = EFFORT if fit is None else SIDE_EFFORT
@@ -100,12 +111,12 @@ class OrderSearch:
                 if fit is None:
                     raise
                 break
-            latest = self._fit([measured[n] for n in window], plan.order, earlier=fit)
-            latest = _with_rows_between(latest, [measured[n].row for n in sorted(measured)], plan.order)
+            latest = self._fit([measured[n] for n in window], order, earlier=fit)
+            latest = _with_rows_between(latest, [measured[n].row for n in sorted(measured)], order)
             latest = self._held_to_limit(latest, plan, measured[max(latest.fitted or window)])
-            if fit is None or not latest.noisy or _overrules(latest, fit, plan.order):
+            if fit is None or not latest.noisy or _overrules(latest, fit, order):
                 fit = latest
-            is_settled = fit.verdict == "confirmed" and abs((fit.slope or plan.order) / plan.order - 1) < SETTLED
+            is_settled = fit.verdict == "confirmed" and abs((fit.slope or order) / order - 1) < SETTLED
             if latest.noisy or is_settled:
                 break
         assert fit is not None
@@ -122,7 +133,7 @@ class OrderSearch:
         size = max(len(scheme.sde.visible), len(scheme.noise))
         return size if isinstance(scheme.origin, MethodOrigin) and size > LARGE_SYSTEM else 1
 
-    def _fit(self, window: Sequence[Measurement], expected: int, earlier: Fit | None) -> Fit:
+    def _fit(self, window: Sequence[Measurement], expected: float, earlier: Fit | None) -> Fit:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
         proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved" and not self.proof.is_inherited
@@ -146,7 +157,8 @@ class OrderSearch:
                 bound = max(abs(row.error) + CLEAR * row.noise for row in rows)
                 return Fit("confirmed", f"the proof finds no error, and none shows here: each is below {bound:.2g}.")
             steps, errors, noise = zip(*((row.steps, row.error, row.noise) for row in rows), strict=True)
-            fit = fit_order(steps, errors, noise, expected, sampling_helps=any(m.sampling_helps for m in window))
+            sampling_helps = any(m.sampling_helps for m in window)
+            fit = fit_order(steps, errors, noise, expected, sampling_helps=sampling_helps, spacing=self.spacing)
             if not fit.noisy and all(abs(row.error) > SHARP * row.noise for row in rows):
                 return fit
         confirms_again = earlier is not None and earlier.verdict == fit.verdict == "confirmed"
@@ -158,7 +170,7 @@ class OrderSearch:
             return fit
         row = finest.row
         # With no reference a row holds value(n) - value(2n), which is this share of the error.
-        error = row.error if self.reference else row.error / (1 - 2.0**-plan.order)
+        error = row.error if self.reference else row.error / (1 - 2.0 ** -self._expected(plan))
         answer = row.value - error
         is_zero = self.reference is not None and abs(answer) <= self.reference.error + 1e-14 * abs(error)
         if fit.slope is not None and not is_zero and abs(error) > max(abs(answer), SPREAD_SHARE * finest.spread):
@@ -168,18 +180,18 @@ class OrderSearch:
             )
             return replace(fit, verdict="inconclusive", reason=reason, noisy=False)
         # A plan of higher order is built from far finer steps than its own, and its errors would show another limit.
-        if plan.order == plan.base and (flaw := self.limit.flaw(row, error, least_slope(plan.order))):
+        if plan.order == plan.base and (flaw := self.limit.flaw(row, error, least_slope(self._expected(plan)))):
             return replace(fit, verdict="inconclusive", reason=flaw, noisy=fit.slope is None)
         return fit
 
     def _unless_too_coarse(self, fit: Fit, plan: Plan, measured: dict[int, Measurement]) -> Fit:
         """Errors that fall more slowly than the proof allows contradict nothing if the grids are to blame."""
-        local_order = plan.base if self.proof.order is None else min(self.proof.order, plan.base)
+        local_order = self.rate or (plan.base if self.proof.order is None else min(self.proof.order, plan.base))
         if fit.verdict != "contradicted" or local_order == 0:
             return fit
         before, finest = (measured[steps] for steps in fit.fitted[-2:])
         last_slope = math.log(abs(before.row.error / finest.row.error)) / math.log(finest.row.steps / before.row.steps)
-        if last_slope >= local_order - 0.5:
+        if last_slope >= local_order - self.spacing / 2:
             return fit
         cause = why_too_coarse(self.limit, finest, has_stalled=last_slope < LEVEL)
         if not cause:
@@ -212,11 +224,11 @@ class OrderSearch:
     def _is_ruled_out(self, plan: Plan) -> bool:
         """Whether the proof shows a lower order than the plan builds on."""
         proof = self.proof
-        return proof.order is not None and proof.order < plan.base and not proof.at_least
+        return self.rate is None and proof.order is not None and proof.order < plan.base and not proof.at_least
 
     def _beside_proof(self, fit: Fit, plan: Plan, rows: Sequence[Row]) -> Fit:
         """A slope over a few grids cannot outweigh a proof by a little, and may hold on the finest of them only."""
-        proof, order = self.proof, plan.order
+        proof, order = self.proof, self._expected(plan)
         if fit.verdict == "confirmed" and self._is_ruled_out(plan):
             reason = f"the proof finds order {proof.order}, so this slope belongs to these steps or this payoff alone."
             return replace(fit, verdict="inconclusive", reason=reason)
@@ -231,14 +243,14 @@ class OrderSearch:
         return fit
 
 
-def _overrules(blurred: Fit, earlier: Fit, expected: int) -> bool:
+def _overrules(blurred: Fit, earlier: Fit, expected: float) -> bool:
     """Whether a blurred fit on finer grids is still clear enough to undo a confirmation."""
     if earlier.verdict != "confirmed" or blurred.interval is None:
         return False
     return blurred.interval[1] < least_slope(expected)
 
 
-def _with_rows_between(fit: Fit, rows: Sequence[Row], expected: int) -> Fit:
+def _with_rows_between(fit: Fit, rows: Sequence[Row], expected: float) -> Fit:
     """A row of an earlier window that lies between the fitted ones must not be passed over if it is off their line."""
     if fit.verdict != "confirmed" or not fit.fitted:
         return fit

@@ -49,7 +49,7 @@ class Study(Displayed):
     Attributes:
         boost: The factor by which random grids multiply the order.
         extrapolate: The number of grids in the Richardson extrapolation.
-        expected: The order that is tested. A strong one may be a half.
+        expected: The order that is tested. A strong one may be a half, and so may the rate of a weak order 0.
         verdict: "confirmed", "contradicted" or "inconclusive".
         reason: Why, or a caveat. It may be empty.
         slope: The fitted order, if the errors show one.
@@ -193,5 +193,5 @@ class Verification(Displayed):
         return worst([*verdicts, self.strong.verdict] if self.strong else verdicts)
 
 
-def fit_rows(rows: Sequence[Row], expected: int) -> Fit:
+def fit_rows(rows: Sequence[Row], expected: float) -> Fit:
     return fit_order([row.steps for row in rows], [row.error for row in rows], [row.noise for row in rows], expected)

@@ -13,6 +13,7 @@ from itertools import pairwise
 from numeric.estimators.orders import CLEAR, LEVEL, Fit, fit_order, least_slope
 from symcheck.problems.problem import BrokenPath
 from symcheck.proof.result import Proof
+from symcheck.studies.irregular_errors import beside_time_jumps
 from symcheck.studies.order_search import SHARP
 from symcheck.studies.results import Row
 from symcheck.studies.strong_errors import OWN_REFINEMENT, NoReference, StrongErrors, StrongRow
@@ -84,9 +85,22 @@ class StrongSearch:
                 continue
             clear = [measured for measured in self.rows if not _is_rounding(measured)]
             fit = self._fit(clear[-WINDOW:] if len(clear) >= 3 else self.rows)
-            if _is_rounding(self.rows[-1]) or (n >= FINE_STEPS and self._is_final(fit, n)):
+            if _is_rounding(self.rows[-1]):
+                return self._beside_vanished_error(fit)
+            if n >= FINE_STEPS and self._is_final(fit, n):
                 break
         return fit
+
+    def _beside_vanished_error(self, fit: Fit) -> Fit:
+        """The fit leaves out a last row that is lost in rounding, as when a grid at last resolves a forcing."""
+        if fit.verdict != "contradicted":
+            return fit
+        last = self.rows[-1].row
+        fitted = next(measured.row for measured in self.rows if measured.row.steps == fit.fitted[-1])
+        if last.error >= fitted.error * (fitted.steps / last.steps) ** self.order:
+            return fit
+        reason = f"the error is {fitted.error:.2g} on {fitted.steps} steps, and then only rounding on {last.steps}."
+        return replace(fit, verdict="inconclusive", reason=reason)
 
     def _is_final(self, fit: Fit, steps: int) -> bool:
         if steps >= max(LAST_STEPS, 16 * self.time_scales):
@@ -111,7 +125,7 @@ class StrongSearch:
                 f" {self.time_scales:.3g} times its shortest time scale. Finer grids would settle it."
             )
             return replace(fit, verdict="inconclusive", reason=reason)
-        return fit
+        return beside_time_jumps(fit, self.errors.problem, self.proof, self.order)
 
     def _held_to_far_grids(self, fit: Fit, measure: Measure) -> Fit:
         """A slope over coarse grids counts only if finer ones bear it out, whether it confirms or contradicts."""
@@ -173,7 +187,10 @@ class StrongSearch:
                 f"the scheme agrees with its own finer grids, but on {limit.steps} steps it ends {limit.gap:.2g} from"
                 " an independent solution of the SDE."
             )
-            return replace(fit, verdict="contradicted" if self.errors.splitting else "inconclusive", reason=reason)
+            # Doubled grids share their points, so all of them can miss a jump or a fast forcing alike.
+            may_be_unresolved = self.errors.problem.scheme.sde.has_clock and self.proof.order
+            is_certain = self.errors.splitting and not may_be_unresolved
+            return replace(fit, verdict="contradicted" if is_certain else "inconclusive", reason=reason)
         bound = f"{limit.allowed:.2g}"
         if fit.slope is None:
             reason = "no error shows: the scheme agrees with its own finer grids up to rounding, and with an"

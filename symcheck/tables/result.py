@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
+
+from immutabledict import immutabledict
 
 from symcheck.arguments import choice
 from symcheck.saving import write_atomically
@@ -36,7 +37,7 @@ class Table(Content):
     def rows(self) -> tuple[Mapping[str, Any], ...]:
         """Each row maps the names in `keys` to its indices, and "value" to a SymPy expression."""
         columns = (*self.keys, "value")
-        return tuple(MappingProxyType(dict(zip(columns, (*keys, value), strict=True))) for keys, value in self.entries)
+        return tuple(immutabledict(zip(columns, (*keys, value), strict=True)) for keys, value in self.entries)
 
     @property
     def caption(self) -> str:

@@ -11,7 +11,6 @@ from symcheck.algebra.printing import excerpt
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Hypothesis, Unmet
 from symcheck.proof.horizon.step_growth import StepGrowth
-from symcheck.schemes.sde import t
 
 THEOREM = "The weak convergence theorem for smooth, Lipschitz coefficients (Talay; Milstein and Tretyakov)"
 _KINKS = (where, maximum, minimum, absolute)
@@ -26,7 +25,7 @@ def check_coefficients(question: Question) -> Hypothesis:
         if (rough := growth.rough_part(coefficient)) is not None:
             raise Unmet(f"{excerpt(rough)} in the SDE's coefficients is not smooth everywhere, or grows fast")
         for x in question.state:
-            if x == t and question.times:  # on a bounded interval, smoothness in time is enough
+            if x in question.clocks:  # on a bounded interval, smoothness in time is enough
                 continue
             degree = growth.degree(coefficient.diff(x))
             if degree is None or degree > 0:

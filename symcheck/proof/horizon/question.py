@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,7 +43,7 @@ class Question:
     start: Mapping[sp.Symbol, sp.Expr]
     problem: Problem | None
     has_values: bool  # some parameter was replaced, so a proof for generic parameters may not apply
-    times: Range | None = None  # those of the run, if they are known and the scheme reads them
+    length: sp.Expr | None = None  # of the run, if it is known
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -68,10 +69,23 @@ class Question:
         return expr.free_symbols <= {h, *self.scheme.sde.parameters}
 
     @cached_property
+    def clocks(self) -> dict[sp.Symbol, Range]:
+        """Time, and any coordinate that moves like it in both the SDE and the step, with their ranges in the run."""
+        sde, found = self.scheme.sde, {}
+        for x, speed, noises, new in zip(sde.state, sde.drift, sde.diffusion, self.scheme.results, strict=True):
+            if self.length is None or x not in self.start or not speed.is_number or any(g != 0 for g in noises):
+                continue
+            with suppress(Unmet):
+                if inputs(new, self.scheme.lines).isdisjoint(self.scheme.random) and self.update(x) == x + speed * h:
+                    ends = [value_range(self.start[x] + speed * time) for time in (0, self.length)]
+                    found[x] = Range(min(end.low for end in ends), max(end.high for end in ends))
+        return found
+
+    @cached_property
     def ranges(self) -> dict[sp.Symbol, Range]:
-        """Of the positive parameters that have no value, and of time."""
+        """Of the positive parameters that have no value, and of the clocks."""
         sde = self.scheme.sde
-        return {p: NON_NEGATIVE for p in sde.positive if p in sde.parameters} | ({t: self.times} if self.times else {})
+        return {p: NON_NEGATIVE for p in sde.positive if p in sde.parameters} | self.clocks
 
     @cached_property
     def lipschitz(self) -> dict[str, int]:
@@ -133,8 +147,8 @@ def about(problem: Problem) -> Question:
     scheme, sde = problem.scheme, problem.scheme.sde
     lines, results = problem.step()
     no_noise = (sp.S.Zero,) * len(sde.diffusion[0])
-    # The prover tells symbols apart by name, and every integral bears the same one.
-    names = {total: sp.Symbol(f"integral[{i}]") for i, total in enumerate(problem.integrands, 1)}
+    # The prover tells symbols apart by name, and every integral bears the same one. Messages show the new names.
+    names = {total: sp.Symbol(f"integral({text(g)})") for total, g in problem.integrands.items()}
     extended = scheme.with_parts(
         sde=sde.with_parts(
             state=(*sde.state, *names.values()),
@@ -183,7 +197,7 @@ def _specialised(
         start={x: values[x] for x in sde.state if x in values},
         problem=problem,
         has_values=bool(known.keys() - {T} or scheme.run.formulas),
-        times=_times(values, problem) if sde.has_clock and T in values and T not in sde.scope.names.values() else None,
+        length=_length(scheme, values, problem),
     )
 
 
@@ -199,10 +213,12 @@ def _has_unreal_number(expr: sp.Basic) -> bool:
     return expr.has(sp.nan, sp.zoo, sp.I) or any(part.is_number and balls.sign(part, {}) is None for part in partial)
 
 
-def _times(values: Mapping[sp.Symbol, sp.Expr], problem: Problem | None) -> Range | None:
-    end = values[T] if problem is None else problem.start_time + values[T]
-    first, last = value_range(values[t]).low, value_range(end).high
-    return Range(first, last) if first < last else None
+def _length(scheme: Scheme, values: Mapping[sp.Symbol, sp.Expr], problem: Problem | None) -> sp.Expr | None:
+    """A posed problem has the run's length as its T. Before that, T is the time at which the run ends."""
+    if T not in values or T in scheme.sde.scope.names.values():
+        return None
+    length = values[T] - values[t] if problem is None and scheme.sde.has_clock else values[T]
+    return length if value_range(length).low > 0 else None
 
 
 def _without_dead_lines(scheme: Scheme) -> tuple[Line, ...]:

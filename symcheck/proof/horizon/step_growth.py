@@ -28,7 +28,7 @@ from symcheck.proof.horizon.signs import in_powers_of_root_h
 from symcheck.schemes.draws import Draw
 from symcheck.schemes.noise import Discrete, Normal, Uniform
 from symcheck.schemes.path_laws import LevyArea
-from symcheck.schemes.sde import h, t
+from symcheck.schemes.sde import h
 from symcheck.schemes.step import inputs, unrolled
 
 DEPTH = 4  # terms of Taylor's formula that are kept
@@ -118,8 +118,7 @@ class StepGrowth:
                 raise Unmet(f"the values of the noise {z} depend on h")
         self._ranges = question.ranges | {h: SMALL_STEPS}
         self._known: dict[sp.Expr, Degrees] = {x: Degrees.fixed(1) for x in question.state}
-        if question.times:
-            self._known[t] = Degrees.fixed(0)
+        self._known |= {x: Degrees.fixed(0) for x in question.clocks}
         self._roots: dict[sp.Expr, list[Degrees]] = {}
         self._iterates: set[sp.Symbol] = set()  # symbols that stand for a root, and so move with the state
         for symbol, expr in question.definitions.items():

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import sympy as sp
+
 from symcheck.errors import Undecided
 from symcheck.proof.full_expansion import power_name
 from symcheck.proof.multistep.history import History
@@ -11,6 +13,8 @@ from symcheck.proof.multistep.start import StartError, start_error
 from symcheck.proof.multistep.steady import judge_with_noise, judge_without_noise
 from symcheck.proof.result import Proof
 from symcheck.schemes.scheme import Scheme
+from symcheck.schemes.sde import h, t
+from symcheck.schemes.step import inputs, unrolled
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +46,11 @@ class LimitedByStart(Proof):
 def prove_multistep(scheme: Scheme, claimed: int | None) -> Proof:
     """The proof for a scheme with memory. Raises Undecided."""
     history = History(scheme)
+    if _switches_at_start(scheme):
+        raise Undecided(
+            "it branches on the time just where the run starts, and the proof takes the first step to be like the"
+            " others. Write what is special about that step as start values of the memory"
+        )
     weights = recurrences(history)
     if roots := [root for root in map(growing_root, weights) if root]:
         return Unstable(scheme.name, "refuted", claimed, order=0, cause=_growth(max(roots, key=abs)))
@@ -60,6 +69,20 @@ def prove_multistep(scheme: Scheme, claimed: int | None) -> Proof:
         return _limited(steady, start)
     note = "This is the order of the later steps. The method is zero-stable, and its start does not lower the order."
     return replace(steady, assumes=(*steady.assumes, note))
+
+
+def _switches_at_start(scheme: Scheme) -> bool:
+    """Whether a test of the time, such as t == 0 or t < h, sets the first steps apart."""
+    if not scheme.sde.has_clock:
+        return False
+    start = {t: scheme.run.set.get(t.name, sp.S.Zero), h: sp.S.Zero}
+    relations = sp.Tuple(*(line.expr for line in scheme.lines), *scheme.memory.values()).atoms(sp.Rel)
+    for test in (relation.lhs - relation.rhs for relation in relations):
+        read = inputs(test, scheme.lines)
+        is_of_time = t in read and read.isdisjoint({*scheme.sde.state, *scheme.random} - {t})
+        if is_of_time and sp.expand(unrolled(scheme.lines, [test])[0]).xreplace(start) == 0:
+            return True
+    return False
 
 
 def _growth(root: complex) -> str:

@@ -114,7 +114,7 @@ class PolynomialStep:
         if operation in _ARITHMETIC:
             return _ARITHMETIC[operation](*map(self._value, args))
         if operation in _BRANCHES:
-            raise NoValue(f"{place} branches on the state or the noise.")
+            raise NoValue(f"{place} branches on the state, the noise or the time.")
         if operation == "root":
             raise NoValue(f"{place} is implicit.")
         if operation == "div":

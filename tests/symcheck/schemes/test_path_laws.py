@@ -61,3 +61,9 @@ def test_bad_indices_and_laws_are_explained(sde, step, message):
 def test_a_strong_order_is_a_whole_or_half_number(order):
     with pytest.raises(sc.InputError, match="whole or half"):
         sc.Scheme(LINE, "x = x + dW", noise=NOISE, strong_order=order)
+
+
+@pytest.mark.parametrize(("divisor", "shown"), [("dW[2]", "(dW[2]/sqrt(h))"), ("H[1]", "(H[1]/sqrt(h/12))")])
+def test_messages_show_a_base_noise_as_its_formula(divisor, shown):
+    sde, noise = sc.SDE(["x"], [0], [[1, 1]]), {"dW": "increment", "H": "space-time-area"}
+    assert shown in sc.prove(sc.Scheme(sde, f"x = x + h/{divisor}", noise=noise)).reason

@@ -1,6 +1,7 @@
 """Time in coefficients, steps and payoffs."""
 
 import math
+import pickle
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import sympy as sp
 
 import symcheck as sc
 from symcheck.errors import InputError
+from symcheck.report.wording import _order_lines
 
 CASES = Path(__file__).parents[2] / "data" / "cases"
 NORMAL = {"N": "normal"}
@@ -133,3 +135,41 @@ def test_time_is_bounded_in_the_verdict_at_the_horizon(drift, verdict):
     run = {"set": {"x": 1, "T": 1}, "payoff": "sin(x)"}
     scheme = sc.Scheme(sc.SDE(["x"], [drift], [["t"]]), f"x = x + ({drift})*h + t*sqrt(h)*N", noise=NORMAL, run=run)
     assert sc.prove(scheme).horizon.verdict == verdict
+
+
+def test_a_scheme_and_its_proof_can_be_pickled_once_their_operators_exist():
+    scheme = sc.load(CASES / "new_stratonovich.toml")
+    generator, proof = scheme.sde.generator, sc.prove(scheme)
+    assert pickle.loads(pickle.dumps(scheme)).sde.generator == generator
+    assert pickle.loads(pickle.dumps(proof)).error == proof.error
+
+
+def test_a_declared_clock_is_bounded_at_the_horizon():
+    assert sc.prove(CASES / "hull_white.toml", payoff="r**2").horizon.verdict == "proved"
+    assert sc.prove(CASES / "hull_white.toml", strong=True).horizon.verdict == "proved"
+    assert sc.prove(CASES / "hull_white.toml").horizon.reason.startswith("exp(-integral(r)) in the payoff")
+
+
+@pytest.mark.parametrize(
+    ("tick", "end", "verdict"),
+    [("-h", 0.5, "proved"), ("-h", 2, "undecided"), ("-h + h**2*x", 0.5, "undecided")],
+)
+def test_a_clock_has_the_range_that_the_run_and_the_step_give_it(tick, end, verdict):
+    sde = sc.SDE(["x", "s"], ["x/s", -1], [[1], [0]])
+    run = {"set": {"x": 1, "s": 1, "T": end}, "payoff": "x"}
+    scheme = sc.Scheme(sde, f"x = x + x/s*h + sqrt(h)*N\ns = s + ({tick})", noise=NORMAL, run=run)
+    assert sc.prove(scheme).horizon.verdict == verdict
+
+
+def test_a_boost_over_a_jump_in_time_states_what_it_leaves_out():
+    scheme = quadrature("where(t < 0.3, x, 2*x)", "x = x*exp(where(t < 0.3, 1, 2)*h) + h**3")
+    assert "the states left out do no harm" in _order_lines(sc.prove(scheme, boost=2))[-1][1]
+
+
+@pytest.mark.parametrize("first", ["t == 0", "t <= 0", "2*t < h"])
+def test_a_first_step_set_apart_by_the_time_is_not_blamed_on_the_start_values(first):
+    # Euler's step and then Adams and Bashforth's have order 2, and never read the start value.
+    step = f"now = -x\nx = x + where({first}, now, (3*now - before)/2)*h\nbefore = now"
+    proof = sc.prove(sc.Scheme(sc.SDE(["x"], ["-x"]), step, memory={"before": 0}), order=2)
+    assert proof.verdict == "undecided"
+    assert "where the run starts" in proof.reason
