@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
@@ -81,12 +82,20 @@ def _combination(fields: Sequence[Field], factors: Sequence[sp.Expr]) -> Field:
     return [sp.Add(*(c * f for c, f in zip(row, factors, strict=True))) for row in zip(*fields, strict=True)]
 
 
+@lru_cache(maxsize=2**13)
+def _slope(component: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Remembered, since each is needed for the bracket with every other noise."""
+    return component.diff(x)
+
+
 def _bracket(state: Sequence[sp.Symbol], a: Field, b: Field) -> Field:
     """The derivative of b along a, less that of a along b."""
 
     def along(direction: Field, component: sp.Expr) -> sp.Expr:
         used = component.free_symbols
-        return sp.Add(*(d * component.diff(x) for d, x in zip(direction, state, strict=True) if x in used and d != 0))
+        return sp.Add(
+            *(d * _slope(component, x) for d, x in zip(direction, state, strict=True) if x in used and d != 0)
+        )
 
     return [along(a, of_b) - along(b, of_a) for of_a, of_b in zip(a, b, strict=True)]
 
