@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: verify test lint docs bench notebooks clean
+.PHONY: verify test atlas lint docs bench notebooks clean
 
 verify: $(READY)
 	$(BIN)/symcheck verify cir-nv --boost 1,2,3
@@ -10,6 +10,10 @@ verify: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2
+
+# Proves every built-in method, confirms it by simulation and changes each of its coefficients. `make test` runs a sample.
+atlas: $(READY)
+	ATLAS=all $(BIN)/pytest -q -n 2 tests/symcheck/schemes/test_atlas.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from symcheck.schemes.sde import SDE as SDE, h as h
     from symcheck.solving.constants import order_conditions as order_conditions
     from symcheck.solving.result import OrderConditions as OrderConditions
+    from symcheck.studies.choice.comparison import compare as compare
+    from symcheck.studies.choice.results import Comparison as Comparison
     from symcheck.studies.convergence import converge as converge, verify as verify
     from symcheck.studies.estimation import Estimate as Estimate, estimate as estimate
     from symcheck.studies.results import Convergence as Convergence, Study as Study, Verification as Verification
@@ -81,6 +83,8 @@ _HOMES = {
     "h": "symcheck.schemes.sde",
     "OrderConditions": "symcheck.solving.result",
     "order_conditions": "symcheck.solving.constants",
+    "compare": "symcheck.studies.choice.comparison",
+    "Comparison": "symcheck.studies.choice.results",
     "converge": "symcheck.studies.convergence",
     "verify": "symcheck.studies.convergence",
     "Horizon": "symcheck.proof.horizon.result",

@@ -27,6 +27,12 @@ def plot_convergence(convergence: Any, file: str | os.PathLike[str] | None) -> "
     return plots.plot_convergence(convergence, file)
 
 
+def plot_comparison(comparison: Any, file: str | os.PathLike[str] | None) -> "Figure":
+    from symcheck.report.comparison import plot
+
+    return plot(comparison, file)
+
+
 def plot_solution(solution: Any, file: str | os.PathLike[str] | None) -> "Figure":
     from symcheck.report import plots
 

@@ -11,6 +11,7 @@ import symcheck as sc
 from symcheck.cli import options as o
 from symcheck.cli.claims import claims
 from symcheck.cli.cluster import connected
+from symcheck.cli.compare import compare
 from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
 from symcheck.cli.methods import methods
@@ -207,6 +208,7 @@ def reference(
     views.show_reference(_call(sc.reference, context.params), as_json)
 
 
+app.command()(compare)
 app.command()(claims)
 app.command()(reproduce)
 app.command()(table)

@@ -202,9 +202,12 @@ def _numerical_blocks(result: object) -> Blocks:
 
     if isinstance(result, Solution):
         return solution(result)
-    from symcheck import Convergence, Estimate, Study, Verification
+    from symcheck import Comparison, Convergence, Estimate, Study, Verification
+    from symcheck.report import comparison
 
     match result:
+        case Comparison():
+            return comparison.notebook(result)
         case Estimate():
             return estimate(result)
         case Study():

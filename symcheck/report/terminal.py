@@ -34,6 +34,8 @@ _COLOURS = {
     "proved": "green",
     "confirmed": "green",
     "checked": "green",
+    "measured": "green",
+    "listed": "green",
     "refuted": "red",
     "contradicted": "red",
 }

@@ -61,12 +61,12 @@ def scheme_for(source: Source, sde: SDESource | None, overrides: Any = None) -> 
     if not isinstance(method, Method):
         hint = suggestion(method.name.rpartition("-")[2], method_names(), "'symcheck methods' lists them.")
         raise InputError(f"{method.name} is a scheme, which has its own SDE. --sde goes with a method.{hint}")
-    run, name, overrides = _read_sde(sde, overrides)
+    run, name, overrides = read_sde(sde, overrides)
     method, overrides = split_values(method, run, overrides)
     return apply(method, run, name), overrides
 
 
-def _read_sde(source: SDESource, overrides: Any) -> tuple[Run, str, Any]:
+def read_sde(source: SDESource, overrides: Any) -> tuple[Run, str, Any]:
     """An SDE within its default run, its name, and the overrides that did not go into shaping it."""
     if isinstance(source, SDE):
         return Run(source), "the SDE", overrides
@@ -84,3 +84,13 @@ def _read_sde(source: SDESource, overrides: Any) -> tuple[Run, str, Any]:
         check_tables(tables, keys, ("scheme", "aliases", "payoffs"), "Keys belong under [sde] or [run].")
         run = read_run(files.sde_of(tables), *(tables.get(key, {}) for key in ("run", "aliases", "payoffs")))
     return run, name, overrides
+
+
+def own_scheme(source: SDESource, overrides: Any) -> Scheme | None:
+    """The scheme that comes with an SDE which `read_sde` has accepted, if there is one."""
+    if isinstance(source, SDE):
+        return None
+    is_file = not isinstance(source, Scheme) and source not in files.builtin_names()
+    if is_file and "scheme" not in parse(files.source_text(source)):  # type: ignore[arg-type]
+        return None
+    return files.customised(source, overrides)[0]

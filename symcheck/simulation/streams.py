@@ -15,3 +15,5 @@ STRONG_OWN_ERROR = 21  # the same against the scheme's own finer grid
 STRONG_PROBE = 22  # the first look at the size of the state and of the error
 STRONG_SOLVER_CHECK = 23  # the independent solver against Euler's
 STRONG_LIMIT = 24  # whether a scheme that settles on its own grids tends to the SDE's solution
+EXTRAPOLATED_REFERENCE = 30  # what compared methods are measured from, where no formula is known
+TIMING = 31  # the paths on which a step is timed

@@ -86,6 +86,11 @@ class StrongErrors:
             return self._against_itself(256, streams.STRONG_PROBE).sample(PILOT)
         return self._against_itself(4096, streams.STRONG_PROBE).sample(PILOT)
 
+    @property
+    def size(self) -> float:
+        """The root mean square of the state at time T."""
+        return self._probe.control
+
     def _rounding(self, cells: int) -> float:
         return ROUNDING * cells * self._probe.control
 

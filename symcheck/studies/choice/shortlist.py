@@ -1,0 +1,45 @@
+"""Which of the atlas's methods are worth measuring on an SDE, judged by their orders and their counts of work."""
+
+from collections.abc import Mapping
+from functools import cache
+
+from symcheck.schemes.methods.claims import Orders
+from symcheck.schemes.methods.effort import Effort, effort
+from symcheck.schemes.methods.files import load_method
+
+LEADERS = 4  # methods of the highest order
+MOST_MOTIONS = 4  # more would take longer to count, and hardly change the ranking
+
+
+class Shortlist:
+    """`orders` are the atlas's on the SDE, and `strong` says which of the two counts."""
+
+    def __init__(self, orders: Mapping[str, Orders], *, strong: bool, motions: int, is_additive: bool) -> None:
+        found = {name: both.strong if strong else both.weak for name, both in orders.items()}
+        self._orders = {name: order for name, order in found.items() if order}
+        self._efforts = {name: _effort(name, min(motions, MOST_MOTIONS), is_additive) for name in self._orders}
+        self._ranked = sorted(self._orders, key=lambda name: (-self._orders[name], self._efforts[name].total, name))
+
+    def explicit(self) -> list[str]:
+        """The cheapest few of the highest order, and the cheapest one of each lower order.
+
+        Methods with equal counts are mostly variants of one another, so the first stands for them all.
+        """
+        chosen: dict[float, dict[Effort, str]] = {}
+        for name in self._ranked:
+            if not (self._efforts[name].is_implicit or self._efforts[name].is_tamed):
+                chosen.setdefault(self._orders[name], {}).setdefault(self._efforts[name], name)
+        leaders, *others = (list(names.values()) for names in chosen.values())
+        return [*leaders[:LEADERS], *(names[0] for names in others)]
+
+    def stable(self) -> list[str]:
+        """For a stiff or fast-growing drift: the implicit method of highest order, the cheapest one, and a tamed one."""
+        implicit = [name for name in self._ranked if self._efforts[name].is_implicit]
+        tamed = [name for name in self._ranked if self._efforts[name].is_tamed]
+        cheapest = sorted(implicit, key=lambda name: self._efforts[name].total)
+        return list(dict.fromkeys([*implicit[:1], *cheapest[:1], *tamed[:1]]))
+
+
+@cache
+def _effort(name: str, motions: int, is_additive: bool) -> Effort:
+    return effort(load_method(name), motions, is_additive=is_additive)
