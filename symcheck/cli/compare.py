@@ -50,7 +50,7 @@ def compare(
         print_json(comparison.record(result))
     else:
         print_report(comparison.terminal(result))
-    if plot and any(point.bound for curve in result.curves for point in curve.points):
+    if plot and comparison.can_plot(result):
         result.plot(plot)
     elif plot:
         warn(["no error was measured, so there is no plot."])

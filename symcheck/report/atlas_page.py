@@ -29,9 +29,10 @@ The orders are local ones, for smooth coefficients that may depend on time. Each
 [class of noise](methods.md#claims), so a particular SDE may show more. They hold for any number of Brownian motions,
 unless a remark says otherwise. `make atlas` proves them all, and confirms each method by simulation."""
 _CAVEAT = """\
-These published orders are higher than the proved ones. In each row, a simulation confirms our order and contradicts the other. Coefficients and published orders were taken
-from the libraries' code and manuals, as of 2026, which cite the papers; we did not check the papers themselves. The
-libraries were read, not run, so what is said of their code follows from our transcription of it."""
+These published orders are higher than the proved ones. In each row, a simulation confirms our order and contradicts
+the other. Coefficients and published orders were taken from the libraries' code and manuals, as of 2026, which cite
+the papers; we did not check the papers themselves. The libraries were read, not run, so what is said of their code
+follows from our transcription of it."""
 _LEGEND = """\
 Each cell is *strong, weak*. Below it stands what was published for that class, if anything, with a dash for an order
 that was not stated. A published order that does not hold is in bold. A method marked ≈ has coefficients that were
@@ -46,7 +47,7 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _order(order: float | None) -> str:
-    return "–" if order is None else str(Fraction(order))  # noqa: RUF001
+    return "–" if order is None else str(Fraction(order))
 
 
 def _pairs(stated: Orders, proved: Orders) -> Iterator[tuple[str, float | None, float]]:

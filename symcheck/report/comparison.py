@@ -38,7 +38,9 @@ def _duration(seconds: float) -> str:
 
 
 def _headline(result: Comparison) -> str:
-    noise = f"{', '.join(result.noise)} noise"
+    # One field that moves one coordinate is diagonal too, which says nothing more.
+    classes = [name for name in result.noise if name != "diagonal" or "scalar" not in result.noise]
+    noise = f"{', '.join(classes)} noise"
     if result.skipped:
         top = max(getattr(orders, _kind(result)) or 0 for orders in result.orders.values())
         return f"{result.name} has {noise}, on which the atlas reaches {_kind(result)} order {_order(top)}."
@@ -74,7 +76,8 @@ def _failures(result: Comparison) -> Iterator[tuple[str, str]]:
     for curve in result.curves:
         reason = curve.reason.removeprefix(curve.name).lstrip(":, ")
         if curve.failed:
-            yield f"{curve.name}:", f"blew up on {', '.join(map(str, curve.failed))} steps: {reason}"
+            cause = reason.partition(", from ")[0].removesuffix(".")  # JSON has the state and the advice too
+            yield f"{curve.name}:", f"blew up on {', '.join(map(str, curve.failed))} steps: {cause}."
         elif reason:
             yield f"{curve.name}:", f"not run: {reason}"
 
@@ -138,13 +141,17 @@ def record(result: Comparison) -> dict[str, Any]:
         "against": result.against,
         "skipped": result.skipped,
         "curves": [measured(curve) for curve in result.curves],
-        "orders": {name: {"strong": o.strong or 0, "weak": o.weak or 0} for name, o in result.orders.items()},
+        "orders": {name: asdict(orders) for name, orders in result.orders.items()},
     }
+
+
+def can_plot(result: Comparison) -> bool:
+    return any(error for curve in result.curves for _, error in curve.envelope)
 
 
 def plot(result: Comparison, file: str | os.PathLike[str] | None) -> Figure:
     """The errors against the time of a path on logarithmic axes, so that lower and further left is better."""
-    if not any(point.bound for curve in result.curves for point in curve.points):
+    if not can_plot(result):
         raise InputError("no error was measured, so there is no plot.")
     figure = new_figure(8.6, 5.2)
     axes = figure.subplots()
@@ -152,7 +159,7 @@ def plot(result: Comparison, file: str | os.PathLike[str] | None) -> Figure:
     axes.set_ylabel("root-mean-square error" if result.is_strong else "|error| in the expectation")
     for number, curve in enumerate(result.curves):
         _draw(axes, curve, _label(result, curve), colour=f"C{number}", marker=_MARKERS[number % len(_MARKERS)])
-    if not all(point.is_resolved for curve in result.curves for point in curve.points):
+    if not all(point.is_resolved for curve in result.curves for point, _ in curve.envelope):
         axes.plot([], [], "o", mfc="white", color="grey", label="lost in noise, and below this")
     if result.tolerance:
         axes.axhline(result.tolerance, ls=":", lw=1, color="black", label=f"error {result.tolerance:g}")
@@ -174,10 +181,10 @@ def _label(result: Comparison, curve: Curve) -> str:
 
 
 def _draw(axes: Axes, curve: Curve, label: str, *, colour: str, marker: str) -> None:
-    """A line through the errors that stand out from their noise, and a hollow mark for a bound on the first that does not."""
-    clear = [point for point in curve.points if point.is_resolved]
+    """A line through the errors that stand out from their noise, and a hollow mark above the first that does not."""
+    clear = [point for point, _ in curve.envelope if point.is_resolved]
     times, errors = [point.seconds for point in clear], [point.error for point in clear]
     axes.plot(times, errors, marker=marker, ms=5, lw=1.3, color=colour, label=label)
     axes.errorbar(times, errors, yerr=[2 * point.noise for point in clear], fmt="none", lw=0.8, color=colour)
-    lost = [point for point in curve.points if not point.is_resolved and point.bound][:1]  # later ones add nothing
+    lost = [point for point, _ in curve.envelope if not point.is_resolved and point.bound][:1]
     axes.plot([p.seconds for p in lost], [p.bound for p in lost], marker, ms=5, mfc="white", color=colour, alpha=0.6)

@@ -14,9 +14,9 @@ from symcheck.problems.problem import BrokenPath, CannotSimulate, Expression, Ov
 from symcheck.problems.shared_options import Progress
 from symcheck.schemes.loading import SDESource, Source, load, own_scheme, read_sde
 from symcheck.schemes.methods.application import apply
-from symcheck.schemes.methods.claims import WITHIN
+from symcheck.schemes.methods.claims import WITHIN, Orders
 from symcheck.schemes.methods.fields import noise_classes
-from symcheck.schemes.methods.files import builtin_method, load_method, method_names
+from symcheck.schemes.methods.files import builtin_method, is_method, load_method, method_names
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.run import Run, read_steps
 from symcheck.schemes.scheme import Scheme
@@ -83,12 +83,14 @@ def compare(
         raise InputError("a strong error is that of the whole state. Leave out the payoff, or strong.")
     counts = STEPS if steps is None else read_steps(steps)
     named = None if methods is None else _read_methods(methods)
+    if is_method(sde):
+        raise InputError("compare takes an SDE, and not a method. Give a file with [sde], and the method in --methods.")
     run, name, overrides = read_sde(sde, set)
     classes = noise_classes(run.sde)
     listed = Comparison(
         name=name,
         noise=tuple(noise for noise in classes if not any(noise in WITHIN[other] for other in classes)),
-        orders={key: builtin_method(key).claimed(*classes) for key in method_names()},
+        orders={key: _orders(builtin_method(key), classes) for key in method_names()},
         is_strong=strong,
         warnings=tuple(_cautions(run)),
     )
@@ -110,7 +112,8 @@ def compare(
 
     own = [scheme] if (scheme := own_scheme(sde, set)) else []
     listed = replace(listed, description=_description(problem, strong))
-    plain = [partial(posed, step) for step in (*map(builtin_method, PLAIN), *own)]
+    stand_ins: list[Method | Scheme] = [*map(builtin_method, PLAIN), *own]
+    plain = [partial(posed, step) for step in stand_ins]
     try:
         gauge = StrongGauge(settings) if strong else WeakGauge(problem, plain, settings)
     except BrokenPath as failure:
@@ -129,7 +132,7 @@ def compare(
 def _read_methods(sources: Sequence[Source]) -> list[Method]:
     if not isinstance(sources, list | tuple) or not sources:
         raise InputError('methods must be a list of one method or more, such as ["euler", "heun"].')
-    methods = []
+    methods: list[Method] = []
     for source in sources:
         method = load(source) if isinstance(source, Scheme) else load_method(source)
         if not isinstance(method, Method):
@@ -140,9 +143,18 @@ def _read_methods(sources: Sequence[Source]) -> list[Method]:
     return methods
 
 
+def _orders(method: Method, classes: Sequence[str]) -> Orders:
+    """A built-in claims all that is proved of it, so an order that it does not claim is 0."""
+    claimed = method.claimed(*classes)
+    return Orders(claimed.strong or 0, claimed.weak or 0)
+
+
 def _cautions(run: Run) -> Iterator[str]:
     if diffusion_is_rough(run.sde) or diffusion_may_jump(run.sde):
-        yield "the orders are for smooth coefficients. They may fail if paths come near a root or a kink of the diffusion."
+        yield (
+            "the orders are for smooth coefficients, and may fail near a root or a kink of the diffusion. A method can"
+            " step past a root only if the SDE guards it, as in sqrt(max(x, 0))."
+        )
 
 
 def _description(problem: Problem, strong: bool) -> str:

@@ -57,7 +57,7 @@ class Gauge(ABC):
 
     def curve(self, name: str, pose: Callable[[], Problem], steps: Sequence[int]) -> Curve:
         """A method that cannot be posed or run gets a curve without points, and the reason."""
-        rows, failed, reason = [], [], ""
+        rows, failed, reason = list[Row](), list[int](), ""
         try:
             compiled = _compiled(pose())
             errors = self.errors(compiled)
@@ -70,6 +70,8 @@ class Gauge(ABC):
                 if not _point(rows[-1], 0.0).is_resolved and self._is_finished(rows):
                     break
             seconds = _step_time(compiled, rows[-1].steps, self.settings) if rows else 0.0
+        except BrokenPath as failure:  # while it was timed, or before any row
+            return Curve(name, (), (*failed, rows[-1].steps if rows else steps[-1]), str(failure))
         except (InputError, Undecided) as obstacle:
             return Curve(name, (), tuple(failed), str(obstacle))
         return Curve(name, tuple(_point(row, seconds) for row in rows), tuple(failed), reason)

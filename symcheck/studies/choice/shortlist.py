@@ -7,7 +7,7 @@ from symcheck.schemes.methods.claims import Orders
 from symcheck.schemes.methods.effort import Effort, effort
 from symcheck.schemes.methods.files import load_method
 
-LEADERS = 4  # methods of the highest order
+LEADERS = 5  # methods of the highest order
 MOST_MOTIONS = 4  # more would take longer to count, and hardly change the ranking
 
 
@@ -16,24 +16,29 @@ class Shortlist:
 
     def __init__(self, orders: Mapping[str, Orders], *, strong: bool, motions: int, is_additive: bool) -> None:
         found = {name: both.strong if strong else both.weak for name, both in orders.items()}
-        self._orders = {name: order for name, order in found.items() if order}
+        self._orders = {name: order for name, order in found.items() if order and order >= (found["euler"] or 0)}
         self._efforts = {name: _effort(name, min(motions, MOST_MOTIONS), is_additive) for name in self._orders}
-        self._ranked = sorted(self._orders, key=lambda name: (-self._orders[name], self._efforts[name].total, name))
+        self._ranked = sorted(self._orders, key=self._rank)
+
+    def _rank(self, name: str) -> tuple[float, int, int]:
+        """Among equals, the one that is simpler for any noise was made for this class."""
+        return -self._orders[name], self._efforts[name].total, _effort(name, 1, False).total
 
     def explicit(self) -> list[str]:
-        """The cheapest few of the highest order, and the cheapest one of each lower order.
+        """The cheapest few of the highest order, and the cheapest one of each lower order, down to Euler's.
 
-        Methods with equal counts are mostly variants of one another, so the first stands for them all.
+        One author's methods with equal counts are variants of one another, so the first stands for them all.
         """
-        chosen: dict[float, dict[Effort, str]] = {}
+        chosen: dict[float, dict[tuple[Effort, str], str]] = {}
         for name in self._ranked:
             if not (self._efforts[name].is_implicit or self._efforts[name].is_tamed):
-                chosen.setdefault(self._orders[name], {}).setdefault(self._efforts[name], name)
+                author = load_method(name).source.split()[0]
+                chosen.setdefault(self._orders[name], {}).setdefault((self._efforts[name], author), name)
         leaders, *others = (list(names.values()) for names in chosen.values())
         return [*leaders[:LEADERS], *(names[0] for names in others)]
 
     def stable(self) -> list[str]:
-        """For a stiff or fast-growing drift: the implicit method of highest order, the cheapest one, and a tamed one."""
+        """For a stiff or fast-growing drift: the best implicit method, the cheapest one, and a tamed one."""
         implicit = [name for name in self._ranked if self._efforts[name].is_implicit]
         tamed = [name for name in self._ranked if self._efforts[name].is_tamed]
         cheapest = sorted(implicit, key=lambda name: self._efforts[name].total)

@@ -90,7 +90,8 @@ def test_what_the_remarks_say_of_other_libraries_variants(name, ours, theirs, no
 
 
 @pytest.mark.parametrize(
-    ("name", "counts"), [("slowrk", (2, 5 * 3)), ("general-shark", (2, 3 * 3)), ("sri2", (2, 3 * 3)), ("ri6", (2, 5 * 3))]
+    ("name", "counts"),
+    [("slowrk", (2, 5 * 3)), ("general-shark", (2, 3 * 3)), ("sri2", (2, 3 * 3)), ("ri6", (2, 5 * 3))],
 )
 def test_evaluations_are_counted_as_the_libraries_count_them(name, counts):
     found = effort(sc.load(name), 3)
@@ -155,12 +156,12 @@ def test_simulation_confirms_the_strong_order(name):
     assert fit.verdict == "confirmed", fit
 
 
-@pytest.mark.parametrize("name", sample(method_names(), 2))
+@pytest.mark.parametrize("name", sample([name for name in method_names() if name != "milstein-one-sided"], 2))
 def test_simulation_confirms_the_weak_order(name):
     noise, order = home(name, "weak")
     sde = sc.SDE(["x", "y"], MEAN_DRIFT, MEAN_NOISE[noise])
     assert noise in noise_classes(sde)
-    coarsest = {2: (4, 6, 8, 12), 0.5: (96, 128, 192, 256)}.get(order, (12, 16, 24, 32))
+    coarsest = (4, 6, 8, 12) if order == 2 else (12, 16, 24, 32)
     for factor in (1, 2, 4, 8):  # as a study does, move on to finer grids while the slope has not settled
         fit = fitted(weak_rows(name, sde, START, "x**2 + x*y", [factor * count for count in coarsest]), order)
         if fit.verdict != "inconclusive":
@@ -186,10 +187,12 @@ def test_simulation_sides_with_our_weak_order_against_the_published_one(name):
     assert fitted(rows, published(name).orders[noise].weak).verdict == "contradicted"
 
 
-def test_simulation_sides_with_our_strong_order_for_the_one_sided_difference():
+def test_simulation_sides_with_our_orders_for_the_one_sided_difference():
+    """Its bias needs a curved diffusion to stand out."""
     sde = sc.SDE(["x", "y"], ["0", "0"], [["1"], ["x**2"]], calculus="stratonovich")
-    rows = strong_rows("milstein-one-sided", sde, {"x": 0, "y": 0, "T": 1}, steps=(32, 64, 128, 256))
-    assert [fitted(rows, order).verdict for order in (0.5, 1)] == ["confirmed", "contradicted"]
+    given, steps = ("milstein-one-sided", sde, {"x": 0, "y": 0, "T": 1}), (32, 64, 128, 256)
+    for rows in (strong_rows(*given, steps), weak_rows(*given, "y", steps)):
+        assert [fitted(rows, order).verdict for order in (0.5, 1)] == ["confirmed", "contradicted"]
 
 
 # Every coefficient matters

@@ -9,7 +9,9 @@ from symcheck.schemes.methods.files import method_names
 from symcheck.studies.choice.results import Curve, Point
 from symcheck.studies.choice.shortlist import Shortlist
 
-DECAY = '[sde]\nstate = ["x"]\ndrift = ["{drift}"]\ndiffusion = [["1/2"]]\n[run]\nset = {{ x = 3, T = 1 }}\npayoff = "x"\n'
+DECAY = (
+    '[sde]\nstate = ["x"]\ndrift = ["{drift}"]\ndiffusion = [["1/2"]]\n[run]\nset = {{ x = 3, T = 1 }}\npayoff = "x"\n'
+)
 
 
 @pytest.fixture
@@ -34,7 +36,7 @@ def test_without_a_run_the_orders_are_listed(diffusion, noise, heun, sriw1):
     result = sc.compare(sc.SDE(["x", "y"], ["y", "-x"], diffusion))
     assert (result.verdict, result.noise, result.curves, result.best) == ("listed", noise, (), None)
     assert [(result.orders[name].strong, result.orders[name].weak) for name in ("heun", "sriw1")] == [heun, sriw1]
-    assert "has no value" in result._repr_markdown_()
+    assert "the SDE has no payoff" in result._repr_markdown_()
 
 
 def test_weak_errors_are_those_of_the_closed_form(sde_file, run, tmp_path):
@@ -79,7 +81,7 @@ def test_the_files_own_scheme_is_measured_and_a_stiff_drift_brings_implicit_meth
 def test_the_shortlist_has_the_highest_order_and_one_method_of_each_lower_one():
     orders = {name: sc.load(name).claimed("scalar") for name in method_names()}
     chosen = Shortlist(orders, strong=True, motions=1, is_additive=False).explicit()
-    assert [orders[name].strong for name in chosen] == [1.5, 1.5, 1.5, 1.5, 1, 0.5]
+    assert [orders[name].strong for name in chosen] == [1.5] * 5 + [1, 0.5]
 
 
 def test_work_is_interpolated_and_a_change_of_sign_earns_nothing():
