@@ -193,7 +193,7 @@ def _ranked(listed: Comparison, gauge: Gauge, curves: Sequence[Curve], tolerance
         listed,
         against=gauge.against,
         tolerance=tolerance,
-        curves=tuple(sorted(curves, key=rank)),
+        curves=tuple(sorted(gauge.timed(curves), key=rank)),
         warnings=(*listed.warnings, *gauge.warnings),
     )
 

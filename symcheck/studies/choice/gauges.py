@@ -1,9 +1,8 @@
-"""Measures the error of any scheme for one SDE, weak or strong, and the time that a step takes."""
+"""Measures the error of any scheme for one SDE, weak or strong."""
 
 from __future__ import annotations
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -22,6 +21,7 @@ from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.choice.results import Curve, Point
+from symcheck.studies.choice.timing import Stopwatch, take_turns
 from symcheck.studies.measurements import SampledRow
 from symcheck.studies.results import Row
 from symcheck.studies.strong_errors import NoReference, StrongErrors
@@ -31,7 +31,6 @@ ROW_WORK = 1e9  # operations that one weak error may take, which is about a fift
 STEP_OVERHEAD = 30  # operations that a step costs besides its own, mostly for its noise
 STRONG_PATHS = 2**10
 WILD = 100  # an error of so many times the size of the solution is a blow-up, though it is finite
-TIMED = 0.02  # seconds
 REFERENCE_STEPS = (8, 16, 32, 64, 128, 256)
 REFERENCE_GRIDS = 3
 
@@ -46,6 +45,7 @@ class Gauge(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self._watches: dict[str, Stopwatch] = {}
 
     @abstractmethod
     def errors(self, compiled: Compiled) -> Errors: ...
@@ -56,7 +56,7 @@ class Gauge(ABC):
         """What the errors that were measured so far do not show."""
 
     def curve(self, name: str, pose: Callable[[], Problem], steps: Sequence[int]) -> Curve:
-        """A method that cannot be posed or run gets a curve without points, and the reason."""
+        """The errors, not yet `timed`. A method that cannot be run gets a curve without points, and the reason."""
         rows, failed, reason = list[Row](), list[int](), ""
         try:
             compiled = _compiled(pose())
@@ -67,18 +67,28 @@ class Gauge(ABC):
                 except BrokenPath as failure:
                     failed, reason = [*failed, count], str(failure)
                     continue
-                if not _point(rows[-1], 0.0).is_resolved and self._is_finished(rows):
+                if not _point(rows[-1]).is_resolved and self._is_finished(rows):
                     break
-            seconds = _step_time(compiled, rows[-1].steps, self.settings) if rows else 0.0
+            if rows:
+                self._watches[name] = Stopwatch(compiled, rows[-1].steps, self.settings.seed)
         except BrokenPath as failure:  # while it was timed, or before any row
             return Curve(name, (), (*failed, rows[-1].steps if rows else steps[-1]), str(failure))
         except (InputError, Undecided) as obstacle:
             return Curve(name, (), tuple(failed), str(obstacle))
-        return Curve(name, tuple(_point(row, seconds) for row in rows), tuple(failed), reason)
+        return Curve(name, tuple(map(_point, rows)), tuple(failed), reason)
+
+    def timed(self, curves: Sequence[Curve]) -> list[Curve]:
+        """The curves with the time of a path at each point."""
+        take_turns(list(self._watches.values()))
+
+        def with_time(name: str, point: Point) -> Point:
+            return replace(point, seconds=point.steps * self._watches[name].step_time)
+
+        return [replace(c, points=tuple(with_time(c.name, point) for point in c.points)) for c in curves]
 
     def _is_finished(self, rows: Sequence[Row]) -> bool:
         """One error that is lost in its noise may be a change of sign, so it takes two."""
-        return len(rows) > 1 and not _point(rows[-2], 0.0).is_resolved and rows[-1].noise >= rows[-2].noise / 2
+        return len(rows) > 1 and not _point(rows[-2]).is_resolved and rows[-1].noise >= rows[-2].noise / 2
 
     def _tame(self, row: Row) -> Row:
         if abs(row.error) + row.noise > WILD * self.size > 0:
@@ -150,29 +160,8 @@ def _budget(compiled: Compiled) -> float:
     return ROW_WORK / (len(compiled.step.instructions) + STEP_OVERHEAD)
 
 
-def _point(row: Row, step_time: float) -> Point:
-    return Point(row.steps, row.steps * step_time, abs(row.error), row.noise)
-
-
-def _step_time(compiled: Compiled, steps: int, settings: Settings) -> float:
-    """The processor time of one step of one path, with pseudo-random noise on one thread. It is the least of three."""
-    run = Simulation(compiled, Plan(1, steps), Settings("mc", seed=settings.seed, threads=1), streams.TIMING)
-    run.sample(STRONG_PATHS)  # loads the machine code
-    batch, times = run.samples, list[float]()
-    while len(times) < 3:
-        before, start = run.samples, time.process_time()
-        try:
-            run.sample(before + batch)
-        except BrokenPath:  # a rare path, which the measured errors did not meet
-            if not times:
-                raise
-            break
-        elapsed = time.process_time() - start
-        if elapsed < TIMED and not times:
-            batch *= 2
-        else:
-            times.append(elapsed / ((run.samples - before) * steps))
-    return min(times)
+def _point(row: Row) -> Point:
+    return Point(row.steps, math.nan, abs(row.error), row.noise)
 
 
 def _spread(plain: Sequence[Callable[[], Problem]], settings: Settings) -> float:
