@@ -1,7 +1,20 @@
 import sys
 from importlib import import_module
 
-GROUPS = ("kernel", "notation", "applied", "accuracy", "proof", "trees", "atlas", "pde", "scale", "startup", "cluster", "strong")
+GROUPS = (
+    "kernel",
+    "notation",
+    "applied",
+    "accuracy",
+    "proof",
+    "trees",
+    "atlas",
+    "pde",
+    "scale",
+    "startup",
+    "cluster",
+    "strong",
+)
 
 for group in sys.argv[1:] or GROUPS:
     if group not in GROUPS:
