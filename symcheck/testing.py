@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 import sympy as sp
 
@@ -25,6 +25,24 @@ from symcheck.schemes.scheme import Scheme, read_strong_order
 __all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_converges", "assert_identity", "assert_order", "claim"]
 
 
+@overload
+def assert_order(
+    scheme: Scheme,
+    order: int | None = ...,
+    *,
+    weak: float | None = ...,
+    strong: float | None = ...,
+    noise: str | None = ...,
+) -> Proof: ...
+@overload
+def assert_order(
+    scheme: Method | str | os.PathLike[str],
+    order: int | None = ...,
+    *,
+    weak: float | None = ...,
+    strong: float | None = ...,
+    noise: str | None = ...,
+) -> Any: ...
 def assert_order(
     scheme: Scheme | Method | str | os.PathLike[str],
     order: int | None = None,
@@ -32,7 +50,7 @@ def assert_order(
     weak: float | None = None,
     strong: float | None = None,
     noise: str | None = None,
-) -> Any:
+) -> Proof | MethodProof:
     """Fail unless a scheme or a method is proved to have at least these local orders.
 
     Args:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, overload
 
 import sympy as sp
 
@@ -27,6 +27,7 @@ from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
 from symcheck.proof.methods.inherited import inherited_strong_proof, inherited_weak_proof, inherits_order, unexamined
 from symcheck.proof.methods.prover import check_no_class, claims_to_test, prove_method, with_parameters
+from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.multistep.prover import prove_multistep
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
@@ -36,11 +37,42 @@ from symcheck.proof.whole_powers import extrapolation_obstacle
 from symcheck.schemes.files import load
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.files import is_method, load_method
+from symcheck.schemes.methods.method import Method
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
 
 
+@overload
+def prove(
+    scheme: Scheme,
+    *,
+    sde: SDESource | None = ...,
+    order: float | str | None = ...,
+    strong: bool = ...,
+    boost: int | Sequence[int] = ...,
+    extrapolate: int = ...,
+    terms: int | None = ...,
+    timeout: float | None = ...,
+    payoff: Expression | None = ...,
+    set: Overrides | None = ...,
+    noise: str | None = ...,
+) -> Proof: ...
+@overload
+def prove(
+    scheme: Method | str | os.PathLike[str],
+    *,
+    sde: SDESource | None = ...,
+    order: float | str | None = ...,
+    strong: bool = ...,
+    boost: int | Sequence[int] = ...,
+    extrapolate: int = ...,
+    terms: int | None = ...,
+    timeout: float | None = ...,
+    payoff: Expression | None = ...,
+    set: Overrides | None = ...,
+    noise: str | None = ...,
+) -> Any: ...
 def prove(
     scheme: Source,
     *,
@@ -54,7 +86,7 @@ def prove(
     payoff: Expression | None = None,
     set: Overrides | None = None,
     noise: str | None = None,
-) -> Any:
+) -> Proof | MethodProof:
     """Prove or refute a scheme's local weak order, find its leading error, and carry the order over to time T.
 
     A scheme has local weak order p if, for every smooth f, the mean of f after one step of size h differs from its
