@@ -27,7 +27,8 @@ def walls_hold(dynamics: Dynamics) -> bool:
     if walls is None:
         return False
     # A coordinate that keeps its sign, as a geometric Brownian motion does, may push the others inwards.
-    known = [*walls, *(x for x in dynamics.state if dynamics.number(x) >= 0 and _holds(dynamics, x, walls))]
+    pushing = [x for x in dynamics.state if x not in dynamics.problem.integrands]
+    known = [*walls, *(x for x in pushing if dynamics.number(x) >= 0 and _holds(dynamics, x, walls))]
     return all(_holds(dynamics, wall, known) for wall in walls)
 
 

@@ -101,7 +101,10 @@ def _semigroup(dynamics: Dynamics) -> Value | None:
 
 
 def _polynomial_generator(dynamics: Dynamics, order: int) -> Operator | None:
-    """The generator's terms with derivatives up to this order, if none of them raises a polynomial's degree."""
+    """The generator's terms with derivatives up to this order, if none of them raises a polynomial's degree.
+
+    An integral in the payoff may have an integrand of any degree: nothing reads it, so it counts as of that degree.
+    """
     terms: dict[Orders, sp.Expr] = {}
     for degree in range(1, order + 1):
         for group in combinations_with_replacement(dynamics.state, degree):
@@ -112,7 +115,8 @@ def _polynomial_generator(dynamics: Dynamics, order: int) -> Operator | None:
             else:
                 coefficient = dynamics.covariance(*group)
             powers = matrices.monomials(coefficient, dynamics.state)
-            if powers is None or any(sum(orders) > degree for orders in powers):
+            is_integral = group[0] in dynamics.problem.integrands
+            if powers is None or (not is_integral and any(sum(orders) > degree for orders in powers)):
                 return None
             terms[tuple(map(group.count, dynamics.state))] = coefficient
     return Operator(dynamics.state, terms)

@@ -48,13 +48,25 @@ NOT_FALLING = "the differences between grids are not falling"
 class Bias:
     """`value` is the best estimate. `bound` is what a tolerance must leave for it, beside the run's own half-width.
 
-    Where the measurements support no bound, it is infinite and `obstacle` says why.
+    Where the measurements support no bound, it is infinite and `obstacle` says why. With `is_error`, it is a run's
+    distance from a known value, and so includes that run's noise.
     """
 
     value: float
     stderr: float
     bound: float
     obstacle: str = ""
+    is_error: bool = False
+
+    def is_lost_in_noise(self, tolerance: float) -> bool:
+        """Whether it may be nothing, and was measured too roughly to show that it is within the tolerance."""
+        return not self.is_error and not self.obstacle and self.stderr > max(abs(self.value) / 3, tolerance / 5)
+
+
+def error_against(run: Simulation, reference: Reference) -> Bias:
+    """The bias as the run itself shows it."""
+    error = run.value - reference.value
+    return Bias(error, math.hypot(run.stderr, reference.error), abs(error) + reference.error, is_error=True)
 
 
 class BiasGauge:
@@ -68,6 +80,7 @@ class BiasGauge:
         self._runs: dict[Plan, Simulation] = {}
         self._differences: dict[GridPlan, Simulation] = {}
         self._far_grids: dict[bool, FarGrid] = {}  # by whether the plan has the scheme's own order
+        self._by_formula: dict[Plan, Bias | None] = {}
         self.work_limit = math.inf
 
     @property
@@ -96,7 +109,7 @@ class BiasGauge:
         if self.reference is None:
             bias = self._by_corrections(plan, budget) if plan.boost > 1 else self._by_doubling(plan, budget)
             return self._with_time_jumps(plan, bias, budget)
-        return self._by_formula(plan, self.reference) or self._by_reference(plan, self.reference, budget)
+        return self.by_formula(plan) or error_against(self.run(plan), self.reference)
 
     def _with_time_jumps(self, plan: Plan, bias: Bias, budget: float) -> Bias:
         """A jump inside a step costs up to a constant times that step, even where neighbouring grids agree.
@@ -171,24 +184,16 @@ class BiasGauge:
             return noise_free(self.compiled.formulation, effort=SIDE_EFFORT)
         return None
 
-    def _by_formula(self, plan: Plan, reference: Reference) -> Bias | None:
-        if self._formula is not None:
-            with suppress(NoValue):
-                exact = self._formula.value(plan.grids)
-                value, error = float(exact.value - reference.exact), exact.error + reference.error
-                return Bias(value, error, abs(value) + error)
-        return None
-
-    def _by_reference(self, plan: Plan, reference: Reference, budget: float) -> Bias:
-        """Sample until the estimate has met the tolerance, or its error is plainly too large."""
-        run = self.run(plan)
-        while True:
-            error = run.value - reference.value
-            bias = Bias(error, math.hypot(run.stderr, reference.error), abs(error) + reference.error)
-            is_met = bias.bound + run.half_width <= self.tolerance
-            is_plain = run.stderr <= max(self.tolerance, abs(error)) / 8
-            if is_met or is_plain or not run.refine(run.stderr / 1.5, budget):
-                return bias
+    def by_formula(self, plan: Plan) -> Bias | None:
+        """The plan's bias without sampling, if the SDE has a reference and the scheme a formula."""
+        if plan not in self._by_formula:
+            self._by_formula[plan] = None
+            if self.reference is not None and self._formula is not None:
+                with suppress(NoValue):
+                    exact = self._formula.value(plan.grids)
+                    value, error = float(exact.value - self.reference.exact), exact.error + self.reference.error
+                    self._by_formula[plan] = Bias(value, error, abs(value) + error)
+        return self._by_formula[plan]
 
     def _difference(self, plan: Plan, grids: GridPlan, budget: float) -> Simulation:
         """The value of what a refinement of the plan adds: to a few percent, or until it is negligible."""
@@ -240,9 +245,8 @@ class BiasGauge:
     def _by_corrections(self, plan: Plan, budget: float) -> Bias:
         """From what this boost added to the one before, and what the next would add. Each refines steps n-fold."""
         n = plan.steps
-        lower, own, higher = (GridPlan.boosted(plan.base, plan.boost + change, n) for change in (-1, 0, 1))
-        last = self._difference(replace(plan, boost=plan.boost - 1), own.beyond(lower), budget)
-        following = self._difference(plan, higher.beyond(own), budget)
+        lower = replace(plan, boost=plan.boost - 1)
+        last, following = (self._difference(p, _next_correction(p), budget) for p in (lower, plan))
         size, ratio = abs(following.value) + 2 * following.stderr, float(n) ** -plan.base
         if _is_clear(following):
             if abs(following.value) > abs(last.value) * n**-SLOWEST_RATE:
@@ -251,6 +255,11 @@ class BiasGauge:
             ratio = min(max(ratio, measured), n**-SLOWEST_RATE)
         bound = size / (1 - max(ratio, n**-UNMEASURED_RATE))
         return Bias(-following.value / (1 - ratio), following.stderr / (1 - ratio), bound)
+
+
+def _next_correction(plan: Plan) -> GridPlan:
+    """What one more boost would add."""
+    return GridPlan.boosted(plan.base, plan.boost + 1, plan.steps).beyond(plan.grids)
 
 
 def _draw_pilot(run: Simulation, plan: Plan) -> None:

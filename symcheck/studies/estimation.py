@@ -20,10 +20,11 @@ from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
+from symcheck.studies.candidates import FIRST_STEPS
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
-from symcheck.studies.planner import FIRST_STEPS, Choice, Planner, bias_beside
+from symcheck.studies.planner import Choice, Planner, bias_beside
 
 DEFAULT_SAMPLES = 2**20
 
@@ -122,8 +123,8 @@ def estimate(
 ) -> Estimate:
     """Compute E payoff(X_T) under a scheme, on a given number of steps or to a tolerance.
 
-    With a `tolerance` and no `steps`, the steps and the boost are chosen so that the bias and the 95% half-width
-    together meet it. If no plan does, the result is the best estimate and its `met` is False.
+    With a `tolerance` and no `steps`, the steps and any extrapolation or boost are chosen so that the bias and the 95%
+    half-width together meet it. If no plan does, the result is the best estimate and its `met` is False.
 
     Args:
         scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
@@ -131,6 +132,7 @@ def estimate(
         sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         steps: The number of time steps. It may be left out if there is a tolerance.
         boost: Multiply the scheme's order by this, with random grids. By default 1, or chosen with the steps.
+            If it is given, the search for a tolerance adds no extrapolation.
         extrapolate: The number of uniform grids to combine by Richardson extrapolation.
         set: Values of the start, the parameters and `T`, in place of those in the `[run]` table.
         method: "qmc" for scrambled Sobol points, "mc" for pseudo-random numbers, or "exact" for the scheme's value
@@ -190,8 +192,8 @@ def estimate(
         return _without_sampling(formulation, plan, options, warnings)
     options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
     if steps is None:
-        may_boost = boost is None and extrapolate == 1 and not formulation.posed.scheme.memory
-        return _to_tolerance(formulation, plan, options, warnings, may_boost)
+        may_raise_order = boost is None and extrapolate == 1 and not formulation.posed.scheme.memory
+        return _to_tolerance(formulation, plan, options, warnings, may_raise_order)
     return _on_given_steps(formulation, plan, options, warnings)
 
 
@@ -231,11 +233,11 @@ def _base_order(problem: Problem, settings: Settings, needs_order: bool) -> tupl
 
 
 def _to_tolerance(
-    formulation: Formulation, first: Plan, settings: Settings, warnings: list[str], may_boost: bool
+    formulation: Formulation, first: Plan, settings: Settings, warnings: list[str], may_raise_order: bool
 ) -> Estimate:
-    """Search for the steps, and perhaps the boost, at which bias and half-width together meet the tolerance."""
+    """Search for the steps, and perhaps a higher order, at which bias and half-width together meet the tolerance."""
     assert settings.tolerance is not None
-    planner = Planner(Compiled(formulation), settings, first, may_boost)
+    planner = Planner(Compiled(formulation), settings, first, may_raise_order)
     try:
         choice = planner.meet(settings.tolerance)
     except KeyboardInterrupt:

@@ -1,36 +1,34 @@
 """The search for the plan that meets a tolerance at least cost.
 
-Each boost has one candidate plan. The candidate with the lowest forecast cost is tried; if its bias is too large, it
-gets more steps and waits for its turn again. So the first that succeeds is the cheapest.
+There is one candidate of each kind: plain, extrapolated, and at each boost. The one with the lowest forecast cost is
+tried; if its bias is too large, it gets more steps and waits for its turn again. So the first to succeed is cheapest.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from numeric.estimators.estimator import PILOT
 from numeric.program import DRAWS
 from symcheck.errors import InputError
-from symcheck.grids.plan import MAX_BOOST, Plan
+from symcheck.grids.plan import Plan
 from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import BUDGET, Simulation
-from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
-from symcheck.studies.bias import SLOWEST_RATE, Bias, BiasGauge
+from symcheck.simulation.settings import Settings
+from symcheck.studies.bias import Bias, BiasGauge, error_against
+from symcheck.studies.candidates import CHEAP, Candidate, max_steps, next_boost, next_extrapolation
 from symcheck.studies.limit import FINE_STEPS, check_moments, fine_steps
 
-FIRST_STEPS = 4
-MAX_MC_STEPS = 2**17
-MAX_GROWTH = 8  # of the steps, from one trial to the next
-AIMED_SHARE, ALLOWED_SHARE = 1 / 3, 2 / 3  # of the tolerance, for the bias
-CHEAP = 1e7  # path-steps that cost less than the search for a better plan
+ALLOWED_SHARE = 2 / 3  # of the tolerance, for the bias
 SIDE_BUDGET = 3e8  # path-steps that a measurement may take even if the run itself is cheaper
 SEARCH_OPERATIONS = 1.5e11  # arithmetic operations that a search with no reference may take
 SEARCH_RUNS = 1000  # or so many times the cost of its first run, if a tight tolerance makes that more
+FORMULA_OPERATIONS = 2e9  # a run that is shorter shows its bias sooner than a formula for the scheme would
 STEP_OPERATIONS = 20  # what a step costs beside its instructions, mostly for its normals
 DRAW_OPERATIONS = 80  # what an exact draw costs
 
@@ -43,16 +41,6 @@ class Choice:
     run: Simulation
     bias: Bias | None
     shortfall: str = ""
-
-
-@dataclass
-class _Candidate:
-    """The next plan to try at one boost, and those that were tried before it."""
-
-    plan: Plan
-    cost: float  # in path-steps; a lower bound until its pilot is drawn
-    has_pilot: bool = False
-    tried: list[tuple[Plan, Bias]] = field(default_factory=list)
 
 
 def best_reference(problem: Problem, settings: Settings) -> Reference | None:
@@ -83,7 +71,7 @@ def bias_beside(plan: Plan, run: Simulation, compiled: Compiled, settings: Setti
         return gauge.measure(plan, budget=0.0)
     # Three doublings end at the plan's steps if those can be halved three times, and else start from them.
     finest_steps = plan.steps if plan.steps % 8 == 0 else 8 * plan.steps
-    if plan.boost == 1 and finest_steps > _max_steps(plan, settings):
+    if plan.boost == 1 and finest_steps > max_steps(plan, settings):
         return None
     budget = run.cost + CHEAP
     try:
@@ -98,13 +86,13 @@ def _worth_reporting(bias: Bias | None, tolerance: float) -> Bias | None:
 
 
 class Planner:
-    """Chooses the steps and the boost for a tolerance.
+    """Chooses the plan for a tolerance.
 
-    `first` is the coarsest plan to try. With `may_boost`, higher boosts of it are tried too.
+    `first` is the coarsest plan to try. With `may_raise_order`, its extrapolation and boosts are tried too.
     """
 
-    def __init__(self, compiled: Compiled, settings: Settings, first: Plan, may_boost: bool) -> None:
-        self.compiled, self.settings, self.first, self.may_boost = compiled, settings, first, may_boost
+    def __init__(self, compiled: Compiled, settings: Settings, first: Plan, may_raise_order: bool) -> None:
+        self.compiled, self.settings, self.first, self.may_raise_order = compiled, settings, first, may_raise_order
         self.sampling: Choice | None = None  # the run that an interruption can report
 
     def meet(self, tolerance: float) -> Choice:
@@ -149,7 +137,7 @@ class Planner:
 
     def _search(self, gauge: BiasGauge, budget: float) -> Choice:
         """Try the cheapest candidate until one meets the gauge's tolerance, or none is within the budget."""
-        candidates = [_Candidate(self.first, cost=0.0)]
+        candidates = [Candidate(self.first, cost=0.0)]
         waiting = list(candidates)
         while waiting and (candidate := min(waiting, key=lambda c: c.cost)).cost <= budget:
             if gauge.reference is None and candidate.tried and candidate.cost > gauge.work_left:
@@ -162,9 +150,9 @@ class Planner:
                 if (trial := self._try(gauge, candidate, budget)) is None:
                     continue
             except BrokenPath:  # on one of our own coarse trials, that only calls for a finer one
-                most = _max_steps(candidate.plan, self.settings)
+                most = max_steps(candidate.plan, self.settings)
                 if candidate.plan.steps < most:
-                    self._move(candidate, min(4 * candidate.plan.steps, most))
+                    candidate.move(min(4 * candidate.plan.steps, most))
                     candidate.cost = 0.0  # a forecast from paths that were about to overflow means nothing
                 elif candidate is candidates[0]:
                     raise
@@ -176,16 +164,17 @@ class Planner:
             if is_met:
                 return Choice(candidate.plan, gauge.run(candidate.plan), bias)
             candidate.tried.append((candidate.plan, bias))
-            if (steps := self._next_steps(gauge, candidate)) is None:
+            if (steps := candidate.next_steps(gauge)) is None:
                 waiting.remove(candidate)
             else:
-                self._move(candidate, steps)
-            if candidate is candidates[-1] and (boosted := self._next_boost(candidates)):
-                candidates.append(boosted)
-                waiting.append(boosted)
+                candidate.move(steps)
+            if self.may_raise_order:
+                rivals = [c for c in (next_extrapolation(candidates, gauge), next_boost(candidates)) if c]
+                candidates += rivals
+                waiting += rivals
         return self._best_effort(gauge, candidates, budget)
 
-    def _forecast(self, gauge: BiasGauge, candidate: _Candidate) -> None:
+    def _forecast(self, gauge: BiasGauge, candidate: Candidate) -> None:
         """Give a candidate its cost. A coarse grid can have so heavy a tail that a finer one is cheaper."""
 
         def cost(plan: Plan) -> float:
@@ -193,7 +182,7 @@ class Planner:
             return max(run.forecast(gauge.tolerance / 2 / run.quantile), run.cost)
 
         plan = candidate.plan
-        finer = replace(plan, steps=min(4 * plan.steps, _max_steps(plan, self.settings)))
+        finer = replace(plan, steps=min(4 * plan.steps, max_steps(plan, self.settings)))
         candidate.cost, candidate.has_pilot = max(cost(plan), candidate.cost), True
         if plan.boost == 1 and finer.steps > plan.steps and candidate.cost > max(SIDE_BUDGET, 2 * PILOT * finer.cost):
             is_cheaper = cost(finer) < candidate.cost
@@ -203,13 +192,18 @@ class Planner:
         if candidate.cost > SIDE_BUDGET and gauge.run(plan).is_unreliable:
             candidate.cost = math.inf  # a forecast from a few paths is too low, and the variance may be infinite
 
-    def _try(self, gauge: BiasGauge, candidate: _Candidate, budget: float) -> tuple[Bias, bool] | None:
+    def _try(self, gauge: BiasGauge, candidate: Candidate, budget: float) -> tuple[Bias, bool] | None:
         """The plan's bias, and whether its run has met the tolerance. None if it costs far more than was forecast."""
         plan, tolerance, run = candidate.plan, gauge.tolerance, gauge.run(candidate.plan)
         if gauge.work_limit == math.inf:
             gauge.work_limit = _work_limit(candidate, run, tolerance)
         side_budget = min(max(4 * candidate.cost, SIDE_BUDGET), budget)
+        if gauge.reference and _is_own_gauge(candidate, gauge, gauge.reference):
+            return self._try_against(gauge.reference, gauge, candidate, min(2 * side_budget, budget))
         bias = gauge.measure(plan, side_budget)
+        if candidate.is_lost_in_noise(tolerance, bias):
+            needed = side_budget * (8 * bias.stderr / tolerance) ** 2
+            bias = gauge.measure(plan, needed) if needed <= gauge.work_left else bias
         if bias.bound + run.half_width > tolerance and bias.bound > ALLOWED_SHARE * tolerance:
             return bias, False
         self.sampling = Choice(plan, run, bias)
@@ -221,50 +215,36 @@ class Planner:
             while abs(run.value - reference.value) + reference.error > tolerance and run.half_width > tolerance / 8:
                 if not run.reach(run.half_width / 1.5, budget):
                     break
-            bias = gauge.measure(plan, side_budget)
         self.sampling = None
         bias = gauge.cross_checked(plan, bias, side_budget / 4)
         return bias, bias.bound + run.half_width <= tolerance
 
-    def _move(self, candidate: _Candidate, steps: int) -> None:
-        """Give a candidate more steps, and a lower bound of its new cost."""
-        growth = steps / candidate.plan.steps
-        candidate.plan = replace(candidate.plan, steps=steps)
-        # The corrections of a boost shrink as the steps grow, so its cost may fall.
-        candidate.cost = candidate.cost * growth / 2 if candidate.plan.boost == 1 else 0.0
-        candidate.has_pilot = False
+    def _try_against(
+        self, reference: Reference, gauge: BiasGauge, candidate: Candidate, budget: float
+    ) -> tuple[Bias, bool] | None:
+        """Sample until the estimate is near enough to the reference, or plainly will not come near enough.
 
-    def _next_steps(self, gauge: BiasGauge, candidate: _Candidate) -> int | None:
-        """The steps at which the bias should be small enough, at its measured rate. None if there is no hope."""
-        plan, bias = candidate.tried[-1]
-        most, rate = _max_steps(plan, self.settings), _observed_rate(candidate.tried)
-        growth = math.log(max(bias.bound / (AIMED_SHARE * gauge.tolerance), 1.0)) / max(rate, SLOWEST_RATE)
-        # A stiff problem shows no rate at all until its grids are fine, so a poor rate ends only a costly search.
-        is_costly = MAX_GROWTH * gauge.run(plan).cost > gauge.work_left
-        is_hopeless = is_costly and plan.steps > FINE_STEPS // 2 and growth > math.log(64 * most / plan.steps)
-        if plan.steps >= most or (gauge.reference and is_hopeless and len(candidate.tried) > 1):
-            return None
-        steps = max(math.ceil(plan.steps * math.exp(min(growth, math.log(MAX_GROWTH)))), plan.steps * 5 // 4)
-        if gauge.reference is None and plan.boost == 1:  # so that the differences measured so far serve again
-            steps = 2 ** max(round(math.log2(steps)), plan.steps.bit_length())
-        return min(steps, most)
+        Their distance is the whole error, noise included, so the half-width is added to it in quadrature.
+        """
+        plan, tolerance, run = candidate.plan, gauge.tolerance, gauge.run(candidate.plan)
+        is_steady = False
+        while True:
+            bias = error_against(run, reference)
+            if is_steady and math.hypot(bias.bound, run.half_width) <= tolerance:
+                return bias, True
+            if _is_plainly_biased(bias, tolerance) or (is_steady and run.half_width <= tolerance / 3):
+                return bias, False
+            nearer = min(max(run.half_width / 2, tolerance), run.half_width / 1.2) if is_steady else math.inf
+            self.sampling = Choice(plan, run, bias)
+            is_steady = run.reach(nearer, budget)
+            self.sampling = None
+            if not is_steady:
+                if (bias := error_against(run, reference)).bound > ALLOWED_SHARE * tolerance:
+                    return bias, False
+                candidate.cost, candidate.has_pilot = max(budget, 2 * candidate.cost), False
+                return None
 
-    def _next_boost(self, candidates: list[_Candidate]) -> _Candidate | None:
-        """A higher boost is worth a trial if the last is costly, and has cut the bias as its order promises."""
-        last = candidates[-1]
-        plan, bias = last.tried[0]
-        if not self.may_boost or plan.boost == MAX_BOOST or last.cost < CHEAP or plan.steps > FIRST_STEPS:
-            return None
-        if bias.obstacle:
-            return None
-        if len(candidates) > 1 and bias.bound > candidates[-2].tried[0][1].bound * plan.steps ** (-plan.base / 2):
-            return None
-        if len(last.tried) > 1 and _observed_rate(last.tried) < plan.order / 2:
-            return None
-        boosted = replace(plan, boost=plan.boost + 1)
-        return _Candidate(boosted, cost=PILOT * boosted.cost)
-
-    def _best_effort(self, gauge: BiasGauge, candidates: list[_Candidate], budget: float) -> Choice:
+    def _best_effort(self, gauge: BiasGauge, candidates: list[Candidate], budget: float) -> Choice:
         """The plan with the least bias among those tried, and why it falls short."""
         tried = [pair for candidate in candidates for pair in candidate.tried]
         if not tried:
@@ -285,20 +265,34 @@ class Planner:
             finding = f"on {plan.title} the bias may still be as large as {bias.bound:.2g}"
         return Choice(plan, run, bias, f"{finding}. {self._why_no_finer(candidates[0], budget)}")
 
-    def _why_no_finer(self, candidate: _Candidate, budget: float) -> str:
+    def _why_no_finer(self, candidate: Candidate, budget: float) -> str:
         """What ended the search for a candidate, and the way out."""
         advice = "Loosen the tolerance, or try another scheme."
         if candidate.cost > budget:
             return f"A finer plan has too heavy a tail, or would take over {budget:.0e} path-steps. {advice}"
+        if candidate.is_lost_in_noise(self.settings.tolerance or 0):
+            return f"The next boost is too noisy to show a smaller bias. Leave out the boost. {advice}"
         finest = max((plan.steps for plan, _ in candidate.tried), default=0)
-        if finest < _max_steps(candidate.plan, self.settings):
+        if finest < max_steps(candidate.plan, self.settings):
             return f"Finer grids were not tried, for their cost. {advice}"
         if self.settings.method == "qmc" and candidate.plan.boost == 1:
             return f"The search ends at {finest} steps under qmc, and method mc allows more. {advice}"
         return f"The search ends at {finest} steps. {advice}"
 
 
-def _work_limit(first: _Candidate, run: Simulation, tolerance: float) -> float:
+def _is_plainly_biased(error: Bias, tolerance: float) -> bool:
+    return error.bound - 2 * error.stderr > ALLOWED_SHARE * tolerance
+
+
+def _is_own_gauge(candidate: Candidate, gauge: BiasGauge, reference: Reference) -> bool:
+    """Whether the candidate's own estimate is the quickest way to its bias, or the only one."""
+    run = gauge.run(candidate.plan)
+    if candidate.cost * _operations(run.compiled) < FORMULA_OPERATIONS:
+        return True
+    return _is_plainly_biased(error_against(run, reference), gauge.tolerance) or not gauge.by_formula(candidate.plan)
+
+
+def _work_limit(first: Candidate, run: Simulation, tolerance: float) -> float:
     """The path-steps for a whole search. Only a spread that the paths have shown can raise it, and no unseen jump."""
     plain_cost = first.plan.cost * run.terms[0].variance * (2 * run.quantile / tolerance) ** 2
     return max(SEARCH_OPERATIONS / _operations(run.compiled), SEARCH_RUNS * min(first.cost, plain_cost))
@@ -308,26 +302,3 @@ def _operations(compiled: Compiled) -> int:
     """Roughly the arithmetic operations in one step of one path."""
     costs = (DRAW_OPERATIONS if instruction.operation in DRAWS else 1 for instruction in compiled.step.instructions)
     return STEP_OPERATIONS + sum(costs)
-
-
-def _observed_rate(tried: list[tuple[Plan, Bias]]) -> float:
-    """The rate at which the bias fell over the last two trials, or the plan's order after only one."""
-    plan, bias = tried[-1]
-    if len(tried) == 1 or not bias.bound:
-        return plan.order
-    earlier_plan, earlier = tried[-2]
-    if bias.obstacle:
-        return 0.0
-    rate = math.log(max(earlier.bound / bias.bound, 1.0)) / math.log(plan.steps / earlier_plan.steps)
-    return min(rate, plan.order)
-
-
-def _max_steps(plan: Plan, settings: Settings) -> int:
-    """The most steps that the search may give this plan.
-
-    A boost has a placement for every choice of steps, and the grids of an extrapolation are laid out together.
-    """
-    if plan.boost > 1:
-        return 2 ** max(12 - 2 * plan.boost, 3)
-    most = MAX_SOBOL_STEPS if settings.method == "qmc" else MAX_MC_STEPS
-    return 2 ** int(math.log2(most / plan.extrapolate**2))

@@ -121,7 +121,7 @@ def test_without_formulas_the_bias_is_simulated(boost, value):
 @pytest.mark.parametrize("payoff", ["exp(-8*x)", "exp(-8*abs(x))"])
 def test_a_tolerance_alone_chooses_the_plan(payoff):
     loose, tight = (sc.estimate("cir-nv", payoff, tolerance=tolerance) for tolerance in (1e-2, 2e-6))
-    assert loose.plan.boost == 1 < tight.plan.boost
+    assert loose.plan.order == 2 < tight.plan.order
     assert abs(tight.bias) + tight.half_width <= 2e-6
     assert abs(tight.value - 0.097567131771961) < 2e-6 + 2 * tight.stderr
 
@@ -201,5 +201,6 @@ def test_a_bias_that_was_not_measured_is_not_relied_on():
     exact = 0.008 + 0.0018 * (5 + np.expm1(-10) / 2)
     assert abs(result.value - exact) < 5e-6 + 2 * result.stderr
     assert not result.warnings
+    assert sc.reference("heston-nv", "integral(y**2)", set=options["set"]).value == pytest.approx(exact, rel=1e-13)
     forced = sc.estimate("heston-nv", "integral(y**2)", boost=2, **options)
     assert abs(forced.value - exact) < 5e-6
