@@ -54,7 +54,7 @@ def record(signature: Signature, sizes: Sizes) -> Recording:
 def _shaped(returned: Any, signature: Signature, sizes: Sizes) -> Results:
     """The state may come as one array or coordinate by coordinate, and each memory follows it."""
     shapes = {STATE: (sizes.dimension,)} | {name: signature.memory_shape(name, sizes) for name in signature.memory}
-    name, parts = signature.code.name, list(_leaves(returned))
+    name, parts = signature.code.name, list(leaves(returned))
     if any(part is None for part in parts):
         raise InputError(f"{name} returns None. Return the new state, even if the step updates it in place.")
     arrays = [np.asarray(part) for part in parts]
@@ -78,10 +78,10 @@ def shape_advice(signature: Signature) -> str:
     )
 
 
-def _leaves(returned: Any) -> Iterator[Any]:
+def leaves(returned: Any) -> Iterator[Any]:
     if isinstance(returned, tuple | list):
         for part in returned:
-            yield from _leaves(part)
+            yield from leaves(part)
     else:
         yield returned
 

@@ -1,0 +1,98 @@
+"""Turns an exception in a traced step into a message with the user's line and the repair."""
+
+import inspect
+import re
+import traceback
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+import sympy as sp
+
+from symcheck.errors import InputError
+from symcheck.tracing.arrays.traced_array import BranchError, ConversionError
+from symcheck.tracing.values import TraceError
+
+OWN_GENERATOR = (
+    "the step draws random numbers of its own. Take each as an argument, and declare its law, as in"
+    ' noise={"N": "normal"} or noise={"dW": "increment"}.'
+)
+_DRAW = re.compile(r"\b(random\.\w+|standard_normal|normal|randn|rand|random|uniform|gauss|choice|integers|rvs)\(")
+_LIBRARIES = [*(Path(str(module.__file__)).parent for module in (np, scipy, sp)), Path(__file__).parents[2]]
+_IN_NUMPY = {"pow": "power", **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}}
+
+
+@cache
+def is_users_file(file: str) -> bool:
+    return not any(Path(file).is_relative_to(library) for library in _LIBRARIES)
+
+
+def explained(error: Exception, step_name: str, shape_advice: str) -> InputError:
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
+    if not frames:
+        return InputError(f"{step_name}: {_cause(error, '', shape_advice)}")
+    last = frames[-1]
+    return _at(last.filename, last.lineno, last.name, last.line or "", _cause(error, last.line or "", shape_advice))
+
+
+def unrepeatable(step: Any, step_name: str) -> InputError:
+    """For a step that gives two results for the same arguments."""
+    function = getattr(step, "func", step)
+    try:
+        lines, first = inspect.getsourcelines(function)
+    except (OSError, TypeError):
+        lines, first = [], 0
+    for number, line in enumerate(lines, first):
+        if _DRAW.search(line.partition("#")[0]):
+            return _at(inspect.getfile(function), number, step_name, line.strip(), OWN_GENERATOR)
+    return InputError(
+        f"{step_name} gives two results for the same arguments. Take its random numbers as arguments, with noise=,"
+        " and what it keeps between calls, with memory=."
+    )
+
+
+def _at(file: str, number: int | None, function: str, line: str, cause: str) -> InputError:
+    return InputError(f"{Path(file).name}, line {number}, in {function}: {cause}" + (f"\n    {line}" if line else ""))
+
+
+def _cause(error: BaseException, line: str, shape_advice: str) -> str:
+    if isinstance(error.__cause__, TraceError):  # NumPy wraps what goes wrong as it fills an array
+        error = error.__cause__
+    if isinstance(error, BranchError):
+        return f"{error} {_branch_repair(line)}"
+    if _DRAW.search(line):
+        return OWN_GENERATOR
+    if isinstance(error, ConversionError):
+        return f"{error} {_conversion_repair(line)}"
+    if isinstance(error, TraceError):
+        return str(error)
+    message = " ".join(str(error).split()).rstrip(".").replace("TracedArray", "traced array")
+    is_about_shapes = isinstance(error, ValueError | IndexError) and re.search("shape|dimension|bounds|size", message)
+    return f"the step raises {type(error).__name__}: {message}.{shape_advice if is_about_shapes else ''}"
+
+
+def _branch_repair(line: str) -> str:
+    if found := re.search(r"(?<![.\w])(max|min)\(", line):
+        return f"Write np.{found[1]}imum(a, b) for {found[1]}(a, b)."
+    if line.startswith("assert"):
+        return "Move this check out of the step."
+    if line.startswith("while"):
+        return "Loop a fixed number of times, or write the step as a file, with solve(...) for an implicit line."
+    if re.search(r"\b(and|or|not)\b", line):
+        return "Write np.where(condition, a, b), and join conditions with &, | and ~."
+    return "Write np.where(condition, a, b)."
+
+
+def _conversion_repair(line: str) -> str:
+    if found := re.search(r"\bmath\.(\w+)\(", line):
+        name = _IN_NUMPY.get(found[1], found[1])
+        return f"Write {'np' if hasattr(np, name) else 'scipy.special'}.{name} for math.{found[1]}."
+    if found := re.search(r"\b(float|float64|float32)\(", line):
+        return f"Leave out {found[1]}()."
+    if re.search(r"\b(int|round)\b", line):
+        return "Rounding cannot be traced. For a few cases, write np.where(condition, a, b)."
+    if re.match(r"[\w.]+\[.*\]\s*[-+*/]?=[^=]", line):
+        return "Make this array inside the step, with np.zeros(shape) or np.zeros_like(x)."
+    return "Use NumPy's functions, such as np.sqrt, in place of those of math or of compiled code."
