@@ -12,7 +12,7 @@ from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
 from symcheck.errors import InputError
 from symcheck.problems.problem import Expression, Overrides
-from symcheck.proof.methods.prover import check_no_class, prove_method, read_noise_class
+from symcheck.proof.methods.prover import prove_method, read_noise_class
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.prover import Proof, prove
 from symcheck.proof.strong.result import StrongProof
@@ -87,14 +87,13 @@ def assert_order(
     if is_method(scheme):
         claim = Orders(read_strong_order(strong, "strong"), read_strong_order(weak, "weak"))
         return _assert_holds(prove_method(load_method(scheme), {read_noise_class(noise): claim}))  # type: ignore[arg-type]
-    check_no_class(noise)
     if strong is None:
-        return _assert_proved(prove(scheme, order=weak))
-    on_path = _assert_proved(prove(scheme, order=strong, strong=True))
+        return _assert_proved(prove(scheme, order=weak, noise=noise))
+    on_path = _assert_proved(prove(scheme, order=strong, strong=True, noise=noise))
     assert isinstance(on_path, StrongProof)
     if weak is None:
         return on_path
-    return replace(_assert_proved(prove(scheme, order=weak)), strong=on_path)
+    return replace(_assert_proved(prove(scheme, order=weak, noise=noise)), strong=on_path)
 
 
 def _assert_holds(proof: MethodProof) -> MethodProof:

@@ -33,6 +33,7 @@ from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
 from symcheck.proof.strong.prover import strong_stages
 from symcheck.proof.strong.result import StrongProof
+from symcheck.proof.traced import has_classes, proof_in_class, with_readings
 from symcheck.proof.whole_powers import extrapolation_obstacle
 from symcheck.schemes.files import load
 from symcheck.schemes.loading import SDESource, Source, scheme_for
@@ -136,6 +137,10 @@ def prove(
             raise InputError("boost, extrapolate, terms and payoff are about one SDE. Give the method one with --sde.")
         method = with_parameters(load_method(scheme), set)  # type: ignore[arg-type]
         return prove_method(method, claims_to_test(method, order, strong, noise), read_timeout(timeout))
+    if noise is not None and has_classes(scheme):
+        options: dict[str, Any] = {"order": order, "strong": strong, "boost": boost, "extrapolate": extrapolate}
+        options |= {"sde": sde, "terms": terms, "timeout": timeout, "payoff": payoff, "set": set}
+        return proof_in_class(scheme, noise, partial(prove, **options))  # type: ignore[arg-type]
     check_no_class(noise)
     (scheme, overrides), seconds = scheme_for(scheme, sde, set), read_timeout(timeout)
     if strong:
@@ -281,13 +286,13 @@ def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -
     """The last proof that the work reached, with the reason if it was stopped."""
     if progress.last is None:
         return Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    return _with_stop(progress.last, progress.stopped)
+    return with_readings(_with_stop(progress.last, progress.stopped), scheme)
 
 
 def _strong_conclusion(scheme: Scheme, claimed: float | None, progress: Progress[StrongProof]) -> StrongProof:
     if progress.last is None:
         return StrongProof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    return _with_stop(progress.last, progress.stopped)
+    return with_readings(_with_stop(progress.last, progress.stopped), scheme)
 
 
 def _concluded_with_strong(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:

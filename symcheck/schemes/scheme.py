@@ -27,6 +27,7 @@ from symcheck.schemes.path_laws import PATH_LAWS, PathNoise
 from symcheck.schemes.run import Run, read_run
 from symcheck.schemes.sde import SDE, Formula, Name, h, t
 from symcheck.schemes.step import Line, as_written, inputs, read_step, sources
+from symcheck.schemes.traced import Traced
 
 MAX_ORDER = 12
 
@@ -134,6 +135,7 @@ class Scheme(Parsed):
     origin: Origin | None = None
     strong_order: int | float | None = None
     memory: Mapping[sp.Symbol, sp.Expr] = EMPTY  # the start values of `sde.memory`
+    traced: Traced | None = None
 
     def __init__(
         self,
@@ -235,6 +237,7 @@ class Scheme(Parsed):
             layers=tuple(x.xreplace(values) for x in self.layers),
             memory={m.xreplace(values): start.xreplace(values) for m, start in self.memory.items()},
             origin=None,
+            traced=None,
         )
 
     def with_run_formulas(self, overrides: object) -> Scheme:
@@ -290,6 +293,8 @@ class Scheme(Parsed):
         return [line for line in self.lines if line.number]
 
     def __repr__(self) -> str:
+        if self.traced:
+            return self.traced.file
         rows = (f"  {', '.join(map(text, names))} = {text(expr)}" for names, expr in as_written(self._shown))
         return "\n".join([f"{self.name}:", *rows])
 

@@ -34,8 +34,8 @@ class FieldValue:
 class Coordinates(Space[Vector]):
     """Vectors of one dimension. Each input and each value of a field is a symbol, and equal values share theirs."""
 
-    def __init__(self, dimension: int) -> None:
-        self.dimension = dimension
+    def __init__(self, dimension: int, *, keeps_decimals: bool = False) -> None:
+        self.dimension, self._keeps_decimals = dimension, keeps_decimals
         self.meanings: dict[sp.Symbol, Entry | FieldValue] = {}
         self._symbols: dict[Entry | FieldValue, sp.Symbol] = {}
 
@@ -52,7 +52,7 @@ class Coordinates(Space[Vector]):
                 case "number":
                     expr = value.label
                 case "float":
-                    expr = value.label.value
+                    expr = value.label.written if self._keeps_decimals else value.label.value
                 case "field":
                     if serials not in points:
                         points[serials] = tuple(map(_expanded, operands))

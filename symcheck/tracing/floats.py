@@ -33,6 +33,17 @@ class Reading:
         """Whether the value is the decimal itself."""
         return bool(self.value == sp.Rational(self.decimal))
 
+    @property
+    def written(self) -> sp.Expr:
+        """The value, but a long decimal as a symbol that prints as it, so that a proof can see that it is rounded."""
+        if not self.is_literal or _digits(self.decimal) < 6 or self.value.is_Integer:
+            return self.value
+        return sp.sign(self.value) * sp.Symbol(self.decimal.lstrip("-"), positive=True)
+
+    @property
+    def unsigned(self) -> "Reading":
+        return Reading(abs(self.number), self.decimal.lstrip("-"), abs(self.value), self.is_recognised)
+
     def __str__(self) -> str:
         return f"{self.decimal} as {text(self.value)}"
 
@@ -42,14 +53,17 @@ def read_float(number: float, bits: int = 53) -> Reading:
     """`bits` is the precision in which the number was held: 53 for a double, and 24 for a single."""
     is_double = bits >= 53
     decimal = repr(number) if is_double else str(np.float32(number))
-    digits = len(decimal.partition("e")[0].replace("-", "").replace(".", "").strip("0"))
-    if digits <= (12 if is_double else 5) or number == round(number):
+    if _digits(decimal) <= (12 if is_double else 5) or number == round(number):
         return Reading(number, decimal, sp.Rational(decimal))
     size, tolerance = abs(number), (ROUNDINGS if is_double else 1) * 2.0 ** (1 - bits)
     found = _double(size, tolerance) if is_double else _single(size, tolerance)
     if found is None:
         return Reading(number, decimal, sp.Rational(decimal), is_recognised=False)
     return Reading(number, decimal, found if number > 0 else -found)
+
+
+def _digits(decimal: str) -> int:
+    return len(decimal.partition("e")[0].replace("-", "").replace(".", "").strip("0"))
 
 
 def _single(size: float, tolerance: float) -> sp.Expr | None:

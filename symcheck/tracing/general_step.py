@@ -7,6 +7,7 @@ size that its name claims, and agrees with the code on floats at a larger size.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -45,7 +46,12 @@ def as_method(signature: Signature, first: Recording, name: str) -> Method:
             raise NoMethod
     except InputError as error:  # the code needs other sizes, or the formula is beyond the language of methods
         raise NoMethod from error
-    return Method(**{**method.written, "name": name + _scope(first, dimensions)})
+    traced = replace(
+        first.traced,
+        in_every_dimension=first.run.for_any_dimension,
+        most_motions=None if first.run.for_any_motions else MOTIONS[-1],
+    )
+    return Method(**{**method.written, "name": name + _scope(first, dimensions)}).with_parts(traced=traced)
 
 
 def _scope(first: Recording, dimensions: Sequence[int]) -> str:
@@ -63,7 +69,7 @@ def _matching(signature: Signature, recorded: Callable[[Sizes], Recording], size
     )
     for dimension in (2, 3, 4) if has_derivatives else (2,):
         method = _candidate(signature, recorded(Sizes(dimension, 3)), recorded(Sizes(dimension, 2)))
-        # In a low dimension, different products coincide. So the dimension must exceed the one that is read.
+        # In a low dimension, different products coincide. So a claim for all is compared in a higher one too.
         decisive = [Sizes(dimension + 1, 2)] if has_derivatives and recorded(FIRST).run.for_any_dimension else []
         if all(_is_equal(method, recorded(size)) for size in (*sizes, *decisive)):
             return method
@@ -98,7 +104,7 @@ def _candidate(signature: Signature, three: Recording, two: Recording) -> Method
 
 def _in_vectors(signature: Signature, recording: Recording, stages: Stages) -> dict[str, tuple[sp.Expr, Motions]]:
     """The new state and each memory. Of a memory with an index it gives the second motion's, and that motion."""
-    space = Coordinates(recording.sizes.dimension)
+    space = Coordinates(recording.sizes.dimension, keeps_decimals=True)
     entries = iter(space.of_recording(recording))
     variables = {name: signature.memory_variable(name) for name in signature.memory}
     reader = VectorReader(space, stages, {name for name, v in variables.items() if v.kind is Kind.VECTOR})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,10 +11,9 @@ from typing import Any
 from symcheck.arguments import choice, suggests_keywords, whole
 from symcheck.errors import InputError
 from symcheck.schemes.calculus import read_calculus
-from symcheck.schemes.files import load
+from symcheck.schemes.loading import SDESource, read_sde
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.scheme import Scheme
-from symcheck.schemes.sde import SDE
 from symcheck.tracing.code import Code, Options
 from symcheck.tracing.detection import uses_jax
 from symcheck.tracing.fields import DIAGONAL, DIFFUSION_FORMS, MATRIX, SCALAR
@@ -36,7 +34,7 @@ def trace(
     calculus: str | None = None,
     noise: Mapping[str, Any] | None = None,
     memory: Mapping[str, str | float] | None = None,
-    sde: SDE | Scheme | str | os.PathLike[str] | None = None,
+    sde: SDESource | None = None,
     requires: Sequence[str] = (),
     diffusion: str = MATRIX,
     dimension: int | None = None,
@@ -80,12 +78,12 @@ def trace(
         x = x + f(t, x)*h + sum(g[k](t, x)*dW[k], k)
     """
     choice("diffusion", diffusion, DIFFUSION_FORMS)
-    source = None if sde is None or isinstance(sde, SDE) else _scheme_with_sde(sde)
+    run = None if sde is None else read_sde(sde, None)[0]
     options = Options(
         calculus=None if calculus is None else read_calculus(calculus),
         noise=noise,
         memory=memory,
-        sde=source.sde.with_memory(()) if source else sde,  # type: ignore[arg-type]
+        sde=run.sde.with_memory(()) if run else None,
         requires=requires,
         dimension=None if dimension is None else whole("dimension", dimension, 1, MAX_SIZE),
         motions=None if motions is None else whole("motions", motions, 1, MAX_SIZE),
@@ -93,16 +91,9 @@ def trace(
     )
     code, options = _front_end(step, options)
     traced = build(Signature(code, options), code.name if name is None else str(name))
-    if source and isinstance(traced, Scheme):
-        return traced.with_parts(run=replace(source.run, sde=traced.sde))
+    if run and isinstance(traced, Scheme):
+        return traced.with_parts(run=replace(run, sde=traced.sde))
     return traced
-
-
-def _scheme_with_sde(source: Any) -> Scheme:
-    loaded = load(source)
-    if not isinstance(loaded, Scheme):
-        raise InputError(f"sde must be an SDE, or a scheme that has one, but {loaded.name} is a method.")
-    return loaded
 
 
 def _front_end(step: Any, options: Options) -> tuple[Code, Options]:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from symcheck.errors import InputError
+from symcheck.schemes.traced import Traced
 from symcheck.tracing.code import Run
 from symcheck.tracing.fields import MATRIX, Field, wave
-from symcheck.tracing.floats import Reading
 from symcheck.tracing.signature import STATE, Signature, Sizes
 from symcheck.tracing.values import OPERATIONS, Entry, Value, as_number, elementwise, reachable
 
@@ -30,9 +30,14 @@ class Recording:
     run: Run
 
     @property
-    def readings(self) -> list[Reading]:
-        """Of the floats on which the results depend."""
-        return list(dict.fromkeys(v.label for v in reachable(flat(self.results)) if v.operation == "float"))
+    def traced(self) -> Traced:
+        """How the floats on which the results depend were read."""
+        floats = (value.label for value in reachable(flat(self.results)) if value.operation == "float")
+        readings = dict.fromkeys(reading.unsigned for reading in floats)
+        return Traced(
+            readings=tuple(str(reading) for reading in readings if not reading.is_literal),
+            decimals=tuple(reading.decimal for reading in readings if not reading.is_recognised),
+        )
 
 
 def flat(results: Results) -> list[Any]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError
 from symcheck.language.names import indexed_name
 from symcheck.schemes.calculus import STRATONOVICH
+from symcheck.schemes.methods.printing import toml_value
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE, t
 from symcheck.tracing.fields import MATRIX, Field
@@ -41,7 +43,23 @@ def as_scheme(signature: Signature, recording: Recording, sde: SDE, name: str) -
             memory[writer.name(Entry(key, place))] = writer.start_value(key, place)
     targets = [Entry(key, place) for key, array in recording.results.items() for place in np.ndindex(array.shape)]
     step = writer.step(targets, flat(recording.results))
-    return Scheme(sde, step, noise=noise, memory=memory, requires=signature.options.requires, name=name)
+    table: dict[str, Any] = {"requires": signature.options.requires, "noise": noise, "memory": memory}
+    return Scheme(sde, step, **table, name=name).with_parts(
+        traced=replace(recording.traced, file=_file(sde, table, step))
+    )
+
+
+def _file(sde: SDE, scheme: Mapping[str, Any], step: str) -> str:
+    """The drift is written as Ito's, which is what the SDE holds."""
+    size = len(sde.visible)
+    names = {"state": sde.visible, "parameters": sde.parameters, "functions": sde.functions, "positive": sde.positive}
+    equation = {key: [item.name for item in items] for key, items in names.items()}
+    tables = {"sde": equation | {"drift": sde.drift[:size], "diffusion": sde.diffusion[:size]}, "scheme": scheme}
+    keys = "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items() if value)
+        for name, table in tables.items()
+    )
+    return f'{keys}step = """\n{step}"""\n'
 
 
 def unused_prefix(prefix: str, taken: Sequence[str]) -> str:
@@ -106,7 +124,7 @@ class _Writer:
             case "number":
                 return value.label
             case "float":
-                return value.label.value
+                return value.label.written
             case "field":
                 return self._field(value.label, operands[0], tuple(operands[1:]))
             case name:
@@ -135,7 +153,7 @@ class _Writer:
         return coefficient.xreplace(dict(zip(state, point, strict=True)) | clock)
 
     def _name_for(self, expr: sp.Expr) -> sp.Expr:
-        if expr.is_Symbol or expr.is_number:
+        if expr.is_Symbol or expr.is_number or (-expr).is_Symbol:
             return expr
         if expr not in self._named:
             self._named[expr] = self._line(expr)

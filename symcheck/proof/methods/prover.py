@@ -16,6 +16,7 @@ from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.methods.syntax import Solve
 from symcheck.schemes.scheme import read_strong_order
+from symcheck.schemes.traced import Traced
 
 KINDS = ("strong", "weak")
 _IMPLICIT = (
@@ -61,12 +62,24 @@ def prove_method(
     asked = [Finding(n, kind, getattr(claims.get(n, Orders()), kind)) for n in NOISE_CLASSES for kind in KINDS]
     start = MethodProof(method.name, tuple(asked), last_place=last_place(method))
     progress = progress_within(seconds, partial(_until_proved if claims_only else _stages, method, start))
-    proof = progress.last or start
+    proof = _about_code(progress.last or start, method.traced)
     if not progress.stopped:
         return proof
     stop = f"the proof {progress.stopped}"
     findings = (found if found.is_sharp or found.reason else replace(found, reason=stop) for found in proof.findings)
     return replace(proof, findings=tuple(findings), unfinished=stop)
+
+
+def _about_code(proof: MethodProof, traced: Traced | None) -> MethodProof:
+    """Traced code is known to be the method only in the sizes that were traced."""
+    if traced is None:
+        return proof
+    return replace(
+        proof,
+        assumes=(*proof.assumes, *traced.assumes),
+        in_every_dimension=traced.in_every_dimension,
+        most_motions=min(filter(None, (proof.most_motions, traced.most_motions)), default=None),
+    )
 
 
 def _until_proved(method: Method, start: MethodProof) -> Iterator[MethodProof]:

@@ -112,6 +112,7 @@ class MethodProof(Displayed):
         last_place: The relative size of the last digit of the method's long decimals, or 0 if it has none.
         assumes: What the verdict rests on, one sentence each.
         unfinished: Why some findings are missing, if a limit on time or memory ended the work.
+        in_every_dimension: False for code that was traced in a few dimensions, which its name gives.
 
     Examples:
         >>> import symcheck as sc
@@ -129,6 +130,7 @@ class MethodProof(Displayed):
     last_place: float = 0.0
     assumes: tuple[str, ...] = ()
     unfinished: str = ""
+    in_every_dimension: bool = True
 
     def finding(self, noise: str, kind: str) -> Finding:
         """What is known of one order.
@@ -199,9 +201,10 @@ class MethodProof(Displayed):
             return f"{self.name} has local strong and weak order 0 for every class of noise: it is not consistent"
         motions = "any number of" if self.most_motions is None else f"up to {self.most_motions}"
         sentence = f"{self.name} has local {_by_class(self.stated, with_claims=False)}"
+        dimensions = "in every dimension" if self.in_every_dimension else "in the traced dimensions"
         if all(found.noise == "scalar" for found in self.stated):
-            return f"{sentence}, in every dimension"
-        return f"{sentence}, in every dimension and with {motions} Brownian motions"
+            return f"{sentence}, {dimensions}"
+        return f"{sentence}, {dimensions} and with {motions} Brownian motions"
 
     def __repr__(self) -> str:
         return f"<{self.verdict}: {self.headline}>"

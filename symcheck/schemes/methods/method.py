@@ -25,6 +25,7 @@ from symcheck.schemes.noise import Law, read_law
 from symcheck.schemes.path_laws import PATH_LAWS, PathLaw
 from symcheck.schemes.run import read_values
 from symcheck.schemes.sde import Formula, Name
+from symcheck.schemes.traced import Traced
 
 if TYPE_CHECKING:
     from symcheck.schemes.loading import SDESource
@@ -79,6 +80,7 @@ class Method(Parsed):
     note: str
     name: str
     written: Mapping[str, Any]  # the arguments, before they were parsed
+    traced: Traced | None = None
 
     def __init__(
         self,

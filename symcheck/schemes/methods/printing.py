@@ -16,11 +16,11 @@ def method_file(written: Mapping[str, Any]) -> str:
     lines = [f"# {line}".rstrip() for line in written["summary"].strip().splitlines()]
     lines.append("[method]")
     keys = ("source", "note", "calculus", "parameters", "noise", "memory")
-    lines += [f"{key} = {_value(written[key])}" for key in keys if written[key]]
+    lines += [f"{key} = {toml_value(written[key])}" for key in keys if written[key]]
     step = [line.rstrip().expandtabs().translate(_ESCAPES) for line in dedent(written["step"]).strip("\n").splitlines()]
     lines += ['step = """', *step, '"""']
     if written["claims"]:
-        lines += ["", "[claims]", *(f"{name} = {_value(orders)}" for name, orders in written["claims"].items())]
+        lines += ["", "[claims]", *(f"{name} = {toml_value(orders)}" for name, orders in written["claims"].items())]
     return "\n".join(lines) + "\n"
 
 
@@ -30,11 +30,11 @@ def fenced(source: str) -> str:
     return f"{fence}toml\n{source}{fence}"
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(str(key))} = {_value(entry)}" for key, entry in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(str(key))} = {toml_value(entry)}" for key, entry in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, int | float | Decimal):
         return str(value)
     if value is None:
@@ -43,4 +43,4 @@ def _value(value: Any) -> str:
 
 
 def _key(name: str) -> str:
-    return name if name.isascii() and name.isidentifier() else _value(name)
+    return name if name.isascii() and name.isidentifier() else toml_value(name)

@@ -26,7 +26,10 @@ _IN_NUMPY = {"pow": "power", **{f"a{name}": f"arc{name}" for name in ("sin", "co
 
 @cache
 def is_users_file(file: str) -> bool:
-    return not any(Path(file).is_relative_to(library) for library in _LIBRARIES)
+    """The frames of compiled code name its Cython source."""
+    return not file.endswith((".pyx", ".pxd", ".pxi")) and not any(
+        Path(file).is_relative_to(library) for library in _LIBRARIES
+    )
 
 
 def explained(error: Exception, step_name: str, shape_advice: str) -> InputError:

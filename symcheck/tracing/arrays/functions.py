@@ -43,7 +43,9 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 def _reduced(name: str, a: np.ndarray, axis: Any = None, keepdims: bool = False) -> Any:
     pairwise = np.frompyfunc(partial(on_entries, name), 2, 1)
-    return pairwise.reduce(a.ravel(), keepdims=keepdims) if axis is None else pairwise.reduce(a, axis, keepdims=keepdims)
+    return (
+        pairwise.reduce(a.ravel(), keepdims=keepdims) if axis is None else pairwise.reduce(a, axis, keepdims=keepdims)
+    )
 
 
 def _norm(a: np.ndarray, ord: Any = None, axis: Any = None, keepdims: bool = False) -> np.ndarray:
