@@ -48,6 +48,8 @@ class Code(ABC):
 
     name: str
     arguments: Mapping[str, bool]  # the names that it takes, each with whether it must be given
+    scope: str = ""  # what the name of its trace must add, such as " (for additive noise only)"
+    tolerance: float = 1e-9  # within which its floats must agree with its trace
     dimensions: tuple[int, ...] = (1, 2, 3)  # in which a method is traced, unless it is the same for any
 
     @abstractmethod

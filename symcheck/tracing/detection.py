@@ -1,5 +1,6 @@
 """Tells JAX code from NumPy code, without importing JAX."""
 
+import dis
 import inspect
 import sys
 from functools import partial
@@ -11,14 +12,14 @@ _PACKAGES = ("jax", "jaxlib", "diffrax", "equinox", "lineax")
 
 def uses_jax(step: Any) -> bool:
     """Whether the step, or a function or object of the user's that it names, comes from JAX or a library on it."""
-    if "jax" not in sys.modules:
-        return False
     pending, seen = [step], {}
     while pending:
         item = pending.pop()
         if id(item) not in seen:
             seen[id(item)] = item
             if any(_package(part) in _PACKAGES for part in (item, *type(item).__mro__)):
+                return True
+            if _is_users_function(item) and _imports_jax(item.__code__):
                 return True
             pending += _named_by(item, step)
     return False
@@ -29,6 +30,11 @@ def _package(item: Any) -> str:
     return str(name).partition(".")[0]
 
 
+def _is_users_function(item: Any) -> bool:
+    libraries = ("numpy", "scipy", "symcheck", *sys.stdlib_module_names)
+    return isinstance(item, FunctionType) and _package(item) not in libraries
+
+
 def _named_by(item: Any, step: Any) -> list[Any]:
     if isinstance(item, partial):
         return [item.func, *item.args, *item.keywords.values()]
@@ -36,12 +42,16 @@ def _named_by(item: Any, step: Any) -> list[Any]:
         return [item.__func__, item.__self__]
     if not isinstance(item, FunctionType):
         return [type(item).__call__] if item is step and callable(item) else []
-    if _package(item) in ("numpy", "scipy", "symcheck", *sys.stdlib_module_names):
+    if not _is_users_function(item):
         return []
     names = _global_names(item.__code__)
-    modules = [sys.modules[name] for name in _PACKAGES if name in names and name in sys.modules]
     enclosed = inspect.getclosurevars(item).nonlocals.values()
-    return [*modules, *enclosed, *(item.__globals__[name] for name in names if name in item.__globals__)]
+    return [*enclosed, *(item.__globals__[name] for name in names if name in item.__globals__)]
+
+
+def _imports_jax(code: CodeType) -> bool:
+    imported = (step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME")
+    return any(name.partition(".")[0] in _PACKAGES for name in imported)
 
 
 def _global_names(code: CodeType) -> set[str]:

@@ -57,7 +57,8 @@ class MethodWriter:
             factors[call] += term / call
         pieces = []
         for call in sorted(factors, key=lambda call: (sp.count_ops(call), sp.default_sort_key(call))):
-            factor = sp.factor_terms(factors[call])
+            # A number times a sum is multiplied out here, as it will be in the text, so that the sum gets its brackets.
+            factor = sp.Mul(*sp.Mul.make_args(sp.factor_terms(factors[call])))
             sign, factor = ("-", -factor) if call != 1 and factor.could_extract_minus_sign() else ("", factor)
             shown = self._text(factor)
             if call == 1:

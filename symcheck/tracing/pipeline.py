@@ -90,7 +90,7 @@ def trace(
         diffusion=diffusion,
     )
     code, options = _front_end(step, options)
-    traced = build(Signature(code, options), code.name if name is None else str(name))
+    traced = build(Signature(code, options), (code.name if name is None else str(name)) + code.scope)
     if run and isinstance(traced, Scheme):
         return traced.with_parts(run=replace(run, sde=traced.sde))
     return traced

@@ -106,7 +106,8 @@ def difference_on_floats(signature: Signature, sizes: Sizes, traced: Callable[[P
             if not np.isfinite(ours).all():
                 continue
             theirs = np.array(flat(_shaped(signature.code.on_floats(floats), signature, sizes)), dtype=float)
-        is_close = np.isclose(ours, theirs, rtol=1e-9, atol=1e-9 * np.abs(ours).max())
+        tolerance = signature.code.tolerance
+        is_close = np.isclose(ours, theirs, rtol=tolerance, atol=tolerance * np.abs(ours).max())
         if not is_close.all():
             place = int(np.argmin(is_close))
             return f"at a random point it gives {ours[place]:.12g} where the code gives {theirs[place]:.12g}"
