@@ -139,7 +139,7 @@ def _on_values(do: Arithmetic, equation: JaxprEqn, operands: Sequence[np.ndarray
     if name in SCATTERS:
         return scattered(do, equation, *operands)
     if name == "dot_general":
-        return _contracted(do, *operands, parameters["dimension_numbers"])
+        return _contracted(do, operands[0], operands[1], parameters["dimension_numbers"])
     return None
 
 

@@ -44,7 +44,7 @@ def is_same_for_any(make_jaxpr: Callable[[Any, Any], Jaxpr]) -> bool:
 
 def _watched(size: Any, questions: list[object]) -> Any:
     """JAX answers `size == 3` with False, where it should not answer. This size notes who is misled by that."""
-    plain = type(size)
+    plain: Any = type(size)
 
     def equals(other: Any) -> bool:
         if not is_library(sys._getframe(2).f_code.co_filename) and other is not watched:

@@ -52,7 +52,7 @@ class JaxStep(Code):
     function: Function
     options: Options
     scope: str = ""
-    _compiled: dict[Any, Callable[..., Any]] = field(default_factory=dict)  # for each choice of fields
+    _compiled: dict[tuple[Field, ...], Any] = field(default_factory=dict)  # for each choice of fields
     _is_same: dict[tuple[int | None, int | None], bool] = field(default_factory=dict)  # None is for any size
 
     def traced(self, arguments: Arguments) -> Run:
@@ -74,13 +74,15 @@ class JaxStep(Code):
 
     def on_floats(self, arguments: Arguments) -> Any:
         fields, arrays = _separated(arguments)
-        smooth = {name: partial(f.on_floats, xp=jnp) for name, f in fields.items()}
-        is_new = tuple(fields.values()) not in self._compiled
-        compiled = self._compiled.setdefault(tuple(fields.values()), jax.jit(lambda a: self.function(smooth | a)))
+        smooth, key = {name: partial(f.on_floats, xp=jnp) for name, f in fields.items()}, tuple(fields.values())
         with self._explained():
-            if is_new and _has_singles(compiled.trace(arrays).jaxpr.jaxpr):
-                self.tolerance = SINGLE_TOLERANCE
-            return jax.tree.map(np.asarray, compiled(arrays))
+            if key not in self._compiled:
+                staged = jax.jit(lambda given: self.function(smooth | given)).trace(arrays)
+                # It runs only a few times, so a quick compilation is worth more than quick code.
+                self._compiled[key] = staged.lower().compile({"xla_backend_optimization_level": 0})
+                if _has_singles(staged.jaxpr.jaxpr):
+                    self.tolerance = SINGLE_TOLERANCE
+            return jax.tree.map(np.asarray, self._compiled[key](arrays))
 
     def _is_same_for(
         self, signature: Signature, arguments: Arguments, dimension: int | None, motions: int | None
@@ -142,7 +144,7 @@ def interpreted(function: Function, arguments: Arguments) -> Any:
 def _has_singles(jaxpr: Jaxpr) -> bool:
     """Arrays that were made before the trace are of singles, unless the user has turned on JAX's 64 bits."""
     return any(
-        any(v.aval.dtype == np.float32 for v in equation.outvars)
+        any(getattr(v.aval, "dtype", None) == np.float32 for v in equation.outvars)
         or any(map(_has_singles, jaxprs_in_params(equation.params)))
         for equation in jaxpr.eqns
     )
