@@ -19,7 +19,7 @@ def uses_jax(step: Any) -> bool:
             seen[id(item)] = item
             if any(_package(part) in _PACKAGES for part in (item, *type(item).__mro__)):
                 return True
-            if _is_users_function(item) and _imports_jax(item.__code__):
+            if _is_users_function(item) and _is_written_in_jax(item.__code__):
                 return True
             pending += _named_by(item, step)
     return False
@@ -49,9 +49,12 @@ def _named_by(item: Any, step: Any) -> list[Any]:
     return [*enclosed, *(item.__globals__[name] for name in names if name in item.__globals__)]
 
 
-def _imports_jax(code: CodeType) -> bool:
-    imported = (step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME")
-    return any(name.partition(".")[0] in _PACKAGES for name in imported)
+def _is_written_in_jax(code: CodeType) -> bool:
+    """Whether it imports JAX, or updates an array as in `x.at[i].set(y)`. NumPy's `add.at(...)` is a call."""
+    instructions = {(instruction.opname, instruction.argrepr) for instruction in dis.get_instructions(code)}
+    imported = {name.partition(".")[0] for operation, name in instructions if operation == "IMPORT_NAME"}
+    is_update = ("LOAD_ATTR", "at") in instructions and "jax" in sys.modules
+    return is_update or not imported.isdisjoint(_PACKAGES)
 
 
 def _global_names(code: CodeType) -> set[str]:

@@ -16,13 +16,13 @@ from jax.extend.core import Jaxpr, JaxprEqn, Literal, jaxprs_in_params
 
 from symcheck.tracing.jax.interpreter import CALLS
 from symcheck.tracing.jax.moves import IDENTITIES, SCATTERS
-from symcheck.tracing.jax.opaque import FIELD, REQUIRE, ROOT
+from symcheck.tracing.jax.opaque import FIELD, REQUIRE
 from symcheck.tracing.jax.primitives import ELEMENTWISE, REDUCTIONS, is_real
 from symcheck.tracing.jax.sources import is_library
 
 # These treat all entries along an axis alike.
 _SYMMETRIC = {
-    *(*ELEMENTWISE, *REDUCTIONS, *IDENTITIES, *CALLS, FIELD.name, REQUIRE.name, ROOT.name),
+    *(*ELEMENTWISE, *REDUCTIONS, *IDENTITIES, *CALLS, FIELD.name, REQUIRE.name),
     *("broadcast_in_dim", "transpose", "squeeze", "dot_general", "select_if_vmap", "cond", "while", "debug_print"),
 }
 # So do these, along the axes that they pass on whole.

@@ -63,6 +63,11 @@ def solver_step(solver: diffrax.AbstractSolver, options: Options) -> JaxStep:
     name = type(solver).__name__
     if options.noise is not None or options.memory is not None:
         raise InputError(f"the noise and the memory of {name} are read from the solver. Leave out noise= and memory=.")
+    if isinstance(solver, diffrax.AbstractImplicitSolver):
+        raise InputError(
+            f"{name} is implicit, and a trace cannot follow its search for a root. Write it as a method with solve(...),"
+            " or give its coefficients to sc.Method.from_tableau."
+        )
     terms = Langevin.read(name, options) if is_langevin(solver) else General(options.diffusion)
     options = replace(terms.completed(options), calculus=options.calculus or _calculus(solver))
     step = SolverStep(solver, terms, _noise(solver))
