@@ -111,16 +111,20 @@ class Block:
         """Simulate the samples, and return a row of moments for each replicate. Raises PathFailure if a path fails."""
         if isinstance(self.stream, PathStream):
             return self.stream.sample(self.number, self.count)
-        return _TapeBlock(self.stream, self.number, self.first, self.count, self.scrambles).run()
+        return TapeBlock(self.stream, self.number, self.first, self.count, self.scrambles).run()
 
 
 @dataclass(frozen=True)
-class _TapeBlock(Block):
+class TapeBlock(Block):
     """A block of a plan's term."""
 
     stream: Stream
 
     def run(self) -> np.ndarray:
+        return self.simulate().moments
+
+    def simulate(self) -> machine.Workspace:
+        """The memory that the run leaves: its moments, and the final states of its last tile."""
         stream = self.stream
         random = np.random.default_rng(stream_seeds(stream.key, stream.generation, (0, self.number)))
         work = self._workspace(random)
@@ -132,7 +136,7 @@ class _TapeBlock(Block):
             step_size = [*stream.tape.sizes, None][int(row)]  # the last row of constants is the payoff's
             coordinates = len(stream.model.start)
             raise PathFailure(step_size, state=tuple(inputs[:coordinates]), noise=tuple(inputs[coordinates:]))
-        return work.moments
+        return work
 
     def _workspace(self, random: np.random.Generator) -> machine.Workspace:
         stream, model, tape = self.stream, self.stream.model, self.stream.tape

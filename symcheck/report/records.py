@@ -133,6 +133,7 @@ def estimate(result: Estimate) -> Record:
         "met": result.met,
         "reason": result.reason,
         "terms": [asdict(term) for term in result.terms],
+        **({"controls": result.controls} if result.controls else {}),
         **({"digits": result.digits} if result.digits else {}),
     }
 

@@ -222,6 +222,8 @@ def estimate_facts(result: Estimate) -> list[Line]:
         return [*facts, ("Method:", f"no sampling; the numerical error is about {result.half_width:.1g}")]
     sampling = f"{result.samples:,} paths by {METHODS[result.method]}, seed {result.seed}"
     facts.append(("Sampling:", f"{sampling}, standard error {result.stderr:.2g}"))
+    if result.controls:
+        facts.append(("Controls:", result.controls))
     if result.bias is not None:
         size = f"about {result.bias:.2g}"
         if (result.bias_stderr or 0) > 1e-3 * abs(result.bias):

@@ -30,6 +30,7 @@ class Recipe:
     results: tuple[sp.Symbol, ...]
     weights: Mapping[sp.Symbol, sp.Expr]
     payoff: sp.Expr
+    normal: tuple[sp.Symbol, sp.Symbol] | None = None  # if conditioned: the log-price's mean and variance
 
     @staticmethod
     def of(problem: Problem, noise: Mapping[sp.Symbol, Law] | None = None) -> Recipe:
@@ -96,6 +97,7 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
         results=(*(results | {x: mean.symbol}).values(), total.symbol),
         weights={z: w for z, w in recipe.weights.items() if z not in normals and not inputs(w, moving) & {x, *normals}},
         payoff=payoff,
+        normal=(x, variance),
     )
 
 

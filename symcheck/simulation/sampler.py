@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
-from numeric.estimators.estimator import FEW, Estimator
+from numeric.estimators.estimator import FEW, Estimator, TermEstimate
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import COARSE
 from numeric.estimators.workers import WorkerFailure
 from numeric.plans.grid_plan import GridPlan
 from numeric.program import PathFailure
+from numeric.reference.legs import NoValue
 from numeric.sampling.blocks import Stream
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.problem import BrokenPath
 from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.controls import Controls
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.simulation.streams import MAIN
 
@@ -32,11 +35,17 @@ class Simulation(Estimator):
     """Samples one plan, or other `grids` in its name.
 
     `stream` is one of the numbers in `streams`. It selects independent random numbers, so that a side measurement
-    shares none with the main run.
+    shares none with the main run. `controls` are used if their expectation on these grids can be had.
     """
 
     def __init__(
-        self, compiled: Compiled, plan: Plan, settings: Settings, stream: int = MAIN, grids: GridPlan | None = None
+        self,
+        compiled: Compiled,
+        plan: Plan,
+        settings: Settings,
+        stream: int = MAIN,
+        grids: GridPlan | None = None,
+        controls: Controls | None = None,
     ) -> None:
         quasi = settings.method == "qmc"
         if quasi:
@@ -50,11 +59,27 @@ class Simulation(Estimator):
         if quasi and max(len(p.lengths) * p.repeats for tape in tapes for p in tape.pools) > MAX_SOBOL_STEPS:
             raise InputError(f"Sobol points serve up to {MAX_SOBOL_STEPS} steps. Use method mc for more.")
         model = compiled.model({size for tape in tapes for size in tape.sizes})
-        key = (settings.seed, *plan.label, stream)
+        key, integrand = (settings.seed, *plan.label, stream), compiled.integrand
+        self.controls, self._offset = "", 0.0
+        if controls and quasi:
+            with suppress(NoValue):
+                self._offset, self.controls = controls.expectation(grids or plan.grids), controls.name
+                model, key = controls.variates.subtracted(model), (*key, controls.variates.digest)
+                # What the controls leave is small but for rare paths, which the error bar allows for as for a jump.
+                integrand = replace(integrand, jump=controls.variates.residual)
         streams = [Stream(model, term, quasi, weighted, (*key, i)) for i, term in enumerate(terms)]
         journal = settings.claim_checkpoint(compiled.formulation.posed)
         runner = Runner(settings.threads, settings.progress, settings.executor, journal)
-        super().__init__(streams, settings.estimator == "dependent", runner, compiled.integrand)
+        super().__init__(streams, settings.estimator == "dependent", runner, integrand)
+
+    @property
+    def value(self) -> float:
+        return super().value + self._offset if self.controls else super().value
+
+    @property
+    def terms(self) -> tuple[TermEstimate, ...]:
+        first, *others = super().terms
+        return (replace(first, mean=first.mean + self._offset) if self.controls else first, *others)
 
     def pilot(self) -> None:
         """Draw the few samples from which a first variance comes."""

@@ -10,6 +10,7 @@ BIAS_CORRECTION = 2  # what one more boost adds to a plan
 LIMIT_CHECK = 4  # the fine grids that show whether a scheme tends to the SDE's value
 BIAS_FINE_GRID = 5  # the fine grid that cross-checks a measured bias
 BIAS_DOUBLING = 6  # the difference between a plan and the same at twice the steps
+CONTROLS = 7  # the paths to which control variates are fitted
 STRONG_ERROR = 20  # a row of a strong study, against an independent solution
 STRONG_OWN_ERROR = 21  # the same against the scheme's own finer grid
 STRONG_PROBE = 22  # the first look at the size of the state and of the error

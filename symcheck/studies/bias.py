@@ -28,6 +28,7 @@ from symcheck.references.noise_free.values import SIDE_EFFORT, NoiseFree
 from symcheck.references.result import Reference
 from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.controls import Controls
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.far_grid import MOST_STEPS, FarGrid
@@ -81,6 +82,9 @@ class BiasGauge:
         self._differences: dict[GridPlan, Simulation] = {}
         self._far_grids: dict[bool, FarGrid] = {}  # by whether the plan has the scheme's own order
         self._by_formula: dict[Plan, Bias | None] = {}
+        self.has_sought_controls = False
+        self._controls: Controls | None = None
+        self._plain_spread = 0.0  # of the payoff without them
         self.work_limit = math.inf
 
     @property
@@ -95,10 +99,16 @@ class BiasGauge:
     def run(self, plan: Plan) -> Simulation:
         """The plan's own simulation, with at least its pilot drawn."""
         if plan not in self._runs:
-            run = Simulation(self.compiled, plan, self.settings, stream=streams.MAIN)
+            run = Simulation(self.compiled, plan, self.settings, stream=streams.MAIN, controls=self._controls)
             _draw_pilot(run, plan)
             self._runs[plan] = run
         return self._runs[plan]
+
+    def use(self, controls: Controls) -> None:
+        """Start again, with these control variates in every simulation."""
+        self._controls = controls
+        self._plain_spread = max(math.sqrt(run.terms[0].variance) for run in self._runs.values())
+        self._runs, self._differences, self._by_formula = {}, {}, {}
 
     def keep(self, plan: Plan, run: Simulation) -> None:
         """Take this as the plan's own simulation."""
@@ -145,7 +155,9 @@ class BiasGauge:
         """The same plan on some hundred steps, with paths enough to show an error as small as the tolerance."""
         fine_plan = replace(plan, steps=FINE_STEPS)
         if plan.order == plan.base:
-            fine = Simulation(self.compiled, fine_plan, self.settings, stream=streams.BIAS_FINE_GRID)
+            fine = Simulation(
+                self.compiled, fine_plan, self.settings, stream=streams.BIAS_FINE_GRID, controls=self._controls
+            )
             fine.refine(self.tolerance / 8, budget)
         else:  # Sobol points would visit every placement of a refined step, or every cell of all the grids
             fine = Simulation(
@@ -171,7 +183,7 @@ class BiasGauge:
         is_resolved = resolving_steps <= max(plan.steps, FINE_STEPS / 4)
         if is_resolved and 2 * plan.steps > far_grid.steps:
             return bias
-        spread = math.sqrt(own.terms[0].variance)
+        spread = max(math.sqrt(own.terms[0].variance), self._plain_spread)
         far = far_grid.measure(spread) if is_resolved else far_grid.measure(spread, self.tolerance / 8, budget)
         gap, noise = own.value - far.value, math.hypot(own.stderr, far.stderr)
         if abs(gap) - CERTAIN * noise > bias.bound:
@@ -188,7 +200,8 @@ class BiasGauge:
         """The plan's bias without sampling, if the SDE has a reference and the scheme a formula."""
         if plan not in self._by_formula:
             self._by_formula[plan] = None
-            if self.reference is not None and self._formula is not None:
+            is_own_bias = self._controls is None or self._controls.keeps_bias
+            if self.reference is not None and is_own_bias and self._formula is not None:
                 with suppress(NoValue):
                     exact = self._formula.value(plan.grids)
                     value, error = float(exact.value - self.reference.exact), exact.error + self.reference.error
@@ -201,7 +214,7 @@ class BiasGauge:
         if grids not in self._differences:
             settings = replace(self.settings, estimator="independent")
             stream = streams.BIAS_DOUBLING if is_doubling else streams.BIAS_CORRECTION
-            difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids)
+            difference = Simulation(self.compiled, plan, settings, stream=stream, grids=grids, controls=self._controls)
             _draw_pilot(difference, plan)
             self._differences[grids] = difference
         difference = self._differences[grids]

@@ -50,6 +50,7 @@ class Estimate(Displayed):
         warnings: What the error bar does not show.
         met: Whether the tolerance was met. None without one.
         reason: Why the tolerance was not met, or was met by the half-width alone.
+        controls: The control variates that a search for a tolerance chose, in words. Empty if there are none.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Estimate(Displayed):
     warnings: tuple[str, ...] = ()
     met: bool | None = None
     reason: str = ""
+    controls: str = ""
 
     @property
     def steps(self) -> int:
@@ -298,6 +300,7 @@ def _sampled(choice: Choice, settings: Settings, warnings: list[str]) -> Estimat
         half_width=run.half_width,
         samples=run.samples,
         terms=run.terms,
+        controls=run.controls,
         bias=bias.value if bias else None,
         bias_stderr=bias.stderr if bias else None,
         warnings=(*warnings, *doubts, *settings.warnings),

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 from numeric.estimators.estimator import PILOT
-from numeric.program import DRAWS
+from numeric.program import DRAWS, QUANTILE
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.problem import BrokenPath, Problem
@@ -18,6 +18,7 @@ from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.simulation.compiled import Compiled
+from symcheck.simulation.controls import find_controls
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.bias import Bias, BiasGauge, error_against
@@ -28,6 +29,7 @@ ALLOWED_SHARE = 2 / 3  # of the tolerance, for the bias
 SIDE_BUDGET = 3e8  # path-steps that a measurement may take even if the run itself is cheaper
 SEARCH_OPERATIONS = 1.5e11  # arithmetic operations that a search with no reference may take
 SEARCH_RUNS = 1000  # or so many times the cost of its first run, if a tight tolerance makes that more
+CONTROL_OPERATIONS = 5e8  # a plan that is cheaper does not repay the fit of control variates
 FORMULA_OPERATIONS = 2e9  # a run that is shorter shows its bias sooner than a formula for the scheme would
 STEP_OPERATIONS = 20  # what a step costs beside its instructions, mostly for its normals
 DRAW_OPERATIONS = 80  # what an exact draw costs
@@ -146,6 +148,8 @@ class Planner:
             try:
                 if not candidate.has_pilot:
                     self._forecast(gauge, candidate)
+                    if candidate.has_pilot and self._finds_controls(gauge, candidate):
+                        break
                     continue
                 if (trial := self._try(gauge, candidate, budget)) is None:
                     continue
@@ -172,7 +176,20 @@ class Planner:
                 rivals = [c for c in (next_extrapolation(candidates, gauge), next_boost(candidates)) if c]
                 candidates += rivals
                 waiting += rivals
-        return self._best_effort(gauge, candidates, budget)
+        else:
+            return self._best_effort(gauge, candidates, budget)
+        return self._search(gauge, budget)  # anew, since the controls change every cost
+
+    def _finds_controls(self, gauge: BiasGauge, candidate: Candidate) -> bool:
+        """Give the gauge control variates, the first time that a plan is costly without, if the problem has any."""
+        if gauge.has_sought_controls or self.settings.method != "qmc":
+            return False
+        if candidate.cost * _operations(gauge.run(candidate.plan).compiled) < CONTROL_OPERATIONS:
+            return False
+        gauge.has_sought_controls = True
+        if controls := find_controls(self.compiled, self.first.grids, self.settings.seed):
+            gauge.use(controls)
+        return controls is not None
 
     def _forecast(self, gauge: BiasGauge, candidate: Candidate) -> None:
         """Give a candidate its cost. A coarse grid can have so heavy a tail that a finer one is cheaper."""
@@ -300,5 +317,8 @@ def _work_limit(first: Candidate, run: Simulation, tolerance: float) -> float:
 
 def _operations(compiled: Compiled) -> int:
     """Roughly the arithmetic operations in one step of one path."""
-    costs = (DRAW_OPERATIONS if instruction.operation in DRAWS else 1 for instruction in compiled.step.instructions)
+    costs = (
+        DRAW_OPERATIONS if instruction.operation in (*DRAWS, QUANTILE) else 1
+        for instruction in compiled.step.instructions
+    )
     return STEP_OPERATIONS + sum(costs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
@@ -114,6 +114,17 @@ class NoiseFree:
                 break
         found = to_value(result)
         return Value(found.value, found.error + float(abs(found.value) / 10 ** (self.digits + 10)))
+
+    def price_moments(self, plan: GridPlan, exponents: Sequence[complex]) -> list[complex]:
+        """The plan's values of exp(u x) in double precision, where x is the coordinate on which an option is written."""
+        self._afford(plan, 2 * len(exponents))
+        with working_precision(160):
+            z = np.array([acb(u) for u in exponents])
+            values = self._transform(plan, [z if x == self._price else z * 0 for x in self.state], _complex_ball)
+            scales = np.exp(z * _complex_ball(self._start[self.state.index(self._price)]))
+            if not all(value.rad() < 1e-16 * abs(scale) for value, scale in zip(values, scales, strict=True)):
+                raise NoValue("an exponential moment of the scheme is lost in rounding.")
+            return [complex(value) for value in values]
 
     def _by_matrices(self, plan: GridPlan) -> arb:
         assert self._polynomial is not None
