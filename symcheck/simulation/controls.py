@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -69,7 +69,8 @@ def find_controls(compiled: Compiled, first: GridPlan, seed: int) -> Controls | 
             formula = NoiseFree(problem, effort=SIDE_EFFORT)
             formula.price_moments(first, [1])
             if variates := with_waves(states, rows, payoff, right):
-                return Controls("exponential moments of the scheme", variates, partial(_by_moments, formula, variates))
+                expectation = cache(partial(_by_moments, formula, variates))
+                return Controls("exponential moments of the scheme", variates, expectation)
         if left == right or (forward := _price_moment(problem, x, 1)) is None:
             return None
         # A price with no variance may only be taken out of the payoff, never put in.

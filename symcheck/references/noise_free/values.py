@@ -116,7 +116,7 @@ class NoiseFree:
         return Value(found.value, found.error + float(abs(found.value) / 10 ** (self.digits + 10)))
 
     def price_moments(self, plan: GridPlan, exponents: Sequence[complex]) -> list[complex]:
-        """The plan's values of exp(u x) in double precision, where x is the coordinate on which an option is written."""
+        """The plan's values of exp(u x), where x is the coordinate on which an option is written."""
         self._afford(plan, 2 * len(exponents))
         with working_precision(160):
             z = np.array([acb(u) for u in exponents])
