@@ -5,6 +5,7 @@ GROUPS = (
     "kernel",
     "notation",
     "applied",
+    "traced",
     "accuracy",
     "proof",
     "trees",

@@ -26,9 +26,10 @@ def for_unspecified_sde(signature: Signature, recording: Recording, name: str) -
         recordings["diagonal"] = recording
     if motions == 1:
         recordings["scalar"] = recording
-    elif form == MATRIX and not signature.options.motions:
-        with suppress(InputError):  # the code may need several motions
-            recordings["scalar"] = record(signature, Sizes(dimension, 1))
+    if form == MATRIX and not signature.options.motions:
+        for noise, needed in (("diagonal", dimension), ("scalar", 1)):
+            with suppress(InputError):  # the code may not take that many motions
+                recordings[noise] = recordings.get(noise) or record(signature, Sizes(dimension, needed))
     classes = {noise: _for_class(signature, found, name, noise) for noise, found in recordings.items()}
     scheme = classes[widest]
     assert scheme.traced is not None

@@ -54,6 +54,15 @@ def as_method(signature: Signature, first: Recording, name: str) -> Method:
     return Method(**{**method.written, "name": name + _scope(first, dimensions)}).with_parts(traced=traced)
 
 
+def treats_all_alike(signature: Signature, recording: Recording) -> bool:
+    """Whether a trace for two motions is a formula in vectors that favours neither."""
+    try:
+        method = _candidate(signature, recording, recording)
+    except (NoMethod, InputError):
+        return False
+    return " < " not in method.written["step"] and _is_equal(method, recording)
+
+
 def _scope(first: Recording, dimensions: Sequence[int]) -> str:
     """What a proof of the method says about the code."""
     span = f"dimensions {dimensions[0]} to {dimensions[-1]}" if dimensions[1:] else f"dimension {dimensions[0]}"
@@ -85,7 +94,7 @@ def _candidate(signature: Signature, three: Recording, two: Recording) -> Method
     """Terms that do not hold a summed index add up, so a factor may be linear in the number of motions."""
     stages = Stages()
     lines: dict[sp.Symbol, Formula] = {}
-    with_three = Generaliser(stages, 3, lines)
+    with_three = Generaliser(stages, three.sizes.motions, lines)
     formulas = {name: with_three.formula(*read) for name, read in _in_vectors(signature, three, stages).items()}
     with_two, writer = Generaliser(stages, 2, lines), MethodWriter(lines, [*signature.noise, *signature.memory])
     results = {}

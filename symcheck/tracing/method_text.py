@@ -57,10 +57,10 @@ class MethodWriter:
             factors[call] += term / call
         pieces = []
         for call in sorted(factors, key=lambda call: (sp.count_ops(call), sp.default_sort_key(call))):
-            # A number times a sum is multiplied out here, as it will be in the text, so that the sum gets its brackets.
-            factor = sp.Mul(*sp.Mul.make_args(sp.factor_terms(factors[call])))
+            factor = self._with_names(factors[call])
             sign, factor = ("-", -factor) if call != 1 and factor.could_extract_minus_sign() else ("", factor)
-            shown = self._text(factor)
+            factor = sp.factor_terms(factor)
+            shown = text(factor)
             if call == 1:
                 pieces.append(shown)
             elif factor == 1:
@@ -79,8 +79,12 @@ class MethodWriter:
             name, *indices = expr.args
             stem = self._name(name) if name in self._formulas else name.name
             return f"{stem}[{', '.join(map(self._letter, indices))}]" if indices else stem
+        return text(self._with_names(expr))
+
+    def _with_names(self, expr: sp.Expr) -> sp.Expr:
+        """With symbols that print as the parts which SymPy cannot."""
         parts = sorted(expr.atoms(Call, Dot, Named), key=sp.default_sort_key)
-        return text(expr.xreplace({part: sp.Symbol(self._text(part)) for part in parts}))
+        return expr.xreplace({part: sp.Symbol(self._text(part)) for part in parts})
 
     def _call(self, index: sp.Expr, time: sp.Expr, point: sp.Expr, directions: sp.Expr) -> str:
         at = self._text(point)

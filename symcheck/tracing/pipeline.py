@@ -18,7 +18,7 @@ from symcheck.tracing.code import Code, Options
 from symcheck.tracing.detection import uses_jax
 from symcheck.tracing.fields import DIAGONAL, DIFFUSION_FORMS, MATRIX, SCALAR
 from symcheck.tracing.fixed_sizes import for_unspecified_sde
-from symcheck.tracing.general_step import FIRST, as_method
+from symcheck.tracing.general_step import FIRST, as_method, treats_all_alike
 from symcheck.tracing.recording import record
 from symcheck.tracing.scheme_text import as_scheme, check_diffusion
 from symcheck.tracing.signature import Signature, Sizes
@@ -116,8 +116,10 @@ def build(signature: Signature, name: str) -> Method | Scheme:
     recording = record(signature, FIRST)
     with suppress(NoMethod):
         return as_method(signature, recording, name)
-    with suppress(InputError):  # two motions show most faults, and their proof is much shorter
-        recording = record(signature, Sizes(2, 2))
+    # A proof for two motions is much shorter. It serves unless what keeps the step from being a method needs more.
+    with suppress(InputError):
+        smaller = record(signature, Sizes(2, 2))
+        recording = recording if treats_all_alike(signature, smaller) else smaller
     return for_unspecified_sde(signature, recording, name)
 
 

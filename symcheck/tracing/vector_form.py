@@ -68,7 +68,7 @@ class VectorReader:
             entries, rest = self._split(term)
             by_coordinate = {self._coordinate(entry): entry for entry in entries}
             lower = [j for entry in entries for j in self._derivatives(entry)]
-            if entries and sorted(by_coordinate) == list(range(len(entries))) == sorted([0, *lower]):
+            if by_coordinate.keys() == set(range(len(entries))) and sorted([0, *lower]) == list(range(len(entries))):
                 tree, symmetry, size = self._tree(0, by_coordinate)
                 number, scalar = self.scalar(rest).as_coeff_Mul()
                 if size == len(entries):

@@ -15,6 +15,7 @@ from symcheck.tracing.code import Arguments, Code, Options, Run, arguments_of, c
 from symcheck.tracing.fields import Field
 from symcheck.tracing.recording import leaves, shape_advice
 from symcheck.tracing.signature import Signature
+from symcheck.tracing.values import TraceError
 
 
 def as_code(step: Callable[..., Any], options: Options) -> tuple[Code, Options]:
@@ -75,7 +76,9 @@ class NumPyCode(Code):
             raise explained(error, self.name, shape_advice(self._signature)) from None
 
 
-def _call_field(field: Field, t: Any, x: Any) -> Any:
+def _call_field(field: Field, t: Any = None, x: Any = None, *others: Any) -> Any:
+    if x is None or others:
+        raise TraceError(f"call {field.name} with the time and the state, as {field.name}(t, x).")
     return wrapped(field(unwrapped(t), as_entries(unwrapped(x))))
 
 

@@ -184,7 +184,7 @@ def _dispatched(original: Callable[..., Any], name: str, args: tuple[Any, ...], 
 
 
 def _stored(result: Any, out: Any) -> Any:
-    """After `a += b`, a float or an array of floats is replaced. The check on floats finds any alias that this hides."""
+    """After `a += b`, a float or an array of floats is replaced. The check on floats finds an alias of it."""
     if not isinstance(out, TracedArray) or out.ndim == 0:
         return result
     out[...] = result

@@ -33,8 +33,9 @@ def test_heston_step_is_its_scheme_file(tmp_path):
     traced = sc.trace(heston, sde="heston-euler", noise={"Z": ["normal", "normal"]})
     (tmp_path / "traced.toml").write_text(repr(traced))
     assert sc.prove(traced).error == sc.prove("heston-euler").error == sc.prove(tmp_path / "traced.toml").error
-    ours, theirs = (sc.estimate(s, steps=2, boost=2, samples=4096, seed=1) for s in (traced, "heston-euler"))
+    ours, theirs = (sc.estimate(s, steps=2, method="mc", samples=256, seed=1) for s in (traced, "heston-euler"))
     assert ours.value == pytest.approx(theirs.value, rel=1e-10)
+    assert sc.prove(traced, boost=2).plans[0].order == 2
     assert pickle.loads(pickle.dumps(traced)) == traced
 
 
@@ -72,7 +73,12 @@ def test_headline_claims_only_the_sizes_that_are_known():
 )
 def test_code_that_changes_with_the_sizes_is_no_method(factor):
     traced = sc.trace(lambda f, g, t, x, h, dW: x + f(t, x) * h * factor(x, dW) + g(t, x) @ dW)
-    assert isinstance(traced, sc.Scheme) and "traced in dimension 2 with 2 Brownian motions" in traced.name
+    assert isinstance(traced, sc.Scheme) and "traced in dimension 2 with" in traced.name
+
+
+def test_fault_that_needs_three_motions_is_refuted():
+    traced = sc.trace(lambda f, g, t, x, h, dW: x + f(t, x) * h + g(t, x)[:, :2] @ dW[:2])
+    assert sc.prove(traced, order=1, noise="additive").verdict == "refuted"
 
 
 def platen(f, g, t, x, h, U, S):
