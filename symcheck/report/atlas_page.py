@@ -30,9 +30,9 @@ The orders are local ones, for smooth coefficients that may depend on time. Each
 unless a remark says otherwise. `make atlas` proves them all, and confirms each method by simulation."""
 _CAVEAT = """\
 These published orders are higher than the proved ones. In each row, a simulation confirms our order and contradicts
-the other. Coefficients and published orders were taken from the libraries' code and manuals, as of 2026, which cite
-the papers; we did not check the papers themselves. The libraries were read, not run, so what is said of their code
-follows from our transcription of it."""
+the other. Our sources are the libraries' code and manuals, as of 2026; we did not check the papers that they cite.
+The libraries were read, not run, so what is said of their code follows from our transcription of it. Where an order
+is credited to authors and not to a library, it is the textbook one."""
 _LEGEND = """\
 Each cell is *strong, weak*. Below it stands what was published for that class, if anything, with a dash for an order
 that was not stated. A published order that does not hold is in bold. A method marked ≈ has coefficients that were
@@ -57,11 +57,11 @@ def _pairs(stated: Orders, proved: Orders) -> Iterator[tuple[str, float | None, 
 
 def _cell(method: Method, noise: str) -> str:
     proved, stated = method.claimed(noise), published(method.name).orders.get(noise)
-    cell = f"{_order(proved.strong or 0)}, {_order(proved.weak or 0)}"
+    cell = f"{_order(proved.strong or 0)},&nbsp;{_order(proved.weak or 0)}"
     if stated is None:
         return cell
     theirs = (f"**{_order(p)}**" if (p or 0) > ours else _order(p) for _, p, ours in _pairs(stated, proved))
-    return f"{cell}<br>({', '.join(theirs)})"
+    return f"{cell}<br>({',&nbsp;'.join(theirs)})"
 
 
 def _name(method: Method) -> str:

@@ -33,6 +33,7 @@ STRONG_PATHS = 2**10
 WILD = 100  # an error of so many times the size of the solution is a blow-up, though it is finite
 REFERENCE_STEPS = (8, 16, 32, 64, 128, 256)
 REFERENCE_GRIDS = 3
+SETTLED = 1e-8  # a relative change that ends the doubling, even if there is no noise
 
 Errors = Callable[[int], Row]  # one scheme's error at each step count
 
@@ -145,6 +146,9 @@ class StrongGauge(Gauge):
             if problem.scheme.name not in self.self_referenced:
                 with suppress(NoReference):
                     return errors.from_solution(steps).row
+                limit = errors.limit(own)
+                if limit is None or limit.gap > limit.allowed:
+                    raise Undecided("no independent solution of the SDE agrees with it, so its error is unknown.")
                 self.self_referenced.append(problem.scheme.name)
             return own
 
@@ -209,7 +213,8 @@ def _extrapolated(compiled: Compiled, settings: Settings) -> tuple[Reference, bo
             error = math.hypot(run.stderr, change / 2)
             source = f"{compiled.problem.scheme.name}, extrapolated from {steps} to {REFERENCE_GRIDS * steps} steps"
             found.append(Reference(run.value, error, source, Fraction(run.value)))
-            if change <= 3 * math.hypot(run.stderr, last.stderr) and not (run.doubt or last.doubt):
+            allowed = 3 * math.hypot(run.stderr, last.stderr) + SETTLED * abs(run.value)
+            if change <= allowed and not (run.doubt or last.doubt):
                 return found[-1], True
         last = run
     if not found:

@@ -8,6 +8,7 @@ from symcheck.schemes.methods.effort import Effort, effort
 from symcheck.schemes.methods.files import load_method
 
 LEADERS = 5  # methods of the highest order
+WARNING = "Never"  # how the note begins of a method that is in the atlas only for its fault
 MOST_MOTIONS = 4  # more would take longer to count, and hardly change the ranking
 
 
@@ -16,7 +17,8 @@ class Shortlist:
 
     def __init__(self, orders: Mapping[str, Orders], *, strong: bool, motions: int, is_additive: bool) -> None:
         found = {name: both.strong if strong else both.weak for name, both in orders.items()}
-        self._orders = {name: order for name, order in found.items() if order and order >= (found["euler"] or 0)}
+        useful = {name: order for name, order in found.items() if not load_method(name).note.startswith(WARNING)}
+        self._orders = {name: order for name, order in useful.items() if order and order >= (found["euler"] or 0)}
         self._efforts = {name: _effort(name, min(motions, MOST_MOTIONS), is_additive) for name in self._orders}
         self._ranked = sorted(self._orders, key=self._rank)
 

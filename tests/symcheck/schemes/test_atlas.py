@@ -24,6 +24,7 @@ from symcheck.proof.methods.expansion import TreeExpansion
 from symcheck.proof.strong.inference import path_tied
 from symcheck.references.sde_values import find_reference
 from symcheck.report.atlas_page import markdown
+from symcheck.schemes.files import builtin_names
 from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
 from symcheck.schemes.methods.effort import effort
 from symcheck.schemes.methods.fields import noise_classes
@@ -167,6 +168,16 @@ def test_simulation_confirms_the_weak_order(name):
         if fit.verdict != "inconclusive":
             break
     assert fit.verdict == "confirmed", fit
+
+
+LANGEVIN = [name for name in builtin_names() if name.startswith("langevin")]
+
+
+@pytest.mark.parametrize("name", sample(LANGEVIN, 1))
+def test_a_langevin_scheme_is_proved_and_confirmed_in_both_orders(name):
+    result, scheme = sc.verify(name), sc.load(name)
+    assert result.verdict == "confirmed"
+    assert (result.proof.order, result.strong.proof.order) == (scheme.order, scheme.strong_order)
 
 
 CUBE = (["0", "0"], [["1"], ["x**3"]], "x*y", (2, 3, 4, 6))

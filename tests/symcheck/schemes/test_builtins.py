@@ -17,7 +17,8 @@ def changed(name, old, new):
     return read_scheme(builtin_source(name).replace(old, new), name)
 
 
-@pytest.mark.parametrize("name", builtin_names())
+# The Langevin schemes take longer, and are tested with the atlas.
+@pytest.mark.parametrize("name", [name for name in builtin_names() if not name.startswith("langevin")])
 def test_every_built_in_is_proved_and_confirmed(name):
     result = sc.verify(name)
     assert (result.verdict, result.proof.order) == ("confirmed", sc.load(name).order)

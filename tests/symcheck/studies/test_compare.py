@@ -65,6 +65,12 @@ def test_a_blow_up_is_reported_and_the_others_are_ranked(sde_file, run):
     assert "blew up on 4, 8, 16 steps" in done.out
 
 
+def test_a_tamed_method_is_not_credited_on_an_sde_that_explodes(sde_file):
+    result = sc.compare(sde_file("x**2"), strong=True, methods=["tamed"], steps=[2, 3, 4])
+    assert (result.verdict, result.best) == ("inconclusive", None)
+    assert "no independent solution" in result.curves[0].reason
+
+
 def test_an_error_that_no_method_reaches_is_inconclusive(sde_file, run):
     done = run("compare", sde_file(), "--methods", "euler", "--steps", "2,3,4", "--tolerance", 1e-9)
     assert done.status == 3 and done.out.startswith("INCONCLUSIVE no method reached a weak error of 1e-09")
