@@ -78,9 +78,12 @@ def test_a_hard_case_meets_its_tolerance_on_few_paths():
 def test_a_difference_between_plans_keeps_its_value():
     compiled, controls = controlled("heston-exact", "call(100)", HARD)
     coarse, fine = (sc.estimate("heston-exact", "call(100)", set=HARD, steps=n, method="exact").value for n in (4, 8))
-    run = Simulation(compiled, PLAIN, Settings("qmc"), grids=PLAIN.grids.doubling(), controls=controls)
-    run.pilot()
-    assert abs(run.value - (fine - coarse)) < 4 * run.stderr < 0.01
+    grids = PLAIN.grids.doubling()
+    runs = [Simulation(compiled, PLAIN, Settings("qmc", seed=s), grids=grids, controls=controls) for s in range(40)]
+    for run in runs:
+        run.pilot()
+    errors = np.array([run.value - (fine - coarse) for run in runs])
+    assert abs(errors.mean()) < 4 * errors.std() / 40**0.5 < 1e-3
 
 
 def test_a_run_with_controls_resumes_from_its_checkpoint(tmp_path):
