@@ -29,7 +29,8 @@ class Field:
     @property
     def shape(self) -> tuple[int, ...]:
         columns = (self.motions,) if self.name == "g" and self.form == MATRIX else ()
-        return (self.dimension, *columns, *(self.dimension,) * self.order)
+        is_one_number = self.form == SCALAR and self.dimension == 1  # and so are its derivatives
+        return (1,) if is_one_number else (self.dimension, *columns, *(self.dimension,) * self.order)
 
     @property
     def derivative(self) -> Field:
@@ -37,7 +38,7 @@ class Field:
 
     def entry(self, place: tuple[int, ...]) -> FieldEntry:
         """What stands at this place of its result."""
-        derivatives = tuple(sorted(place[len(place) - self.order :]))
+        derivatives = (0,) * self.order if self.dimension == 1 else tuple(sorted(place[len(place) - self.order :]))
         if self.name == "f":
             return FieldEntry(place[0], None, derivatives)
         motion = place[1] if self.form == MATRIX else place[0] if self.form == DIAGONAL else 0

@@ -4,11 +4,13 @@ NumPy offers no hook for functions that get no traced array to dispatch on. So, 
 are wrapped. A wrapper differs from the original only for the user's code, in the thread that traces it.
 """
 
+import dis
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial, wraps
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -55,10 +57,22 @@ _REPLACEMENTS: list[tuple[Any, tuple[str, ...], Callable[..., Any]]] = [
 ]
 
 
+def _is_users_call(caller: FrameType, name: str) -> bool:
+    """Compiled code has no frame, so its calls seem to be the user's. It must get real arrays, or it would crash.
+
+    A call is the user's own only if the expression that the frame is evaluating names the function.
+    """
+    if not is_users_file(caller.f_code.co_filename):
+        return False
+    line, _, column, _ = list(caller.f_code.co_positions())[caller.f_lasti // 2]
+    places = (step.positions for step in dis.get_instructions(caller.f_code) if step.argval == name)
+    return any(place and (place.lineno, place.col_offset) == (line, column) for place in places)
+
+
 def _wrapper(original: Callable[..., Any], replacement: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(original)
     def wrapper(*args: Any, **keywords: Any) -> Any:
-        is_traced = SEEN_LENGTHS.get() is not None and is_users_file(sys._getframe(1).f_code.co_filename)
+        is_traced = SEEN_LENGTHS.get() is not None and _is_users_call(sys._getframe(1), original.__name__)
         return (partial(replacement, original) if is_traced else original)(*args, **keywords)
 
     return wrapper

@@ -71,6 +71,10 @@ def _cause(error: BaseException, line: str, shape_advice: str) -> str:
         return f"{error} {_conversion_repair(line)}"
     if isinstance(error, TraceError):
         return str(error)
+    if "'Value'" in str(error):  # the entries were taken out of a traced array
+        return "this call cannot be traced. Use NumPy's functions, and scipy.special.ndtr for the normal distribution."
+    if "0-dimensional" in str(error) or "unsized" in str(error):
+        return "a number is used as an array. One coordinate, or the noise of one Brownian motion, takes no index."
     message = " ".join(str(error).split()).rstrip(".").replace("TracedArray", "traced array")
     is_about_shapes = isinstance(error, ValueError | IndexError) and re.search("shape|dimension|bounds|size", message)
     return f"the step raises {type(error).__name__}: {message}.{shape_advice if is_about_shapes else ''}"
@@ -96,6 +100,6 @@ def _conversion_repair(line: str) -> str:
         return f"Leave out {found[1]}()."
     if re.search(r"\b(int|round)\b", line):
         return "Rounding cannot be traced. For a few cases, write np.where(condition, a, b)."
-    if re.match(r"[\w.]+\[.*\]\s*[-+*/]?=[^=]", line):
+    if re.search(r"\w\[.*\]\s*[-+*/]?=[^=]", line):
         return "Make this array inside the step, with np.zeros(shape) or np.zeros_like(x)."
     return "Use NumPy's functions, such as np.sqrt, in place of those of math or of compiled code."

@@ -127,6 +127,13 @@ def test_diffusion_as_a_vector(diffusion):
         assert_order(scheme, strong=1, noise="general")
 
 
+def test_step_on_plain_numbers():
+    def milstein(f, g, dg, t, x, h, dW):
+        return x + f(t, x) * h + g(t, x) * dW + 0.5 * g(t, x) * dg(t, x) * (dW**2 - h)
+
+    assert assert_order(sc.trace(milstein, diffusion="scalar", dimension=1), strong=1).order == 1
+
+
 def truncated(x, h, N):
     x = x + np.sqrt(h) * N
     x[x < 0] = 0
@@ -174,6 +181,8 @@ def fills_outer_buffer(x, h, N):
         (lambda x, h, N: x + GENERATOR.standard_normal(), 0, "random numbers of its own"),
         (lambda x, h, N: x + GENERATOR.normal(0, np.sqrt(h)), 0, "random numbers of its own"),
         (lambda x, h, N: x + np.random.default_rng(0).normal(), 0, "random numbers of its own"),
+        (lambda x, h, N: np.zeros(1) + x + np.random.randn(1), 0, "random numbers of its own"),
+        (lambda x, h, N: x + N[0], 0, "takes no index"),
         (lambda x, h, N: np.floor(x), 0, "floor cannot be traced"),
         (lambda x, h, N: special.ndtri(N), 0, "Take the normal itself"),
     ],
