@@ -21,6 +21,7 @@ from symcheck.problems.problem import pose
 from symcheck.proof.methods.classes import CLASSES
 from symcheck.proof.methods.conditions import Conditions
 from symcheck.proof.methods.expansion import TreeExpansion
+from symcheck.proof.methods.stages import CountsMotions
 from symcheck.proof.strong.inference import path_tied
 from symcheck.references.sde_values import find_reference
 from symcheck.report.atlas_page import markdown
@@ -244,5 +245,7 @@ def test_changing_any_one_coefficient_changes_an_order_or_a_leading_error(name, 
     strong = bool(method.claimed("additive").strong)
     try:
         assert any(differs(noise, strong) or differs(noise, False) for noise in NOISE_CLASSES)
+    except CountsMotions:  # a difference of fields no longer cancels, so only the whole proof applies
+        assert sc.prove(changed).orders != proof_of(name).orders
     except sc.Undecided as reason:  # the weights of x no longer add up to 1, so the step is not even consistent
         assert "is not x plus multiples of fields" in str(reason)
