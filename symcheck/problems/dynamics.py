@@ -28,8 +28,10 @@ class Dynamics:
         self.rows = {x: [concrete(entry) for entry in row] for x, row in zip(sde.state, sde.diffusion, strict=True)}
         self._row_symbols = {x: sp.Tuple(*row).free_symbols for x, row in self.rows.items()}
         self._covariances: dict[frozenset[sp.Symbol], sp.Expr] = {}
+        # A running maximum has no drift or diffusion, so it is left out, and no formula may be sought for its payoff.
+        read = sp.Tuple(self.payoff, *map(concrete, problem.maxima.values())).free_symbols - problem.maxima.keys()
         needed: set[sp.Symbol] = set()
-        while new := (self._read_by(needed) | self.payoff.free_symbols) - needed:
+        while new := (self._read_by(needed) | read) - needed:
             needed |= new
         self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
 

@@ -120,6 +120,8 @@ def _require_cir(problem: Problem) -> CIRFormulas:
         reason = f"the variance of {scheme.name} is {text(variance)}"
     elif min(problem.number(e) for e in (cir.a, cir.sigma2, x)) < 0:
         reason = f"a, sigma**2 or the start is negative{problem.at(sp.Tuple(cir.a, cir.sigma2, x))}"
+    elif problem.maxima:
+        reason = "this payoff holds a maximum or a minimum"
     elif problem.integrands:
         reason = "this payoff holds an integral over time"
     else:

@@ -78,4 +78,4 @@ def recognise_log_heston(dynamics: Dynamics, coordinates: Sequence[sp.Symbol]) -
 def log_heston(dynamics: Dynamics) -> LogHeston | None:
     """The model of a problem that has no other coordinate, and no integral in its payoff."""
     problem = dynamics.problem
-    return None if problem.integrands else recognise_log_heston(dynamics, problem.state)
+    return None if problem.integrands or problem.maxima else recognise_log_heston(dynamics, problem.state)

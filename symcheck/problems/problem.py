@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
@@ -13,10 +14,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra import balls
+from symcheck.algebra.functions import maximum
 from symcheck.algebra.printing import number, text
 from symcheck.algebra.ranges import is_bounded
 from symcheck.errors import InputError
 from symcheck.language.parser import located
+from symcheck.schemes.extremes import Extreme, as_coordinates
 from symcheck.schemes.files import customised
 from symcheck.schemes.function_formulas import with_formulas
 from symcheck.schemes.noise import Discrete
@@ -29,6 +32,12 @@ from symcheck.schemes.step import Line
 SchemeSource = str | os.PathLike[str] | Scheme
 Expression: TypeAlias = str | float | Fraction | sp.Expr
 Overrides: TypeAlias = Mapping[str | sp.Symbol, Expression | Sequence[Expression]]
+
+EXTREME_RATE = 0.5  # at which a diffusion's maximum over a grid tends to that over all times
+NO_PLAN_FOR_EXTREMES = (
+    "the error of a maximum or minimum over the grid is of order sqrt(h), which neither a boost nor extrapolation"
+    " removes. Leave them out, and use more steps."
+)
 
 
 class CannotSimulate(InputError):
@@ -53,6 +62,7 @@ class Problem:
 
     Each integral in the payoff is one more coordinate, which starts at 0 and follows the trapezoidal rule.
     `integrands` maps those coordinates to what they integrate, and `label` is the payoff as the user wrote it.
+    Each maximum or minimum is a coordinate too, and `maxima` maps it to what it is the running maximum of.
     The value of T is the length of the run, which goes from `start_time` to `start_time + T`.
     """
 
@@ -63,10 +73,11 @@ class Problem:
     integrands: dict[sp.Symbol, sp.Expr]
     stated: tuple[sp.Expr, float] | None  # the file's reference, unless its run was overridden
     start_time: sp.Expr = sp.S.Zero
+    maxima: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     @property
     def state(self) -> tuple[sp.Symbol, ...]:
-        return (*self.scheme.sde.state, *self.integrands)
+        return (*self.scheme.sde.state, *self.integrands, *self.maxima)
 
     @property
     def parameters(self) -> dict[sp.Symbol, sp.Expr]:
@@ -79,8 +90,23 @@ class Problem:
         return is_bounded(self.payoff.xreplace(self.parameters))
 
     def capped(self, order: int) -> int:
-        """The order that is left of the scheme's once the trapezoidal rule is part of it."""
+        """The order that is left of the scheme's once the trapezoidal rule is part of it.
+
+        With an extreme it is 1, the least that a plan can have, and `rate_limit` says the rest.
+        """
+        if self.maxima:
+            return min(order, 1)
         return min(order, 2) if self.integrands else order
+
+    @property
+    def rate_limit(self) -> float:
+        """The highest rate at which the payoff lets the error of any scheme fall."""
+        return EXTREME_RATE if self.maxima else math.inf
+
+    def check_plan(self, boost: int, extrapolate: int) -> None:
+        """Refuse to cancel whole powers of h in an error that begins with a half power."""
+        if self.maxima and (boost, extrapolate) != (1, 1):
+            raise InputError(NO_PLAN_FOR_EXTREMES)
 
     def step(self) -> tuple[tuple[Line, ...], tuple[sp.Symbol, ...]]:
         """The lines of the step, and the symbols of the new state."""
@@ -90,6 +116,10 @@ class Problem:
             Line(sp.Dummy("integral"), total + h * (g + g.xreplace(after)) / 2, 0)
             for total, g in self.integrands.items()
         ]
+        after |= {total: line.symbol for total, line in zip(self.integrands, added, strict=True)}
+        for peak, g in self.maxima.items():
+            added.append(Line(sp.Dummy("maximum"), maximum(peak, g.xreplace(after)), 0))
+            after[peak] = added[-1].symbol
         return (*scheme.lines, *added), (*scheme.results, *(line.symbol for line in added))
 
     def number(self, expr: sp.Expr, digits: int = 20) -> Fraction:
@@ -202,10 +232,19 @@ def pose(scheme: SchemeSource, payoff: Expression | None, overrides: Overrides |
     totals = {call: sp.Dummy("integral") for call in sorted(function.atoms(integral), key=str)}
     if any(call.args[0].has(integral) for call in totals):
         raise InputError("payoff: an integral cannot hold another. Add the inner one to the SDE's state.")
+    if any(call.args[0].has(Extreme) for call in totals):
+        raise InputError("payoff: an integral cannot hold a maximum or a minimum. Take it outside the integral.")
+    function, maxima = as_coordinates(function.xreplace(totals))
+    values |= dict.fromkeys(totals.values(), sp.S.Zero)
+    for peak, g in maxima.items():
+        if balls.evaluate(g, values) is None:
+            raise InputError("payoff: a maximum or minimum includes the start, where this one has no finite value.")
+        values[peak] = g.xreplace(values)
     problem = Problem(
         scheme=scheme,
-        values=values | dict.fromkeys(totals.values(), sp.S.Zero),
-        payoff=function.xreplace(totals),
+        values=values,
+        payoff=function,
+        maxima=maxima,
         label=" ".join(label.split()),
         integrands={total: call.args[0] for call, total in totals.items()},
         stated=run.reference if unchanged else None,

@@ -17,10 +17,10 @@ from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
 from symcheck.grids.remainders import EXPANSION, STABILITY
 from symcheck.isolation import Progress, Stages, is_isolated
-from symcheck.problems.problem import Expression, Overrides
+from symcheck.problems.problem import NO_PLAN_FOR_EXTREMES, Expression, Overrides
 from symcheck.proof.deadline import progress_within, read_timeout
 from symcheck.proof.full_expansion import expand
-from symcheck.proof.horizon.question import Question, ask
+from symcheck.proof.horizon.question import NO_EXTREMES, Question, ask
 from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
@@ -328,6 +328,8 @@ def _stages(
     Each is what will be reported if the work is stopped before the next.
     """
     has_plans = extrapolate != 1 or any(boost != 1 for boost in boosts)
+    if has_plans and isinstance(question, Horizon) and question.reason == NO_EXTREMES:
+        raise InputError(NO_PLAN_FOR_EXTREMES)
     planned = ["the proof of the plans"] if has_plans else []
     expanded = ["the further terms"] if terms is not None else []
     if local is None:

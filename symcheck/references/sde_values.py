@@ -89,7 +89,7 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
         expression, rounding = problem.stated
         stated = Value(problem.number(expression, dynamics.digits), rounding)
     divides_by_zero = sp.Tuple(dynamics.payoff, *dynamics.drift.values()).has(sp.nan, sp.zoo)
-    if not divides_by_zero:
+    if not divides_by_zero and not problem.maxima:
         if answer := _first_formula(dynamics):
             source, found = answer
             warnings = [*shortfall(found, digits), *_disagreement(stated, found, source)]

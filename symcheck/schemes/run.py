@@ -16,6 +16,7 @@ from symcheck.errors import InputError, Place, suggestion
 from symcheck.language.names import name_of
 from symcheck.language.parser import Scope, located
 from symcheck.language.tokens import plain, resolve_name
+from symcheck.schemes.extremes import Extreme, maximum, minimum
 from symcheck.schemes.frozen import EMPTY
 from symcheck.schemes.function_formulas import FunctionFormula, is_header, read_formulas
 from symcheck.schemes.sde import SDE, t
@@ -63,7 +64,8 @@ class Run:
     def scope(self) -> Scope:
         """The names that a payoff may use."""
         payoffs = {name: (formula, len(formula.slots), len(formula.slots)) for name, formula in self.payoffs.items()}
-        own = Scope({"T": T} | ({t.name: t} if self.t_is_time else {}), {"integral": (integral, 1, 1), **payoffs})
+        of_path = {function.__name__: (function, 1, 1) for function in (integral, maximum, minimum)}
+        own = Scope({"T": T} | ({t.name: t} if self.t_is_time else {}), {**of_path, **payoffs})
         return own.extended(self.sde.scope.names, self.sde.scope.functions)
 
     @property
@@ -71,8 +73,9 @@ class Run:
         return self.sde.t_is_time and t.name not in self.aliases
 
     def at_end(self, payoff: sp.Expr) -> sp.Expr:
-        """A payoff is read at the end of the run, so outside its integrals t is T."""
-        return payoff.xreplace({call: call for call in payoff.atoms(integral)} | {t: T}) if self.t_is_time else payoff
+        """A payoff is read at the end of the run, so outside its integrals and extremes t is T."""
+        running = {call: call for call in payoff.atoms(integral, Extreme)}
+        return payoff.xreplace(running | {t: T}) if self.t_is_time else payoff
 
     def target(self, name: str) -> str:
         """The SDE's own name for what this one sets."""

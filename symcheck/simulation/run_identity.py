@@ -34,6 +34,8 @@ def identify(problem: Problem) -> dict[str, Any]:
     scheme = problem.scheme
     names = {line.symbol: f"#{i}" for i, line in enumerate(scheme.lines)}
     names |= {total: f"integral({_spelled(g, {})})" for total, g in problem.integrands.items()}
+    for peak, g in problem.maxima.items():
+        names[peak] = f"maximum({_spelled(g, names)})"
     formulas = [scheme.sde.state, scheme.sde.coefficients, [line.expr for line in scheme.lines], scheme.results]
     for z, law in scheme.noise.items():
         formulas.append([z, sp.Symbol(law.name), int(law.coarsening is Coarsening.FRESH), *law.constants])
@@ -41,5 +43,5 @@ def identify(problem: Problem) -> dict[str, Any]:
     return {
         "scheme": _digest(formulas, names),
         "payoff": _digest([[problem.payoff]], names),
-        "values": {s.name: _spelled(v, {}) for s, v in problem.values.items() if s not in problem.integrands},
+        "values": {s.name: _spelled(v, {}) for s, v in problem.values.items() if s not in names},
     }

@@ -47,6 +47,7 @@ class Simulation(Estimator):
         grids: GridPlan | None = None,
         controls: Controls | None = None,
     ) -> None:
+        compiled.problem.check_plan(plan.boost, plan.extrapolate)
         quasi = settings.method == "qmc"
         if quasi:
             compiled = compiled.smoothed

@@ -238,7 +238,9 @@ class BiasGauge:
         last = differences[-1]
         ahead = [d for level, d in zip(levels, differences, strict=True) if level.steps >= plan.steps]
 
-        rate, least_rate = _measured_rate(self._ladder(levels[-1]))
+        ladder = self._ladder(levels[-1])
+        rates = _measured_rate(_far_apart(ladder) if self.compiled.problem.maxima else ladder)
+        rate, least_rate = (min(found, self.compiled.problem.rate_limit) for found in rates)
         beyond = _series_sum(min(rate, plan.order))
         value = sum(d.value for d in ahead) + beyond * last.value
         ahead_noise = math.hypot(*(d.stderr for d in ahead))
@@ -299,6 +301,12 @@ def _fail_to_fall(differences: Sequence[Simulation]) -> bool:
 def _series_sum(rate: float) -> float:
     """The sum of all later differences, in units of the last one measured."""
     return 1 / (2 ** max(rate, SLOWEST_RATE) - 1)
+
+
+def _far_apart(ladder: Sequence[tuple[int, Simulation]]) -> Sequence[tuple[int, Simulation]]:
+    """Two clear differences up to three doublings apart. At rate 1/2, neighbours differ by little more than noise."""
+    clear = [rung for rung in ladder if _is_clear(rung[1])][-4:]
+    return [clear[0], clear[-1]] if len(clear) > 2 else ladder
 
 
 def _measured_rate(ladder: Sequence[tuple[int, Simulation]]) -> tuple[float, float]:

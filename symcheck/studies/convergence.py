@@ -24,6 +24,7 @@ from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.settings import Settings
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.error_constant import beside_horizon
+from symcheck.studies.extremes import beside_extremes
 from symcheck.studies.hybrid_study import hybrid_convergence
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
@@ -346,6 +347,9 @@ def _converge(
             "method hybrid solves the PDE and not the scheme. It serves reference, and converge with no boost."
         )
     check_boosts(problem.scheme, boosts)
+    problem.check_plan(max(boosts), extrapolate)
+    if problem.maxima:
+        rate = min(rate or 1, problem.rate_limit)
     formulation = formulate(problem, options.representation)
     windows = _windows(problem.scheme, steps)
     plans = [Plan(problem.capped(order), windows[0][0], boost, extrapolate) for boost in boosts]
@@ -368,7 +372,7 @@ def _converge(
         description=formulation.describe(),
         method=options.method,
         reference=reference,
-        studies=tuple(beside_horizon(study, proof, reference) for study in studies),
+        studies=tuple(beside_extremes(beside_horizon(study, proof, reference), problem, proof) for study in studies),
         warnings=tuple(warnings),
         constant=proof.horizon.constant if proof.horizon and reference and not options.representation else None,
     )

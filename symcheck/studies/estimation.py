@@ -194,7 +194,9 @@ def estimate(
         return _without_sampling(formulation, plan, options, warnings)
     options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
     if steps is None:
-        may_raise_order = boost is None and extrapolate == 1 and not formulation.posed.scheme.memory
+        may_raise_order = (
+            boost is None and extrapolate == 1 and not (formulation.posed.scheme.memory or formulation.posed.maxima)
+        )
         return _to_tolerance(formulation, plan, options, warnings, may_raise_order)
     return _on_given_steps(formulation, plan, options, warnings)
 

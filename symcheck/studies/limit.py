@@ -153,7 +153,7 @@ def _closed_moments(formulation: Formulation) -> list[tuple[Problem, Reference]]
         for part in formulation.parts:
             relevant = Dynamics(part, digits=16).state
             for x in (x for x in part.scheme.sde.visible if x in relevant):
-                moment = replace(part, payoff=x**power, label=text(x**power), integrands={}, stated=None)
+                moment = replace(part, payoff=x**power, label=text(x**power), integrands={}, maxima={}, stated=None)
                 with suppress(InputError):
                     if reference := find_reference(moment):
                         found.append((moment, reference))

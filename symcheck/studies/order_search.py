@@ -137,7 +137,8 @@ class OrderSearch:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
         proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved" and not self.proof.is_inherited
-        expects_no_error = proof_finds_no_error and earlier is None and not self.compiled.problem.integrands
+        problem = self.compiled.problem
+        expects_no_error = proof_finds_no_error and earlier is None and not (problem.integrands or problem.maxima)
         if has_verdict:
             efforts = [*POLISH]
         elif earlier:

@@ -20,12 +20,14 @@ from symcheck.language.parser import located
 from symcheck.problems.problem import CannotSimulate, Problem, pose
 from symcheck.proof.horizon.result import Unmet
 from symcheck.schemes.draws import Draw
+from symcheck.schemes.extremes import Extreme
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h, t
 from symcheck.schemes.step import Line, inputs, unrolled
 
 GENERAL_PAYOFFS = "smooth payoffs of polynomial growth"
+NO_EXTREMES = "no theorem here covers a maximum or minimum over the grid, whose error falls at rate 1/2 as a rule"
 MAX_UNROLLED = 5000  # operations in a step that is written out as one expression
 
 
@@ -132,6 +134,8 @@ def ask(scheme: Scheme, payoff: object = None, overrides: Mapping | None = None)
     with located("payoff"):
         function = scheme.run.payoff if payoff is None else scheme.run.scope.expression(payoff).doit()
     label = payoff if isinstance(payoff, str) else scheme.run.label if payoff is None else text(function)
+    if function is not None and function.has(Extreme):
+        raise Unmet(NO_EXTREMES)
     if function is not None and function.has(integral):
         raise Unmet("a payoff with an integral needs a value for every name")
     return _specialised(scheme, values, None if function is None else scheme.run.at_end(function), label, None)
@@ -144,6 +148,8 @@ def ask_about_state(scheme: Scheme, overrides: Mapping | None = None) -> Questio
 
 def about(problem: Problem) -> Question:
     """The question for a posed problem."""
+    if problem.maxima:
+        raise Unmet(NO_EXTREMES)
     scheme, sde = problem.scheme, problem.scheme.sde
     lines, results = problem.step()
     no_noise = (sp.S.Zero,) * len(sde.diffusion[0])

@@ -60,6 +60,8 @@ class NoiseFree:
     """
 
     def __init__(self, problem: Problem, digits: int | None = None, effort: float = EFFORT) -> None:
+        if problem.maxima:
+            raise NoValue("the payoff holds a maximum or a minimum.")
         self.problem, self.effort = problem, effort
         self.state, payoff = relevant(problem)[0], problem.payoff.xreplace(problem.parameters)
         if not self.state or payoff.has(sp.nan, sp.zoo):

@@ -11,6 +11,7 @@ from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.log_heston import LogHeston, log_heston
 from symcheck.problems.problem import Expression, Problem
 from symcheck.references import integrability
+from symcheck.schemes.extremes import Extreme
 from symcheck.schemes.run import T, integral
 from symcheck.schemes.sde import t
 
@@ -22,6 +23,8 @@ class TerminalProblem:
 
     def __init__(self, problem: Problem, linear: Expression, source: Expression | None) -> None:
         self.problem = problem
+        if problem.maxima:
+            raise InputError("the PDE takes no payoff with a maximum or a minimum.")
         dynamics = Dynamics(problem, 20)
         self.model = _require_log_heston(dynamics)
         integrability.require_finite(dynamics)
@@ -77,7 +80,7 @@ def _read_terms(problem: Problem, linear: Expression, source: Expression | None)
         rate = scope.expression(linear)
     given = sp.Tuple(rate, forcing or 0)
     unknown = given.free_symbols - {t, *problem.values}
-    if rate.has(t, *problem.state) or given.has(integral) or unknown or t in problem.values:
+    if rate.has(t, *problem.state) or given.has(integral, Extreme) or unknown or t in problem.values:
         raise InputError(
             "linear must be a constant, and source an expression in t, the state and parameters with values."
         )

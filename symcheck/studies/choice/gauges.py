@@ -183,6 +183,11 @@ def _spread(plain: Sequence[Callable[[], Problem]], settings: Settings) -> float
 
 def _extrapolated_reference(plain: Sequence[Callable[[], Problem]], settings: Settings) -> Reference:
     """The SDE's value from the first of these schemes that settles, or else from the one that comes nearest."""
+    if plain[0]().maxima:
+        raise InputError(
+            "no formula gives the value of a payoff with a maximum or a minimum, and the grid's own error would hide"
+            " the methods'. Compare them on another payoff."
+        )
     found = []
     for pose in plain:
         with suppress(InputError, Undecided):
