@@ -18,6 +18,7 @@ from symcheck.tracing.values import OPERATIONS, Entry, Value, as_number, element
 
 POINTS = 4  # at which a trace must agree with the code
 MAX_POINTS = 200  # that are tried, since the step may not be real at some
+MAX_ITERATIONS = 30  # towards the root of an implicit equation
 Results = dict[str, np.ndarray]  # the new state under STATE, and each memory under its name
 
 
@@ -141,16 +142,38 @@ class Point(dict[Entry, float]):
 def _evaluated(results: Sequence[Value], dimension: int, point: Point) -> list[float]:
     found: dict[int, Any] = {}
     for value in reachable(results):
-        operands = [found[operand.serial] for operand in value.operands]
-        match value.operation:
-            case "input":
-                found[value.serial] = np.float64(point[value.label])
-            case "number":
-                found[value.serial] = np.float64(value.label)
-            case "float":
-                found[value.serial] = np.float64(value.label.number)
-            case "field":
-                found[value.serial] = wave(value.label, dimension)(*operands)
-            case name:
-                found[value.serial] = OPERATIONS[name].on_floats(*operands)
+        found[value.serial] = _on_floats(value, found, dimension, point)
     return [found[result.serial] for result in results]
+
+
+def _on_floats(value: Value, found: dict[int, Any], dimension: int, point: Point) -> Any:
+    operands = [found[operand.serial] for operand in value.operands]
+    match value.operation:
+        case "input":
+            return np.float64(point[value.label])
+        case "number":
+            return np.float64(value.label)
+        case "float":
+            return np.float64(value.label.number)
+        case "field":
+            return wave(value.label, dimension)(*operands)
+        case "unknown":
+            return np.float64(0)
+        case "root":
+            return _fixed_point(value, found, dimension, point)
+        case name:
+            return OPERATIONS[name].on_floats(*operands)
+
+
+def _fixed_point(root: Value, found: dict[int, Any], dimension: int, point: Point) -> float:
+    """NaN unless the iteration converges quickly, since there may then be other roots for the code to find."""
+    count = len(root.operands) // 2
+    unknowns, residuals = root.operands[:count], root.operands[count:]
+    between = [v for v in reachable(residuals) if v.serial > unknowns[-1].serial]
+    for _ in range(MAX_ITERATIONS):
+        if all(abs(found[residual.serial]) < 1e-14 for residual in residuals):
+            return found[unknowns[root.label].serial]
+        found |= {z.serial: found[z.serial] + found[r.serial] for z, r in zip(unknowns, residuals, strict=True)}
+        for value in between:
+            found[value.serial] = _on_floats(value, found, dimension, point)
+    return np.nan

@@ -22,7 +22,7 @@ from symcheck.schemes.sde import SDE, t
 from symcheck.tracing.fields import MATRIX, Field
 from symcheck.tracing.recording import Recording, flat
 from symcheck.tracing.signature import STATE, Signature
-from symcheck.tracing.values import OPERATIONS, Entry, FieldEntry, Value, reachable
+from symcheck.tracing.values import OPERATIONS, Entry, FieldEntry, Value, has_unknown, reachable
 
 MAX_OPERATIONS = 24  # in one line
 
@@ -72,7 +72,9 @@ def unused_prefix(prefix: str, taken: Sequence[str]) -> str:
 class _Writer:
     def __init__(self, signature: Signature, sde: SDE) -> None:
         self._signature, self._sde = signature, sde
-        self._prefix = unused_prefix("w", [*sde.scope.names, *sde.scope.functions, *signature.noise, *signature.memory])
+        taken = [*sde.scope.names, *sde.scope.functions, *signature.noise, *signature.memory]
+        self._prefix, self._unknown_prefix = unused_prefix("w", taken), unused_prefix("z", taken)
+        self._unknowns: list[sp.Symbol] = []
         self._lines: list[str] = []
         self._named: dict[sp.Expr, sp.Symbol] = {}
         self._points: dict[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]] = {}
@@ -105,8 +107,16 @@ class _Writer:
         uses = Counter(operand.serial for value in values for operand in value.operands)
         uses.update(result.serial for result in results)
         found: dict[int, sp.Basic] = {}
+        implicit: set[int] = set()  # the values inside an implicit equation, which can have no lines of their own
         for value in values:
+            count = len(self._lines)
             expr = self._expression(value, [found[operand.serial] for operand in value.operands])
+            if has_unknown(value, implicit):
+                if len(self._lines) > count:
+                    raise InputError("an implicit step cannot be written for coefficients that hold derivatives.")
+                implicit.add(value.serial)
+                found[value.serial] = expr
+                continue
             is_kept = uses[value.serial] > 1 or value.operation == "field" or sp.count_ops(expr) > MAX_OPERATIONS
             found[value.serial] = self._name_for(expr) if is_kept and not value.is_condition else expr
         # The results are assigned in turn, so one that reads an earlier target is computed before them all.
@@ -127,8 +137,22 @@ class _Writer:
                 return value.label.written
             case "field":
                 return self._field(value.label, operands[0], tuple(operands[1:]))
+            case "unknown":
+                self._unknowns.append(sp.Symbol(f"{self._unknown_prefix}{len(self._unknowns) + 1}"))
+                return self._unknowns[-1]
+            case "root":
+                return self._solved(operands)[value.label]
             case name:
                 return OPERATIONS[name].exact(*operands)
+
+    def _solved(self, system: list[sp.Expr]) -> list[sp.Expr]:
+        """The unknowns of a system, which come before its residuals. Its line is written once."""
+        unknowns, residuals = system[: len(system) // 2], system[len(system) // 2 :]
+        equations = (f"{z} == {_written(z + residual)}" for z, residual in zip(unknowns, residuals, strict=True))
+        line = f"{', '.join(map(str, unknowns))} = solve({', '.join(equations)})"
+        if line not in self._lines:
+            self._lines.append(line)
+        return unknowns
 
     def _coefficient(self, entry: FieldEntry) -> sp.Expr:
         sde = self._sde

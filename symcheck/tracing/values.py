@@ -105,7 +105,8 @@ class Value:
 
     `operation` is a key of OPERATIONS, or one of these, for which `label` says more:
     "input" (an `Entry`), "number" (a SymPy number), "float" (a `Reading`), and "field" (a `FieldEntry`, whose operands
-    are the time and the coordinates of the point).
+    are the time and the coordinates of the point). The operands of a "root" are n values of the operation "unknown",
+    and then n residuals F(z) - z in them. It is the unknown at the position `label`, where all residuals are 0.
     """
 
     __slots__ = ("label", "operands", "operation", "serial")
@@ -192,6 +193,12 @@ def elementwise(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
     for place in np.ndindex(result.shape):
         result[place] = function(*(operand[place] for operand in operands))
     return result
+
+
+def has_unknown(value: Value, earlier: set[int]) -> bool:
+    """Whether a value lies inside an implicit equation, given the serial numbers of the earlier ones that do."""
+    is_inside = value.operation != "root" and any(operand.serial in earlier for operand in value.operands)
+    return is_inside or value.operation == "unknown"
 
 
 def reachable(results: Iterable[Value]) -> list[Value]:

@@ -18,8 +18,9 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
 from symcheck.tracing.jax.arithmetic import Arithmetic
 from symcheck.tracing.jax.moves import objects
+from symcheck.tracing.jax.opaque import ROOT
 from symcheck.tracing.jax.primitives import chosen, evaluated, is_real
-from symcheck.tracing.values import TraceError, Value, elementwise
+from symcheck.tracing.values import TraceError, Value, as_number, elementwise
 
 MAX_EQUATIONS = 200_000  # that are run, with loops unrolled
 MAX_UNKNOWNS = 6  # of a linear system
@@ -86,6 +87,8 @@ class Interpreter:
             return self._scan(equation, operands)
         if name == "custom_linear_solve":
             return self._linear_solve(parameters, operands)
+        if equation.primitive is ROOT:
+            return self._root(equation, operands)
         if name == "select_n" and (taken := _only_case(operands[0])) is not None:
             return [operands[1 + taken]]
         if failure := _first_failure(operands):
@@ -134,6 +137,15 @@ class Interpreter:
             raise TraceError(f"this loop takes more than {MAX_EQUATIONS:,} operations. Trace a single step.")
         return self.run(body, operands)
 
+    def _root(self, equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
+        trials = [elementwise(lambda _: Value("unknown"), np.zeros(v.aval.shape)) for v in equation.outvars]
+        residuals = self.run(equation.params["residual"], [*operands, *trials])
+        if failure := _first_failure(residuals):
+            return [failure] * len(trials)
+        arrays = [*trials, *(elementwise(_towards_root, z, r) for z, r in zip(trials, residuals, strict=True))]
+        system = tuple(as_number(entry) for array in arrays for entry in array.flat)
+        return [elementwise(lambda unknown: Value("root", system, system.index(unknown)), trial) for trial in trials]
+
     def _linear_solve(self, parameters: Any, operands: list[Array]) -> Sequence[Array]:
         """jnp.linalg.solve and its like, by Cramer's rule, which needs no choice of pivots."""
         for_product, *_, sides = _split(operands, *parameters["const_lengths"])
@@ -150,6 +162,12 @@ class Interpreter:
         replaced = ([*columns[:i], list(right.flat), *columns[i + 1 :]] for i in range(right.size))
         numerators = np.array([_determinant(self.do, matrix) for matrix in replaced], dtype=object)
         return [elementwise(partial(self.do, "div"), numerators.reshape(right.shape), _determinant(self.do, columns))]
+
+
+def _towards_root(unknown: Value, residual: Any) -> Any:
+    """F(z) - z, for a residual that may be written z - F(z)."""
+    is_reversed = isinstance(residual, Value) and residual.operation == "sub" and residual.operands[0] is unknown
+    return -residual if is_reversed else residual
 
 
 def _determinant(do: Arithmetic, columns: list[list[Any]]) -> Any:

@@ -16,6 +16,9 @@ from symcheck.tracing.values import TraceError
 FIELD = Primitive("symcheck_field")
 # The number 1, if its operand is evidently true. Otherwise the trace fails with its message.
 REQUIRE = Primitive("symcheck_require")
+# The root of its parameter `residual`, a jaxpr whose operands are the primitive's and then the unknowns.
+ROOT = Primitive("symcheck_root")
+ROOT.multiple_results = True
 
 
 def opaque(field: Field, t: Any, x: Any) -> jax.Array:
@@ -56,3 +59,4 @@ batching.primitive_batchers[FIELD] = _field_batch
 ad.defjvp(FIELD, _along_time, _along_state)
 REQUIRE.def_abstract_eval(lambda condition, *, message: condition.update(dtype=jnp.dtype(float), weak_type=True))
 mlir.register_lowering(REQUIRE, mlir.lower_fun(lambda _, *, message: 1.0, multiple_results=False))
+ROOT.def_abstract_eval(lambda *known, residual: [unknown.aval for unknown in residual.invars[len(known) :]])

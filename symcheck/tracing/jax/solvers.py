@@ -17,6 +17,7 @@ from symcheck.errors import InputError
 from symcheck.schemes.calculus import ITO, STRATONOVICH
 from symcheck.tracing.code import Options
 from symcheck.tracing.fields import DIAGONAL, MATRIX, SCALAR, Field
+from symcheck.tracing.jax.implicit import with_close_roots, with_exact_roots
 from symcheck.tracing.jax.step import JaxStep, doubles, explained, interpreted
 from symcheck.tracing.jax.terms import General, Langevin, StepNoise, Terms, is_langevin
 from symcheck.tracing.signature import entries
@@ -63,14 +64,10 @@ def solver_step(solver: diffrax.AbstractSolver, options: Options) -> JaxStep:
     name = type(solver).__name__
     if options.noise is not None or options.memory is not None:
         raise InputError(f"the noise and the memory of {name} are read from the solver. Leave out noise= and memory=.")
-    if isinstance(solver, diffrax.AbstractImplicitSolver):
-        raise InputError(
-            f"{name} is implicit, and a trace cannot follow its search for a root. Write it as a method with solve(...),"
-            " or give its coefficients to sc.Method.from_tableau."
-        )
-    terms = Langevin.read(name, options) if is_langevin(solver) else General(options.diffusion)
+    is_implicit = isinstance(solver, diffrax.AbstractImplicitSolver)
+    terms = Langevin.read(name, options) if is_langevin(solver) else General(options.diffusion, is_implicit)
     options = replace(terms.completed(options), calculus=options.calculus or _calculus(solver))
-    step = SolverStep(solver, terms, _noise(solver))
+    step = SolverStep(with_exact_roots(solver) if is_implicit else solver, terms, _noise(solver))
     try:
         with doubles():
             step = _for_its_noise(step, options)
@@ -82,7 +79,11 @@ def solver_step(solver: diffrax.AbstractSolver, options: Options) -> JaxStep:
     step = replace(step, memory=tuple(starts))
     options = replace(options, noise={key: _LAWS[key] for key in step.noise}, memory=starts)
     arguments = dict.fromkeys(["f", "g", "t", "x", "h", *step.noise, *starts, *terms.parameters], True)
-    return JaxStep(name, arguments, step, options, step.terms.scope)
+    if not is_implicit:
+        return JaxStep(name, arguments, step, options, step.terms.scope)
+    if not (options.sde or options.dimension or options.motions):  # an implicit line is written in coordinates only
+        options = replace(options, dimension=2)
+    return JaxStep(name, arguments, step, options, step.terms.scope, replace(step, solver=with_close_roots(solver)))
 
 
 def _calculus(solver: diffrax.AbstractSolver) -> str:
@@ -142,6 +143,11 @@ def _memory(step: SolverStep, options: Options) -> dict[str, str]:
         first = step.started(given)
         if not jax.tree.leaves(first):
             return {}
+        if isinstance(step.solver, diffrax.AbstractImplicitSolver):
+            raise InputError(
+                f"{type(step.solver).__name__} is implicit and carries a state from step to step, which cannot be"
+                " traced. Give its coefficients to sc.Method.from_tableau."
+            )
         x, state = step.stepped(given, first)
         later = {**given, "t": given["t"] + given["h"], "x": x} | {name: given[f"{name}2"] for name in step.noise}
         ends = [step.stepped(later, state), step.stepped(later, step.started(later))]

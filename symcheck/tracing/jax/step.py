@@ -52,6 +52,7 @@ class JaxStep(Code):
     function: Function
     options: Options
     scope: str = ""
+    original: Function | None = None  # what runs on floats, if that is not the function that is traced
     _compiled: dict[tuple[Field, ...], Any] = field(default_factory=dict)  # for each choice of fields
     _is_same: dict[tuple[int | None, int | None], bool] = field(default_factory=dict)  # None is for any size
 
@@ -77,7 +78,7 @@ class JaxStep(Code):
         smooth, key = {name: partial(f.on_floats, xp=jnp) for name, f in fields.items()}, tuple(fields.values())
         with self._explained():
             if key not in self._compiled:
-                staged = jax.jit(lambda given: self.function(smooth | given)).trace(arrays)
+                staged = jax.jit(lambda given: (self.original or self.function)(smooth | given)).trace(arrays)
                 # It runs only a few times, so a quick compilation is worth more than quick code.
                 self._compiled[key] = staged.lower().compile({"xla_backend_optimization_level": 0})
                 if _has_singles(staged.jaxpr.jaxpr):

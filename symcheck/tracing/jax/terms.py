@@ -71,6 +71,7 @@ class Terms(ABC):
 @dataclass(frozen=True)
 class General(Terms):
     form: str  # in which g is returned
+    is_implicit: bool  # if so the drift comes last, which is the term that an IMEX solver treats implicitly
     is_additive: bool = False  # if so, g reads the step's start, and the solver sees no dependence on the state
 
     @property
@@ -82,8 +83,8 @@ class General(Terms):
             value = given["g"](t, given["x"] if self.is_additive else y)
             return lineax.DiagonalLinearOperator(value) if self.form == DIAGONAL else value
 
-        drift = diffrax.ODETerm(lambda t, y, _: given["f"](t, y))
-        return diffrax.MultiTerm(drift, diffrax.ControlTerm(diffusion, noise))
+        terms = [diffrax.ODETerm(lambda t, y, _: given["f"](t, y)), diffrax.ControlTerm(diffusion, noise)]
+        return diffrax.MultiTerm(*(reversed(terms) if self.is_implicit else terms))
 
 
 def is_langevin(solver: diffrax.AbstractSolver) -> bool:
