@@ -45,7 +45,8 @@ def _broadcast(p: Any, array: np.ndarray) -> np.ndarray:
 
 
 def _slice(p: Any, array: np.ndarray) -> np.ndarray:
-    return array[(*map(slice, p["start_indices"], p["limit_indices"], p["strides"] or [1] * array.ndim), ...)]
+    index: Any = (*map(slice, p["start_indices"], p["limit_indices"], p["strides"] or [1] * array.ndim), ...)
+    return array[index]
 
 
 def _dynamic_slice(p: Any, array: np.ndarray, *starts: np.ndarray) -> np.ndarray:
@@ -108,7 +109,8 @@ def _index(array: np.ndarray) -> np.ndarray:
 
 
 def _on_positions(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
-    parameters, entries, positions = dict(equation.params), [], []
+    parameters, positions = dict(equation.params), []
+    entries: list[Any] = []
     for i, operand in enumerate(operands):
         if i in _ON_POSITIONS[equation.primitive.name]:
             positions.append(np.arange(operand.size, dtype=float).reshape(operand.shape) + len(entries))
