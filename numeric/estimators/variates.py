@@ -13,6 +13,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from numeric.plans.grid_plan import GridPlan
 from numeric.program import Instruction, PathProgram
 
 OCTAVES = 5  # each frequency is twice the one before
@@ -83,6 +84,19 @@ class Variates:
         result = emit("sub", model.payoff.outputs[0], taken)
         payoff = replace(model.payoff, instructions=tuple(instructions), outputs=(result,))
         return replace(model, payoff=payoff, payoff_constants=tuple(constants))
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Variates, and their expectation on some grids. That raises NoValue where it is too much work or infinite."""
+
+    name: str
+    variates: Variates
+    expectation: Callable[[GridPlan], float]
+
+    @property
+    def keeps_bias(self) -> bool:
+        return bool(self.variates.amounts)
 
 
 def _short(value: float) -> float:

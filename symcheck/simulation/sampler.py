@@ -10,6 +10,7 @@ import numpy as np
 from numeric.estimators.estimator import FEW, Estimator, TermEstimate
 from numeric.estimators.runner import Runner
 from numeric.estimators.tally import COARSE
+from numeric.estimators.variates import Controls
 from numeric.estimators.workers import WorkerFailure
 from numeric.plans.grid_plan import GridPlan
 from numeric.program import PathFailure
@@ -19,7 +20,6 @@ from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.problem import BrokenPath
 from symcheck.simulation.compiled import Compiled
-from symcheck.simulation.controls import Controls
 from symcheck.simulation.settings import MAX_SOBOL_STEPS, Settings
 from symcheck.simulation.streams import MAIN
 

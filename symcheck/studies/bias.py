@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
+from numeric.estimators.variates import Controls
 from numeric.plans.grid_plan import GridPlan
 from numeric.plans.terms import ExtrapolationTerm
 from numeric.reference.legs import NoValue
@@ -28,7 +29,6 @@ from symcheck.references.noise_free.values import SIDE_EFFORT, NoiseFree
 from symcheck.references.result import Reference
 from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
-from symcheck.simulation.controls import Controls
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.far_grid import MOST_STEPS, FarGrid

@@ -18,11 +18,11 @@ from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import find_reference, hybrid_reference
 from symcheck.simulation.compiled import Compiled
-from symcheck.simulation.controls import find_controls
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import Settings
 from symcheck.studies.bias import Bias, BiasGauge, error_against
 from symcheck.studies.candidates import CHEAP, Candidate, max_steps, next_boost, next_extrapolation
+from symcheck.studies.controls import find_controls
 from symcheck.studies.limit import FINE_STEPS, check_moments, fine_steps
 
 ALLOWED_SHARE = 2 / 3  # of the tolerance, for the bias

@@ -8,16 +8,15 @@ the bias, which is measured afterwards, and not the limit.
 from __future__ import annotations
 
 import cmath
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 
 import numpy as np
 import sympy as sp
 
-from numeric.estimators.variates import Variates, forward_alone, with_waves
+from numeric.estimators.variates import Controls, Variates, forward_alone, with_waves
 from numeric.plans.grid_plan import GridPlan
 from numeric.program import PathFailure
 from numeric.reference.legs import NoValue
@@ -32,19 +31,6 @@ from symcheck.simulation import streams
 from symcheck.simulation.compiled import Compiled
 
 FIT_STEPS, FIT_TILES = 16, 8  # the paths to which the controls are fitted, and which no estimate uses
-
-
-@dataclass(frozen=True)
-class Controls:
-    """Variates, and their expectation on some grids. That raises NoValue where it is too much work or infinite."""
-
-    name: str
-    variates: Variates
-    expectation: Callable[[GridPlan], float]
-
-    @property
-    def keeps_bias(self) -> bool:
-        return bool(self.variates.amounts)
 
 
 def find_controls(compiled: Compiled, first: GridPlan, seed: int) -> Controls | None:

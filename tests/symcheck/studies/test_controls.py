@@ -7,9 +7,9 @@ import symcheck as sc
 from symcheck.grids.plan import Plan
 from symcheck.problems.problem import pose
 from symcheck.simulation.compiled import Compiled
-from symcheck.simulation.controls import find_controls
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
+from symcheck.studies.controls import find_controls
 
 HARD = {"v0": 0.04, "kappa": 0.5, "theta": 0.04, "xi": 1, "rho": -0.9, "T": 10}
 BROKEN = {"v0": 0.1, "kappa": 1, "theta": 0.1, "xi": 1, "rho": -0.9, "r": 0.03}
