@@ -15,6 +15,7 @@ GROUPS = (
     "startup",
     "cluster",
     "strong",
+    "orders",
 )
 
 for group in sys.argv[1:] or GROUPS:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from numeric.program import QUANTILE
 from numeric.reference.legs import NoValue, Value
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
@@ -82,9 +83,25 @@ class SampledRow:
         while (row := self.row).noise * ratio > abs(row.error) and self.sampling_helps:
             sampling = math.hypot(*(run.stderr for run in self.runs))
             target = max(abs(row.error) / (1.2 * ratio), sampling / 3) / math.sqrt(len(self.runs))
-            reached = [run.refine(target, budget) for run in self.runs]
+            reached = [run.refine(target, budget / self._charge) for run in self.runs]
             if not all(reached):
                 return
+
+    def reach(self, noise: float, budget: float) -> None:
+        """Sample until the noise is this small, unless that is forecast to take more path-steps than the budget."""
+        not_from_sampling = self.row.noise**2 - sum(run.stderr**2 for run in self.runs)
+        if not self.adaptive or noise**2 < 2 * not_from_sampling:
+            return
+        target, budget = noise / math.sqrt(len(self.runs)), budget / self._charge
+        forecasts = [run.forecast(target) for run in self.runs]
+        if 0 < sum(forecasts) <= budget:
+            for run, forecast in zip(self.runs, forecasts, strict=True):
+                run.refine(target, budget * forecast / sum(forecasts))
+
+    @property
+    def _charge(self) -> int:
+        """What a path-step takes from a budget. A draw by inversion is slow, and counts as a step of its own."""
+        return 1 + sum(instruction.operation == QUANTILE for instruction in self.runs[0].compiled.step.instructions)
 
 
 class ExactValues:
@@ -140,4 +157,7 @@ class ExactRow:
         )
 
     def sharpen(self, ratio: float, budget: float) -> None:
+        """There is no noise to remove."""
+
+    def reach(self, noise: float, budget: float) -> None:
         """There is no noise to remove."""

@@ -41,6 +41,7 @@ class Effort:
 SHARP = 12  # standard errors that each error must span, for a fit to need no more effort
 EFFORTS = (Effort(50, 1e8), Effort(SHARP + 1, 2e9), Effort(40, 2e9))
 DECIDER = Effort(40, 8e9)  # for a first slope left in doubt by a blurred row, since finer grids are more blurred still
+THIRD_ROW = Effort(8, 3.2e10)  # for the one error that a first fit still lacks, if a forecast says that it will do
 POLISH = (Effort(50, 1e8), Effort(SHARP + 1, 4e8))  # once there is a verdict, finer grids are worth less
 LARGE_SYSTEM = 12  # coordinates or noises, beyond which a method's step counts once for each against a budget
 AGREEMENT = 6  # standard errors; with 31 degrees of freedom, chance passes it once in a million
@@ -144,13 +145,16 @@ class OrderSearch:
         elif earlier:
             efforts = [*EFFORTS]
         else:
-            efforts = [*EFFORTS, DECIDER]
+            efforts = [*EFFORTS, THIRD_ROW, DECIDER]
         fit = Fit("inconclusive", "")
         for effort in efforts:
             if effort is DECIDER and (fit.verdict != "inconclusive" or fit.slope is None):
                 break
-            for measurement in window:
-                measurement.sharpen(effort.sharpness, effort.budget / self._step_cost)
+            if effort is THIRD_ROW:
+                _seek_third_row(window, expected, effort.budget / self._step_cost)
+            else:
+                for measurement in window:
+                    measurement.sharpen(effort.sharpness, effort.budget / self._step_cost)
             if doubts := [measurement.doubt for measurement in window if measurement.doubt]:
                 return Fit("inconclusive", doubts[-1], noisy=True)
             rows = [measurement.row for measurement in window]
@@ -242,6 +246,23 @@ class OrderSearch:
                 reason = f"the order shows only from {fit.fitted[0]} steps on. Below that the slope is"
                 return replace(fit, reason=f"{reason} {early.slope:.2f}.")
         return fit
+
+
+def _seek_third_row(window: Sequence[Measurement], expected: float, budget: float) -> None:
+    """If just two errors stand clear of their noise, spend on the next one alone.
+
+    Its goal comes from the size that those two predict and not from its own samples, which would bias it upwards.
+    """
+    clear = [row for measurement in window if abs((row := measurement.row).error) > CLEAR * row.noise]
+    if len(clear) != 2 or any(abs(row.error) <= SHARP * row.noise for row in clear):
+        return
+    coarse, fine = clear
+    third = next((measurement for measurement in window if measurement.row.steps > fine.steps), None)
+    if third is None or coarse.error / fine.error <= 0:
+        return
+    slope = math.log(coarse.error / fine.error) / math.log(fine.steps / coarse.steps)
+    predicted = abs(fine.error) * (fine.steps / third.row.steps) ** max(slope, expected)
+    third.reach(predicted / THIRD_ROW.sharpness, budget)
 
 
 def _overrules(blurred: Fit, earlier: Fit, expected: float) -> bool:
