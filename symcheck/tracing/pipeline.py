@@ -29,10 +29,10 @@ MAX_SIZE = 4  # of an SDE with unspecified coefficients, beyond which no proof w
 
 @suggests_keywords
 def trace(
-    step: Any,
+    step: object,
     *,
     calculus: str | None = None,
-    noise: Mapping[str, Any] | None = None,
+    noise: Mapping[str, object] | None = None,
     memory: Mapping[str, str | float] | None = None,
     sde: SDESource | None = None,
     requires: Sequence[str] = (),
