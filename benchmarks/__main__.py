@@ -16,6 +16,7 @@ GROUPS = (
     "cluster",
     "strong",
     "orders",
+    "pricing",
 )
 
 for group in sys.argv[1:] or GROUPS:

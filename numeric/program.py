@@ -81,11 +81,18 @@ class PathProgram:
     noises: tuple[Noise, ...]
     constants: Mapping[Fraction, tuple[float, ...]]  # for each step size, as a fraction of T
     payoff_constants: tuple[float, ...]
+    other_payoffs: tuple[tuple[Program, tuple[float, ...]], ...] = ()  # read from the same paths, with their constants
+
+    @property
+    def payoffs(self) -> tuple[tuple[Program, tuple[float, ...]], ...]:
+        return ((self.payoff, self.payoff_constants), *self.other_payoffs)
 
 
 class PathFailure(Exception):
-    """A path left the finite numbers. Holds the inputs of the step, or of the payoff if there is no size."""
+    """A path left the finite numbers. Holds the inputs of the step, or with no size those of a numbered payoff."""
 
-    def __init__(self, size: Fraction | None, state: tuple[float, ...], noise: tuple[float, ...]) -> None:
-        super().__init__(size, state, noise)
-        self.size, self.state, self.noise = size, state, noise
+    def __init__(
+        self, size: Fraction | None, state: tuple[float, ...], noise: tuple[float, ...], payoff: int = 0
+    ) -> None:
+        super().__init__(size, state, noise, payoff)
+        self.size, self.state, self.noise, self.payoff = size, state, noise, payoff

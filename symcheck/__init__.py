@@ -36,13 +36,16 @@ if TYPE_CHECKING:
     from symcheck.schemes.methods.method import Method as Method
     from symcheck.schemes.scheme import Scheme as Scheme
     from symcheck.schemes.sde import SDE as SDE, h as h
+    from symcheck.simulation.paths import Paths as Paths, paths as paths
     from symcheck.solving.constants import order_conditions as order_conditions
     from symcheck.solving.result import OrderConditions as OrderConditions
     from symcheck.studies.choice.comparison import compare as compare
     from symcheck.studies.choice.results import Comparison as Comparison
     from symcheck.studies.convergence import converge as converge, verify as verify
+    from symcheck.studies.estimates import Estimates as Estimates
     from symcheck.studies.estimation import Estimate as Estimate, estimate as estimate
     from symcheck.studies.results import Convergence as Convergence, Study as Study, Verification as Verification
+    from symcheck.studies.smile import Smile as Smile
     from symcheck.tables.build import table as table
     from symcheck.tables.result import Table as Table
     from symcheck.thesis.catalogue import check_claims as check_claims
@@ -90,6 +93,10 @@ _HOMES = {
     "Horizon": "symcheck.proof.horizon.result",
     "Estimate": "symcheck.studies.estimation",
     "estimate": "symcheck.studies.estimation",
+    "Estimates": "symcheck.studies.estimates",
+    "Smile": "symcheck.studies.smile",
+    "Paths": "symcheck.simulation.paths",
+    "paths": "symcheck.simulation.paths",
     "Convergence": "symcheck.studies.results",
     "Study": "symcheck.studies.results",
     "Verification": "symcheck.studies.results",

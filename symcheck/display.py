@@ -39,6 +39,18 @@ def plot_solution(solution: Any, file: str | os.PathLike[str] | None) -> "Figure
     return plots.plot_solution(solution, file)
 
 
+def plot_smile(smile: Any, file: str | os.PathLike[str] | None) -> "Figure":
+    from symcheck.report import pricing
+
+    return pricing.plot_smile(smile, file)
+
+
+def plot_paths(paths: Any, file: str | os.PathLike[str] | None) -> "Figure":
+    from symcheck.report import pricing
+
+    return pricing.plot_paths(paths, file)
+
+
 def plan_latex(plan: Any) -> str:
     from symcheck.report import pictures
 

@@ -3,7 +3,9 @@
 import os
 import secrets
 import shutil
+from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
 from symcheck.errors import InputError
 
@@ -17,19 +19,29 @@ def check_folder(file: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist.")
 
 
-def write_atomically(file: str | os.PathLike[str], content: str | bytes) -> None:
-    """Write a draft beside the file, and then put it in the file's place with the file's permissions."""
+def write_atomically(file: str | os.PathLike[str], content: str | bytes | Callable[[BinaryIO], object]) -> None:
+    """Write a draft beside the file, and then put it in the file's place with the file's permissions.
+
+    Content that is too large to hold twice is given as a function that writes it.
+    """
+
+    def write(stream: BinaryIO) -> None:
+        if callable(content):
+            content(stream)
+        else:
+            stream.write(content.encode() if isinstance(content, str) else content)
+
     check_folder(file)
-    data = content.encode() if isinstance(content, str) else content
     path = Path(os.path.realpath(file))
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         if Path(file).exists() and not Path(file).is_file():  # a pipe or a device must not be replaced
-            Path(file).write_bytes(data)
+            with Path(file).open("wb") as stream:
+                write(stream)
             return
         try:
             with draft.open("xb") as stream:
-                stream.write(data)
+                write(stream)
                 stream.flush()
                 os.fsync(stream.fileno())
             if path.exists():
@@ -38,4 +50,4 @@ def write_atomically(file: str | os.PathLike[str], content: str | bytes) -> None
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}.") from None
+        raise InputError(f"cannot write {file}: {error.strerror or error}.") from None

@@ -44,6 +44,7 @@ class Runner:
     def fill(self, targets: Iterable[tuple[Tally, int]]) -> None:
         """Bring each tally up to its number of samples."""
         goals = [(tally, tally.rounded(samples)) for tally, samples in targets if samples > tally.samples]
+        goals = [(each, samples) for tally, samples in goals for each in tally.sampled_together]
         if not goals:
             return
         planned = _remaining(goals)
@@ -89,7 +90,8 @@ class Runner:
 
 def _remaining(goals: Goals) -> float:
     """The path-steps that are still needed to reach the goals."""
-    return sum(max(samples - tally.samples, 0) * tally.stream.term.cost for tally, samples in goals)
+    own = ((tally, samples) for tally, samples in goals if tally is tally.sampled_together[0])
+    return sum(max(samples - tally.samples, 0) * tally.stream.term.cost for tally, samples in own)
 
 
 def _tasks(goals: Goals, cost: Callable[[], float]) -> Iterator[Task]:

@@ -5,7 +5,9 @@ each independent randomisation of the Sobol points, and takes its error from the
 placement of the term's random grid has a scramble of its own.
 """
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,6 +81,11 @@ class Tally:
         self.state = State(0, empty, empty)
         self._rounds: list[State] = []  # as each began
         self._start = self.state  # from which the current round's blocks are numbered
+
+    @property
+    def sampled_together(self) -> Sequence[Tally]:
+        """The tallies that gain samples whenever this one does, itself included."""
+        return (self,)
 
     @property
     def moments(self) -> np.ndarray:

@@ -57,7 +57,7 @@ class Stream:
     def code(self) -> machine.Code:
         model, tape = self.model, self.tape
         commands = [command for segment in tape.segments for command in segment]
-        rows = [*(model.constants[size] for size in tape.sizes), model.payoff_constants]
+        rows = [*(model.constants[size] for size in tape.sizes), *(row for _, row in model.payoffs)]
         constants = np.zeros((len(rows), max(map(len, rows))))
         for padded, row in zip(constants, rows, strict=True):
             padded[: len(row)] = row
@@ -72,14 +72,41 @@ class Stream:
             fresh=np.array([noise.fresh for noise in model.noises], bool),
         )
 
-    def kernels(self) -> list[int]:
-        """The addresses of the compiled step, follower and payoff."""
-        return [kernel_address(program) for program in (self.model.step, self.model.follower, self.model.payoff)]
+    def kernels(self) -> tuple[int, int, np.ndarray]:
+        """The addresses of the compiled step, follower and payoffs."""
+        payoffs = np.array([kernel_address(program) for program, _ in self.model.payoffs], np.int64)
+        return kernel_address(self.model.step), kernel_address(self.model.follower), payoffs
 
     def bound_code(self) -> tuple[machine.Code, Sequence[np.ndarray]]:
         """The code as this process runs it, and the tables of quantiles that it points to."""
-        steps, tables = with_tables(self.code.constants[:-1], (self.model.step, self.model.follower))
-        return self.code._replace(constants=np.vstack([steps, self.code.constants[-1]])), tables
+        sizes = len(self.tape.sizes)
+        steps, tables = with_tables(self.code.constants[:sizes], (self.model.step, self.model.follower))
+        return self.code._replace(constants=np.vstack([steps, self.code.constants[sizes:]])), tables
+
+    def workspace(self, random: np.random.Generator) -> machine.Workspace:
+        model, tape = self.model, self.tape
+        size, noises = len(model.start), max(len(model.noises), 1)
+        return machine.Workspace(
+            states=aligned_rows(size * len(tape.signs)),
+            noise=aligned_rows(noises),
+            sums=aligned_rows(2 * noises * tape.sums),
+            cells=aligned_rows(self.paths.dimensions.size),
+            outputs=aligned_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
+            spare=aligned_rows(GROUPS),
+            cursors=np.zeros(len(tape.pools), np.int64),
+            generator=new_generator(random),
+            moments=np.zeros((len(model.payoffs) * (REPLICATES if self.quasi else 1), MOMENTS)),
+            failure=np.zeros(1 + size + noises),
+        )
+
+    def failure(self, work: machine.Workspace) -> PathFailure:
+        """What a run that has failed left in its workspace."""
+        row, *inputs = work.failure.tolist()
+        coordinates, payoff = len(self.model.start), int(row) - len(self.tape.sizes)
+        state, noise = tuple(inputs[:coordinates]), tuple(inputs[coordinates:])
+        if payoff < 0:
+            return PathFailure(self.tape.sizes[int(row)], state, noise)
+        return PathFailure(None, state, noise, payoff)
 
     def compile(self) -> None:
         """Do in the calling thread what would otherwise stall the first blocks."""
@@ -88,6 +115,11 @@ class Stream:
         _ = self.bound_code(), self.paths  # the code, the tables and the paths are cached
         if self.quasi:
             sobol_table()
+
+
+def block_random(stream: Stream, number: int) -> np.random.Generator:
+    """The source of all that is random in one block."""
+    return np.random.default_rng(stream_seeds(stream.key, stream.generation, (0, number)))
 
 
 @dataclass(frozen=True)
@@ -126,33 +158,14 @@ class TapeBlock(Block):
     def simulate(self) -> machine.Workspace:
         """The memory that the run leaves: its moments, and the final states of its last tile."""
         stream = self.stream
-        random = np.random.default_rng(stream_seeds(stream.key, stream.generation, (0, self.number)))
-        work = self._workspace(random)
+        random = block_random(stream, self.number)
+        work = stream.workspace(random)
         jobs = self._quasi_random_jobs(random) if stream.quasi else self._pseudo_random_jobs(random)
         sobol = sobol_table() if stream.quasi else np.zeros((0, 0), np.uint64)
         code, _tables = stream.bound_code()
         if not load(machine.SOURCE)(*stream.kernels(), code, stream.paths, jobs, work, sobol):
-            row, *inputs = work.failure.tolist()
-            step_size = [*stream.tape.sizes, None][int(row)]  # the last row of constants is the payoff's
-            coordinates = len(stream.model.start)
-            raise PathFailure(step_size, state=tuple(inputs[:coordinates]), noise=tuple(inputs[coordinates:]))
+            raise stream.failure(work)
         return work
-
-    def _workspace(self, random: np.random.Generator) -> machine.Workspace:
-        stream, model, tape = self.stream, self.stream.model, self.stream.tape
-        size, noises = len(model.start), max(len(model.noises), 1)
-        return machine.Workspace(
-            states=aligned_rows(size * len(tape.signs)),
-            noise=aligned_rows(noises),
-            sums=aligned_rows(2 * noises * tape.sums),
-            cells=aligned_rows(stream.paths.dimensions.size),
-            outputs=aligned_rows(max(output_rows(model.step), output_rows(model.follower), 1)),
-            spare=aligned_rows(GROUPS),
-            cursors=np.zeros(len(tape.pools), np.int64),
-            generator=new_generator(random),
-            moments=np.zeros((REPLICATES if stream.quasi else 1, MOMENTS)),
-            failure=np.zeros(1 + size + noises),
-        )
 
     def _pseudo_random_jobs(self, random: np.random.Generator) -> machine.Jobs:
         """Draw a uniform placement for every sample, and make a job of each, so that a tile shares one grid."""

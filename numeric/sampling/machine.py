@@ -31,7 +31,7 @@ class Code(NamedTuple):
     segments: np.ndarray  # where each starts in the commands, and where the last ends
     signs: np.ndarray  # of each branch
     start: np.ndarray  # the initial state
-    constants: np.ndarray  # a row for each step size, and a last one for the payoff
+    constants: np.ndarray  # a row for each step size, then one for each payoff
     smooth: np.ndarray  # for each noise, as in `numeric.program.Noise`
     fresh: np.ndarray  # likewise
 
@@ -55,7 +55,7 @@ class Workspace(NamedTuple):
     spare: np.ndarray
     cursors: np.ndarray  # the next cell of each pool
     generator: np.ndarray  # the state of the pseudo-random generator
-    moments: np.ndarray  # the results: a row for each replicate
+    moments: np.ndarray  # the results: for each payoff, a row for each replicate
     failure: np.ndarray  # the row of constants, then the state and the noise of a path that failed
 
 
@@ -113,7 +113,7 @@ def _open(pool: int, code: Code, paths: Paths, work: Workspace, sobol: Any, key:
 
 
 @compiled
-def _advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Workspace, lanes: int) -> bool:
+def advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Workspace, lanes: int) -> bool:
     """Call a kernel with row number `size` of the constants. If a path fails, keep its inputs and return False."""
     constants = ahead(address(code.constants), size * code.constants.shape[1])
     lane = call_kernel(kernel, state, noise, constants, address(work.outputs), address(work.generator), lanes)
@@ -171,7 +171,7 @@ def _run_tape(
                 op, target, operand = code.commands[at, OP], code.commands[at, TARGET], code.commands[at, OPERAND]
                 if op == STEP:
                     kernel = step if code.factors[at] else follower
-                    if not _advance(kernel, operand, _row(states, target * size), current, code, work, lanes):
+                    if not advance(kernel, operand, _row(states, target * size), current, code, work, lanes):
                         return False
                 elif op == DRAW and quasi:
                     current = _row(address(work.cells), work.cursors[target] * noises)
@@ -196,10 +196,10 @@ def _run_tape(
 
 @compiled
 def run(
-    step: int, follower: int, payoff: int, code: Code, paths: Paths, jobs: Jobs, work: Workspace, sobol: np.ndarray
+    step: int, follower: int, payoffs: Any, code: Code, paths: Paths, jobs: Jobs, work: Workspace, sobol: np.ndarray
 ) -> bool:
-    """Record the moments of each sample, and of its first branch's payoff. False if a path failed."""
-    value, sample = address(work.outputs), address(work.spare)
+    """Record for each payoff the moments of the samples, and of their first branch. False if a path failed."""
+    value, sample, replicates = address(work.outputs), address(work.spare), len(work.moments) // len(payoffs)
     for job in range(len(jobs.keys)):
         first = jobs.spans[job, FIRST_POINT]
         end = first + jobs.spans[job, SAMPLES]
@@ -209,13 +209,18 @@ def run(
             lanes = (count + LANE_UNIT - 1) // LANE_UNIT * LANE_UNIT
             if not _run_tape(step, follower, code, paths, work, address(sobol), repeats, jobs.keys[job], point, lanes):
                 return False
-            fill(sample, 0.0, lanes)
-            for branch in range(len(code.signs) - 1, -1, -1):  # the first branch last, so that `value` keeps its payoff
-                state = _row(address(work.states), branch * len(code.start))
-                if not _advance(payoff, len(code.constants) - 1, state, address(work.noise), code, work, lanes):
-                    return False
-                accumulate(sample, value, code.signs[branch], lanes)
-            record(ahead(address(work.moments), jobs.spans[job, REPLICATE] * MOMENTS), sample, value, count)
+            for number in range(len(payoffs)):
+                constants = len(code.constants) - len(payoffs) + number
+                fill(sample, 0.0, lanes)
+                for branch in range(
+                    len(code.signs) - 1, -1, -1
+                ):  # the first branch last, so that `value` keeps its own
+                    state = _row(address(work.states), branch * len(code.start))
+                    if not advance(payoffs[number], constants, state, address(work.noise), code, work, lanes):
+                        return False
+                    accumulate(sample, value, code.signs[branch], lanes)
+                row = number * replicates + jobs.spans[job, REPLICATE]
+                record(ahead(address(work.moments), row * MOMENTS), sample, value, count)
     return True
 
 
@@ -228,22 +233,35 @@ _FLOATS, _FLOAT_TABLE = types.float64[::1], types.float64[:, ::1]
 _INTEGERS, _INTEGER_TABLE = types.int64[::1], types.int64[:, ::1]
 _WORDS, _FLAGS = types.uint64[::1], types.boolean[::1]
 
-
+CODE_TYPE = tuple_type(
+    Code,
+    commands=_INTEGER_TABLE,
+    factors=_FLOATS,
+    segments=_INTEGERS,
+    signs=_FLOATS,
+    start=_FLOATS,
+    constants=_FLOAT_TABLE,
+    smooth=_FLAGS,
+    fresh=_FLAGS,
+)
+WORKSPACE_TYPE = tuple_type(
+    Workspace,
+    states=_FLOATS,
+    noise=_FLOATS,
+    sums=_FLOATS,
+    cells=_FLOATS,
+    outputs=_FLOATS,
+    spare=_FLOATS,
+    cursors=_INTEGERS,
+    generator=_WORDS,
+    moments=_FLOAT_TABLE,
+    failure=_FLOATS,
+)
 SIGNATURE = types.boolean(
     types.int64,
     types.int64,
-    types.int64,
-    tuple_type(
-        Code,
-        commands=_INTEGER_TABLE,
-        factors=_FLOATS,
-        segments=_INTEGERS,
-        signs=_FLOATS,
-        start=_FLOATS,
-        constants=_FLOAT_TABLE,
-        smooth=_FLAGS,
-        fresh=_FLAGS,
-    ),
+    _INTEGERS,
+    CODE_TYPE,
     tuple_type(
         Paths,
         pools=_INTEGER_TABLE,
@@ -254,19 +272,7 @@ SIGNATURE = types.boolean(
         angles=_FLOAT_TABLE,
     ),
     tuple_type(Jobs, repeats=_INTEGER_TABLE, spans=_INTEGER_TABLE, keys=_WORDS),
-    tuple_type(
-        Workspace,
-        states=_FLOATS,
-        noise=_FLOATS,
-        sums=_FLOATS,
-        cells=_FLOATS,
-        outputs=_FLOATS,
-        spare=_FLOATS,
-        cursors=_INTEGERS,
-        generator=_WORDS,
-        moments=_FLOAT_TABLE,
-        failure=_FLOATS,
-    ),
+    WORKSPACE_TYPE,
     types.uint64[:, ::1],
 )
 
@@ -274,6 +280,6 @@ SOURCE = """from numba import njit
 from numeric.sampling.machine import SIGNATURE, run
 
 @njit(SIGNATURE, cache=True, nogil=True)
-def kernel(step, follower, payoff, code, paths, jobs, work, sobol):
-    return run(step, follower, payoff, code, paths, jobs, work, sobol)
+def kernel(step, follower, payoffs, code, paths, jobs, work, sobol):
+    return run(step, follower, payoffs, code, paths, jobs, work, sobol)
 """

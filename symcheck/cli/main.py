@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,7 @@ from symcheck.cli.failure import reported_failures
 from symcheck.cli.interrupt import leave, prompt_interrupts
 from symcheck.cli.methods import methods
 from symcheck.cli.output import finish, print_json, print_report, progress_bar, warn
+from symcheck.cli.paths import paths
 from symcheck.cli.reproduce import reproduce
 from symcheck.cli.table import table
 from symcheck.errors import InputError
@@ -33,7 +35,7 @@ app = typer.Typer(
 
 def _call(function: Any, arguments: dict[str, Any], **parsed: Any) -> Any:
     """Call the API with a command's options, which bear the same names. `parsed` replaces those given as text."""
-    options = {key: value for key, value in arguments.items() if key not in ("plot", "as_json")}
+    options = {key: value for key, value in arguments.items() if key not in ("plot", "implied", "as_json")}
     with connected(options.pop("scheduler", None)) as client, progress_bar() as progress:
         if client:
             options["executor"] = client
@@ -151,7 +153,7 @@ def estimate(
     ] = None,
     sde: o.SDE = None,
     set: o.Set = None,
-    payoff: o.Payoff = None,
+    payoff: o.Payoffs = None,
     boost: Annotated[
         int | None, typer.Option(metavar="NU", help="Multiply the order by NU, with random grids.")
     ] = None,
@@ -167,20 +169,36 @@ def estimate(
     scheduler: o.Scheduler = None,
     checkpoint: o.Checkpoint = None,
     digits: o.Digits = None,
+    implied: Annotated[
+        bool, typer.Option("--implied", help="Show calls and puts as implied volatilities too.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw those volatilities into this file.")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Estimate one expectation under the scheme."""
-    from symcheck.cli import views
+    """Estimate the expectation of a payoff under the scheme, or of several."""
+    from symcheck.cli import estimates, views
     from symcheck.studies.estimation import Interrupted, OutOfReach
 
+    payoffs, implied, interrupted = list(payoff or []), implied or plot is not None, False
+    if plot:
+        check_target(plot)
+    if implied:
+        estimates.check_vanillas(scheme, sde, o.assignments(set), payoffs)
+    is_list = implied or len(payoffs) > 1
     try:
-        result = _call(sc.estimate, context.params)
+        result = _call(sc.estimate, context.params, payoff=payoffs if is_list else next(iter(payoffs), None))
     except OutOfReach as refusal:
         result = refusal.estimate
     except Interrupted as stop:
-        views.show_interrupted(stop.estimate, as_json)
+        result, interrupted = stop.estimate, True
+    if is_list:
+        estimates.show_estimates(result, implied=implied, plot=plot, as_json=as_json, interrupted=interrupted)
+    elif interrupted:
+        views.show_interrupted(result, as_json)
+    else:
+        views.show_estimate(result, as_json)
+    if interrupted:
         leave(reported=True)
-    views.show_estimate(result, as_json)
     if result.met is False:
         finish("not met")
 
@@ -208,6 +226,7 @@ def reference(
     views.show_reference(_call(sc.reference, context.params), as_json)
 
 
+app.command()(paths)
 app.command()(compare)
 app.command()(claims)
 app.command()(reproduce)

@@ -24,6 +24,10 @@ Shape = Annotated[
     ),
 ]
 Payoff = Annotated[str | None, Option(metavar="EXPR", help="The test function, such as 'exp(-x)' or 'put(105)'.")]
+Payoffs = Annotated[
+    list[str] | None,
+    Option(metavar="EXPR", help="The test function, such as 'put(105)'. Repeat it for several, on the same paths."),
+]
 Order = Annotated[str | None, Option(metavar="P", help="The order to test, in place of the scheme's claim.")]
 Strong = Annotated[bool, Option("--strong", help="The strong order: of the mean-square error on one Brownian path.")]
 NoiseClass = Annotated[

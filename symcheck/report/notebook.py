@@ -202,14 +202,20 @@ def _numerical_blocks(result: object) -> Blocks:
 
     if isinstance(result, Solution):
         return solution(result)
-    from symcheck import Comparison, Convergence, Estimate, Study, Verification
-    from symcheck.report import comparison
+    from symcheck import Comparison, Convergence, Estimate, Estimates, Paths, Smile, Study, Verification
+    from symcheck.report import comparison, pricing
 
     match result:
         case Comparison():
             return comparison.notebook(result)
         case Estimate():
             return estimate(result)
+        case Estimates():
+            return pricing.estimates_notebook(result)
+        case Smile():
+            return pricing.smile_notebook(result)
+        case Paths():
+            return pricing.paths_notebook(result)
         case Study():
             return study(result)
         case Convergence():

@@ -8,8 +8,10 @@ from functools import cached_property
 import sympy as sp
 
 from numeric.estimators.estimator import Integrand
+from numeric.estimators.tally import Tally
 from numeric.kernel.diagnosis import origin
 from numeric.program import DRAWS, QUANTILE, Noise, PathFailure, PathProgram, Program
+from numeric.sampling.blocks import Stream
 from symcheck.algebra.functions import where
 from symcheck.algebra.printing import text
 from symcheck.errors import InputError
@@ -34,16 +36,29 @@ class Compiled:
     """The programs for a problem's step and payoff, with their constants at each step size.
 
     `problem` is the one that is simulated. A bare problem is taken as its own direct formulation.
+    `same_step` lends its work on the step, if only the payoff differs.
     """
 
-    def __init__(self, source: Formulation | Problem, recipe: Recipe | None = None) -> None:
+    def __init__(
+        self, source: Formulation | Problem, recipe: Recipe | None = None, same_step: "Compiled | None" = None
+    ) -> None:
         self.formulation = source if isinstance(source, Formulation) else Formulation.direct(source)
         self.problem = problem = self.formulation.simulated
         self.recipe = recipe or Recipe.of(problem)
         self._shared = exact_draws(problem.scheme)
-        self._twins = find_twins(self.recipe, problem.parameters)
-        self._step, self.step = self._lowered(None)
-        self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
+        self._twins: dict[sp.Symbol, sp.Symbol] = (
+            same_step._twins if same_step else find_twins(self.recipe, problem.parameters)
+        )
+        self._step: Lowering
+        self._follower: Lowering
+        self.step: Program
+        self.follower: Program
+        if same_step:
+            self._step, self.step = same_step._step, same_step.step
+            self._follower, self.follower = same_step._follower, same_step.follower
+        else:
+            self._step, self.step = self._lowered(None)
+            self._follower, self.follower = self._lowered(self._step) if self._shared else (self._step, self.step)
         self._payoff = Lowering(list(self.recipe.start), [], twins=self._twins)
         self.payoff = self._payoff.program([], [self.recipe.payoff], "the payoff")
         self._constants: dict[Fraction | None, tuple[float, ...]] = {}
@@ -54,9 +69,17 @@ class Compiled:
 
         As far as can be, the price's own noise is integrated out, and draws are made by inversion.
         """
-        recipe = conditioned(self.recipe, self.problem.parameters)
-        recipe = inverted(recipe or self.recipe, self.problem.parameters) or recipe
+        recipe = smoothest(self.recipe, self.problem.parameters)
         return Compiled(self.formulation, recipe) if recipe else self
+
+    @property
+    def subject(self) -> Problem:
+        """What a checkpoint takes the samples to be of."""
+        return self.formulation.posed
+
+    def tally(self, stream: Stream) -> Tally:
+        """Where a simulation keeps its samples of this stream."""
+        return Tally(stream)
 
     @cached_property
     def integrand(self) -> Integrand:
@@ -156,6 +179,12 @@ class Compiled:
         state = ", ".join(f"{x.name} = {value:.6g}" for x, value in zip(problem.state, failure.state, strict=False))
         size = f" with h = {float(problem.number(T) * failure.size):.6g}" if failure.size else ""
         return BrokenPath(f"{place}: a path {cause}, from {state}{size}, so the run stopped. {remedy}")
+
+
+def smoothest(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe | None:
+    """The recipe conditioned and with its draws inverted, if either can be done."""
+    smooth = conditioned(recipe, parameters)
+    return inverted(smooth or recipe, parameters) or smooth
 
 
 def _cause_and_remedy(operation: str, operands: Sequence[float]) -> tuple[str, str]:

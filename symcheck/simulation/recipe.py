@@ -29,7 +29,7 @@ class Recipe:
     lines: tuple[Line, ...]
     results: tuple[sp.Symbol, ...]
     weights: Mapping[sp.Symbol, sp.Expr]
-    payoff: sp.Expr
+    payoff: sp.Expr  # or a tuple of several
     normal: tuple[sp.Symbol, sp.Symbol] | None = None  # if conditioned: the log-price's mean and variance
 
     @staticmethod
@@ -77,17 +77,14 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
     inside = sp.Tuple(*new.atoms(sp.Function, sp.Pow), *slopes)
     if inside.has(x, *normals) or new.diff(x) != 1:
         return None
-    legs = structure.legs(recipe.payoff.xreplace(parameters), x)
-    if legs is None:
-        return None
     number, variance = moving[-1].number, sp.Dummy("variance")
+    payoff = _averaged(recipe.payoff, parameters, x, variance)
+    if payoff is None:
+        return None
     # Each slope has a line of its own, or its square would hide the root of a negative number.
     spreads = [Line(sp.Dummy(x.name), slope, number) for slope in slopes]
     mean = Line(sp.Dummy(x.name), new.xreplace(dict.fromkeys(normals, sp.S.Zero)), number)
     total = Line(sp.Dummy(x.name), variance + sum(line.symbol**2 for line in spreads), number)
-    payoff = _black_scholes(legs, x, variance)
-    if recipe.payoff.has(where):  # with no variance, x may sit exactly on a jump
-        payoff = where(variance > 2 * _TINY, payoff, recipe.payoff)
     kept = [line for line in recipe.lines if line not in moving]
     return replace(
         recipe,
@@ -99,6 +96,21 @@ def conditioned(recipe: Recipe, parameters: dict[sp.Symbol, sp.Expr]) -> Recipe 
         payoff=payoff,
         normal=(x, variance),
     )
+
+
+def _averaged(
+    payoff: sp.Expr, parameters: dict[sp.Symbol, sp.Expr], x: sp.Symbol, variance: sp.Symbol
+) -> sp.Expr | None:
+    """The payoff's mean, or that of each in a tuple, for a normal log-price of mean x. None if there is no formula."""
+    if isinstance(payoff, sp.Tuple):
+        means = [_averaged(each, parameters, x, variance) for each in payoff]
+        return None if None in means else sp.Tuple(*means)
+    legs = structure.legs(payoff.xreplace(parameters), x)
+    if legs is None:
+        return None
+    mean = _black_scholes(legs, x, variance)
+    # With no variance, x may sit exactly on a jump.
+    return where(variance > 2 * _TINY, mean, payoff) if payoff.has(where) else mean
 
 
 def _black_scholes(legs: list[structure.Leg], mean: sp.Symbol, variance: sp.Symbol) -> sp.Expr:

@@ -69,9 +69,10 @@ class Simulation(Estimator):
                 # What the controls leave is small but for rare paths, which the error bar allows for as for a jump.
                 integrand = replace(integrand, jump=controls.variates.residual)
         streams = [Stream(model, term, quasi, weighted, (*key, i)) for i, term in enumerate(terms)]
-        journal = settings.claim_checkpoint(compiled.formulation.posed)
+        journal = settings.claim_checkpoint(compiled.subject)
         runner = Runner(settings.threads, settings.progress, settings.executor, journal)
         super().__init__(streams, settings.estimator == "dependent", runner, integrand)
+        self.tallies = [compiled.tally(stream) for stream in streams]
 
     @property
     def value(self) -> float:

@@ -36,7 +36,7 @@ FIT_STEPS, FIT_TILES = 16, 8  # the paths to which the controls are fitted, and 
 def find_controls(compiled: Compiled, first: GridPlan, seed: int) -> Controls | None:
     """Controls for the smoothed form of a problem, if it has any. `first` is the first plan that will use them."""
     smoothed, problem = compiled.smoothed, compiled.problem
-    if smoothed.recipe.normal is None or compiled.formulation.posed is not problem:
+    if smoothed.recipe.normal is None or compiled.subject is not problem:  # it is rewritten, or one of several
         return None
     x, variance = smoothed.recipe.normal
     legs = structure.legs(problem.payoff.xreplace(problem.parameters), x) or []

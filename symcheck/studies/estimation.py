@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack, overload
 
 from numeric.estimators.estimator import TermEstimate
 from symcheck.arguments import suggests_keywords
@@ -13,6 +15,7 @@ from symcheck.grids.plan import Plan
 from symcheck.problems.formulation import Formulation
 from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
+from symcheck.problems.several_payoffs import formulate_together, pose_each
 from symcheck.problems.shared_options import Progress
 from symcheck.proof.prover import check_boosts, local_proof, usable_order
 from symcheck.references.result import decimal, shortfall
@@ -20,10 +23,13 @@ from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import Simulation
 from symcheck.simulation.settings import Settings
+from symcheck.simulation.together import Together
 from symcheck.studies.candidates import FIRST_STEPS
 from symcheck.studies.cautions import warnings_about
+from symcheck.studies.common_plan import CommonPlanner
+from symcheck.studies.estimates import Estimates
 from symcheck.studies.measurements import ExactValues
-from symcheck.studies.options import Cluster, FileName, PDERequest, read_options
+from symcheck.studies.options import Cluster, EstimateKeywords, FileName, PayoffList, PDERequest, read_options
 from symcheck.studies.planner import Choice, Planner, bias_beside
 
 DEFAULT_SAMPLES = 2**20
@@ -87,23 +93,32 @@ class Estimate(Displayed):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, with the estimate from the samples drawn until then."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        super().__init__(f"so far {estimate.value:.10g} +/- {estimate.half_width:.2g}")
+    def __init__(self, estimate: Estimate | Estimates) -> None:
+        each = estimate if isinstance(estimate, Estimates) else [estimate]
+        super().__init__("so far " + ", ".join(f"{one.value:.10g} +/- {one.half_width:.2g}" for one in each))
         self.estimate = estimate
 
 
 class OutOfReach(InputError):
     """On the given steps, sampling cannot meet the tolerance. Holds the estimate from the samples drawn."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        super().__init__(estimate.reason)
+    def __init__(self, estimate: Estimate | Estimates, reason: str) -> None:
+        super().__init__(reason)
         self.estimate = estimate
+
+
+@overload
+def estimate(scheme: Source, payoff: PayoffList, **options: Unpack[EstimateKeywords]) -> Estimates: ...
+
+
+@overload
+def estimate(scheme: Source, payoff: Expression | None = None, **options: Unpack[EstimateKeywords]) -> Estimate: ...
 
 
 @suggests_keywords
 def estimate(
     scheme: Source,
-    payoff: Expression | None = None,
+    payoff: Expression | PayoffList | None = None,
     *,
     sde: SDESource | None = None,
     steps: int | None = None,
@@ -122,7 +137,7 @@ def estimate(
     progress: Progress | None = None,
     executor: Cluster | None = None,
     checkpoint: FileName | None = None,
-) -> Estimate:
+) -> Estimate | Estimates:
     """Compute E payoff(X_T) under a scheme, on a given number of steps or to a tolerance.
 
     With a `tolerance` and no `steps`, the steps and any extrapolation or boost are chosen so that the bias and the 95%
@@ -130,7 +145,8 @@ def estimate(
 
     Args:
         scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
-        payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table.
+        payoff: An expression in the state at time T. By default, that of the scheme's `[run]` table. Those in
+            a list are all read from the same paths, and a tolerance then holds for each.
         sde: For a method, the SDE to apply it to, as in `Method.on`. `set` may then give the method's parameters too.
         steps: The number of time steps. It may be left out if there is a tolerance.
         boost: Multiply the scheme's order by this, with random grids. By default 1, or chosen with the steps.
@@ -155,7 +171,8 @@ def estimate(
         checkpoint: A file in which the samples are saved as they are drawn, and from which the same call resumes.
 
     Returns:
-        The value with its sampling error, the plan that gave it, and any warnings.
+        The value with its sampling error, the plan that gave it, and any warnings. For a list of payoffs, `Estimates`
+        with one such result for each.
 
     Raises:
         InputError: If an argument is invalid, the values break a condition of the scheme, a path leaves the finite
@@ -168,6 +185,9 @@ def estimate(
         >>> sampled = sc.estimate("cir-nv", steps=4, samples=2**14, seed=1)
         >>> abs(sampled.value - exact.value) < 4 * sampled.stderr
         True
+        >>> options = sc.estimate("heston-nv", ["put(90)", "call(110)"], steps=8, samples=2**14)
+        >>> [round(one.value) for one in options]
+        [12, 12]
     """
     options = read_options(
         method=method,
@@ -184,21 +204,69 @@ def estimate(
         checkpoint=checkpoint,
     )
     scheme, set = scheme_for(scheme, sde, set)
-    formulation = formulate(pose(scheme, payoff, set), options.representation)
+    is_list = isinstance(payoff, list | tuple)
+    if isinstance(payoff, list | tuple):
+        formulations = formulate_together(pose_each(scheme, payoff, set), options.representation)
+    else:
+        formulations = [formulate(pose(scheme, payoff, set), options.representation)]
     if isinstance(options, PDERequest):
         raise InputError("method hybrid solves the PDE and not the scheme. Use it with reference or converge.")
     if steps is None and not options.tolerance:
         raise InputError("give the steps, or a tolerance from which a simulation can choose them.")
+    if is_list:
+        return _several(formulations, options, steps=steps, boost=boost, extrapolate=extrapolate)
+    (formulation,) = formulations
     plan, warnings = _first_plan(formulation, options, steps=steps, boost=boost, extrapolate=extrapolate)
     if options.method == "exact":
         return _without_sampling(formulation, plan, options, warnings)
     options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
     if steps is None:
-        may_raise_order = (
-            boost is None and extrapolate == 1 and not (formulation.posed.scheme.memory or formulation.posed.maxima)
-        )
-        return _to_tolerance(formulation, plan, options, warnings, may_raise_order)
+        return _to_tolerance(formulation, plan, options, warnings, _may_raise_order(formulation, boost, extrapolate))
     return _on_given_steps(formulation, plan, options, warnings)
+
+
+def _several(
+    formulations: Sequence[Formulation], settings: Settings, *, steps: int | None, boost: int | None, extrapolate: int
+) -> Estimates:
+    """What `estimate` does for one payoff, for several on the same paths."""
+    firsts = [_first_plan(each, settings, steps=steps, boost=boost, extrapolate=extrapolate) for each in formulations]
+    plan, warnings = firsts[0][0], [its for _, its in firsts]
+    problems = tuple(formulation.posed for formulation in formulations)
+    if settings.method == "exact":
+        pairs = zip(formulations, warnings, strict=True)
+        return Estimates(tuple(_without_sampling(each, plan, settings, its) for each, its in pairs), problems)
+
+    def results(report: Callable[[Choice, Settings, list[str]], Estimate], choices: Sequence[Choice]) -> Estimates:
+        return Estimates(tuple(report(c, settings, its) for c, its in zip(choices, warnings, strict=True)), problems)
+
+    members = Together(formulations).members
+    settings.claim_checkpoint(members[0].subject, _fixed_by_user(plan, steps=steps, boost=boost))
+    planner = CommonPlanner(members, settings, plan, _may_raise_order(formulations[0], boost, extrapolate))
+    try:
+        if not settings.tolerance:
+            choices = planner.on_plan(plan)
+            for choice in choices:
+                choice.run.sample(settings.samples or DEFAULT_SAMPLES)
+            return results(_sampled, choices)
+        if steps is None:
+            return results(_judged, planner.meet(settings.tolerance))
+        choices = planner.reach(settings.tolerance)
+    except KeyboardInterrupt:
+        sampling = planner.sampling if steps is None else plan
+        choices = planner.on_plan(sampling) if sampling else []
+        if choices and all(_can_report(choice.run) for choice in choices):
+            raise Interrupted(results(_sampled, choices)) from None
+        raise
+    found = results(_judged_by_half_width, choices)
+    for label, choice in zip(found.payoffs, choices, strict=True):
+        if choice.run.half_width > settings.tolerance:
+            raise OutOfReach(found, f"for {label}, {choice.shortfall}")
+    return found
+
+
+def _may_raise_order(formulation: Formulation, boost: int | None, extrapolate: int) -> bool:
+    problem = formulation.simulated
+    return boost is None and extrapolate == 1 and not problem.scheme.memory and not problem.maxima
 
 
 def _first_plan(
@@ -209,6 +277,7 @@ def _first_plan(
     warnings = warnings_about(formulation)
     needs_order = steps is None or boost not in (None, 1) or extrapolate != 1
     base, trust = _base_order(formulation.posed, settings, needs_order)
+    base = formulation.simulated.capped(base)  # by the integrals of other payoffs on the same paths
     plan = Plan(base, FIRST_STEPS if steps is None else steps, 1 if boost is None else boost, extrapolate)
     return plan, [*warnings, *trust]
 
@@ -260,13 +329,20 @@ def _on_given_steps(formulation: Formulation, plan: Plan, settings: Settings, wa
             run.sample(settings.samples or DEFAULT_SAMPLES)
             return _sampled(Choice(plan, run, None), settings, warnings)
         if not run.reach(tolerance):
-            raise OutOfReach(_judged(Choice(plan, run, None, run.out_of_reach(tolerance)), settings, warnings))
+            reason = run.out_of_reach(tolerance)
+            raise OutOfReach(_judged(Choice(plan, run, None, reason), settings, warnings), reason)
         bias = bias_beside(plan, run, compiled, settings)
     except KeyboardInterrupt:
         if _can_report(run):
             raise Interrupted(_sampled(Choice(plan, run, None), settings, warnings)) from None
         raise
-    result = _judged(Choice(plan, run, bias, run.doubt if run.is_unreliable else ""), settings, warnings)
+    return _judged_by_half_width(Choice(plan, run, bias, run.doubt if run.is_unreliable else ""), settings, warnings)
+
+
+def _judged_by_half_width(choice: Choice, settings: Settings, warnings: list[str]) -> Estimate:
+    """The estimate on steps that the user chose, with a caveat if its bias exceeds the tolerance."""
+    assert settings.tolerance is not None
+    result, bias, tolerance = _judged(choice, settings, warnings), choice.bias, settings.tolerance
     if result.met and bias and abs(bias.value) - 2 * bias.stderr > tolerance:
         reason = f"the bias, about {bias.value:.2g}, is above the tolerance. Leave out the steps to meet both."
         return replace(result, reason=reason, warnings=(*result.warnings, reason))

@@ -3,10 +3,12 @@
 import os
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 from symcheck.arguments import choice
+from symcheck.problems.problem import Expression, Overrides
 from symcheck.problems.shared_options import Progress, read_digits
+from symcheck.schemes.loading import SDESource
 from symcheck.simulation.settings import METHODS, Settings, refuse_digits, refuse_long_run, refuse_sample_size
 
 PDE_METHOD = "hybrid"
@@ -22,6 +24,29 @@ class DaskClient(Protocol):
 
 Cluster = Executor | DaskClient
 FileName = str | os.PathLike[str]
+PayoffList = list[str] | list[Expression] | tuple[Expression, ...]
+
+
+class EstimateKeywords(TypedDict, total=False):
+    """The keywords of `estimate`, for the overloads by which a type checker knows its result."""
+
+    sde: SDESource | None
+    steps: int | None
+    boost: int | None
+    extrapolate: int
+    set: Overrides | None
+    method: str
+    samples: int | float | None
+    tolerance: float | None
+    seed: int
+    threads: int | None
+    estimator: str
+    coupling: str | None
+    representation: str | None
+    digits: int | None
+    progress: Progress | None
+    executor: Cluster | None
+    checkpoint: FileName | None
 
 
 @dataclass(frozen=True)
