@@ -56,6 +56,8 @@ def test_dask_with_one_worker_with_two_and_with_one_killed(threaded, run):
             assert [sc.estimate("cir-nv", executor=client, **options) for options in RUNS] == threaded
         assert failure(executor=client) == failure(threads=1)
         command = ["estimate", "cir-nv", "--steps", 4, "--json"]
+        several = ["cir-nv", ["x", "exp(-x)"]]
+        assert sc.estimate(*several, executor=client, **RUNS[1]) == sc.estimate(*several, **RUNS[1])
         assert run(*command, "--scheduler", cluster.scheduler_address).json == run(*command).json
 
         victims = [min(client.run(os.getpid).values())]
