@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from numeric.kernel.compiler import jit
+from numeric.kernel.linking import Linked, LinkedAsWritten
 
 TILE = 256  # paths that advance together; one row of work is this many numbers
 
@@ -18,8 +19,10 @@ KERNEL = types.int64(RowPointer, RowPointer, RowPointer, RowPointer, WordPointer
 
 # No fast-math flag: NaN must survive, and vector and scalar lanes must round alike.
 OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-inlined = jit(forceinline=True, **OPTIONS)
-compiled = jit(**OPTIONS)
+inlined = jit(forceinline=True, pipeline_class=Linked, **OPTIONS)
+compiled = jit(pipeline_class=Linked, **OPTIONS)
+control = jit(pipeline_class=LinkedAsWritten, **OPTIONS)  # for functions that leave the loops over lanes to others
+inlined_control = jit(forceinline=True, pipeline_class=LinkedAsWritten, **OPTIONS)
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:

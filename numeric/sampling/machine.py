@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from numeric.kernel.intrinsics import TILE, address, ahead, call_kernel, compiled, inlined
+from numeric.kernel.intrinsics import TILE, address, ahead, call_kernel, control, inlined_control
 from numeric.kernel.normals import fill_normals, mix
 from numeric.plans.tape import Op
 from numeric.sampling.lanes import MOMENTS, accumulate, fill, normalise, record, rotate, scale, weigh
@@ -59,12 +59,12 @@ class Workspace(NamedTuple):
     failure: np.ndarray  # the row of constants, then the state and the noise of a path that failed
 
 
-@inlined
+@inlined_control
 def _row(pointer: Any, index: int) -> Any:
     return ahead(pointer, index * TILE)
 
 
-@inlined
+@inlined_control
 def _mix_components(noise: int, noises: int, paths: Paths, cells: Any, spare: Any, lanes: int) -> None:
     """Turn one noise's principal components into the increments of the whole path over its groups of cells."""
     groups = len(paths.heads)
@@ -77,7 +77,7 @@ def _mix_components(noise: int, noises: int, paths: Paths, cells: Any, spare: An
             accumulate(row, _row(spare, j), paths.components[noise, i, j], lanes)
 
 
-@inlined
+@inlined_control
 def _bisect(pool: int, noise: int, noises: int, paths: Paths, cells: Any, lanes: int) -> None:
     """Split one noise's increments down to single cells, as in a Brownian bridge."""
     first = paths.pools[pool, FIRST_ROTATION]
@@ -88,7 +88,7 @@ def _bisect(pool: int, noise: int, noises: int, paths: Paths, cells: Any, lanes:
         rotate(left, right, cosine, sine, lanes)
 
 
-@compiled
+@control
 def _open(pool: int, code: Code, paths: Paths, work: Workspace, sobol: Any, key: Any, first: int, lanes: int) -> None:
     """Fill a pool with quasi-random increments, from the Sobol points that start at number `first`."""
     noises, cells, spare = len(code.smooth), address(work.cells), address(work.spare)
@@ -112,7 +112,7 @@ def _open(pool: int, code: Code, paths: Paths, work: Workspace, sobol: Any, key:
         work.cursors[parent] += 1
 
 
-@compiled
+@control
 def advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Workspace, lanes: int) -> bool:
     """Call a kernel with row number `size` of the constants. If a path fails, keep its inputs and return False."""
     constants = ahead(address(code.constants), size * code.constants.shape[1])
@@ -127,7 +127,7 @@ def advance(kernel: int, size: int, state: Any, noise: Any, code: Code, work: Wo
     return False
 
 
-@inlined
+@inlined_control
 def _update_sum(at: int, sums: Any, current: Any, code: Code, work: Workspace, quasi: bool, lanes: int) -> None:
     """Carry out command number `at`, which is CLEAR, ADD, WEIGH or USE, on the rows of its sum."""
     op, noises = code.commands[at, OP], len(code.smooth)
@@ -147,7 +147,7 @@ def _update_sum(at: int, sums: Any, current: Any, code: Code, work: Workspace, q
                 normalise(total, norm, lanes)
 
 
-@compiled
+@control
 def _run_tape(
     step: int,
     follower: int,
@@ -194,7 +194,7 @@ def _run_tape(
     return True
 
 
-@compiled
+@control
 def run(
     step: int, follower: int, payoffs: Any, code: Code, paths: Paths, jobs: Jobs, work: Workspace, sobol: np.ndarray
 ) -> bool:

@@ -7,10 +7,13 @@ Owen's scramble demands, and a few multiplications stand in for its tree of perm
 import os
 import zlib
 from contextlib import suppress
-from functools import cache
+from functools import cache, reduce
+from operator import xor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from numeric.kernel.cache import cache_folder
 from numeric.kernel.elementary import normal_quantiles
@@ -24,11 +27,26 @@ _TILE_DIGITS = TILE.bit_length() - 1
 COLUMNS = TILE + DIGITS - _TILE_DIGITS
 
 
-def _build_table() -> np.ndarray:
-    from scipy.stats import qmc
+def _direction_numbers() -> np.ndarray:
+    """Sobol's recurrence, from the primitive polynomials and first numbers of Joe and Kuo.
 
-    # SciPy has no public way to the direction numbers of Joe and Kuo. A test holds these to its points.
-    numbers = np.asarray(qmc.Sobol(DIMENSIONS, scramble=False, bits=DIGITS)._sv, dtype=U)
+    They are read from SciPy's file, since importing scipy.stats takes a second. A test holds them to its points.
+    """
+    with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as stored:
+        polynomials, starts = stored["poly"][1:DIMENSIONS].tolist(), stored["vinit"][1:DIMENSIONS].tolist()
+    rows = [[1] * DIGITS]
+    for polynomial, start in zip(polynomials, starts, strict=True):
+        degree = polynomial.bit_length() - 1
+        lags = [lag for lag in range(1, degree + 1) if polynomial >> (degree - lag) & 1]
+        row = start[:degree]
+        while len(row) < DIGITS:
+            row.append(reduce(xor, (row[-lag] << lag for lag in lags), row[-degree]))
+        rows.append(row)
+    return np.array(rows, U) << np.arange(DIGITS, dtype=U)[::-1]
+
+
+def _build_table() -> np.ndarray:
+    numbers = _direction_numbers()
     directions = np.bitwise_or.reduce([((numbers >> U(DIGITS - 1 - j)) & U(1)) << U(j) for j in range(DIGITS)])
     points = np.zeros((DIMENSIONS, 1), U)
     for digit in range(_TILE_DIGITS):
@@ -40,7 +58,7 @@ def _build_table() -> np.ndarray:
 def sobol_table() -> np.ndarray:
     """For each dimension: its first TILE points, then the direction numbers of the later digits.
 
-    Kept on disk, compressed for the checksum's sake, since importing scipy.stats takes longer than most runs.
+    Kept on disk, compressed for the checksum's sake, since building it takes longer than a short run.
     """
     path = cache_folder() / f"sobol-{DIMENSIONS}-{DIGITS}-{TILE}"
     with suppress(OSError, ValueError, zlib.error):
