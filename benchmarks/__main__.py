@@ -8,6 +8,7 @@ GROUPS = (
     "traced",
     "accuracy",
     "proof",
+    "large",
     "trees",
     "atlas",
     "pde",

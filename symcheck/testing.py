@@ -12,6 +12,7 @@ from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
 from symcheck.errors import InputError
 from symcheck.problems.problem import Expression, Overrides
+from symcheck.proof.deferred import DeferredOperator
 from symcheck.proof.methods.prover import prove_method, read_noise_class
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.prover import Proof, prove
@@ -116,6 +117,9 @@ def _assert_proved(proof: Proof) -> Proof:
         lines += [f"inferred: {', '.join(proof.inferred)}"] if proof.inferred else []
         lines += [f"misses: {', '.join(proof.missed)}"] if proof.missed else []
         error = f"mean square at h^{proof.power}: {proof.mean_square}"
+    elif isinstance(operator := proof.error, DeferredOperator):
+        terms = (f"({start})*{operator.derivative_name(orders)}" for orders, start in operator.opening.items())
+        error = f"residual at h^{proof.power}: {' + '.join(terms)} + ..."
     else:
         error = f"residual at h^{proof.power}: {proof.error}"
     if proof.witness:

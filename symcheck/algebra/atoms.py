@@ -96,6 +96,9 @@ class Atoms:
 
         def expr() -> sp.Expr:
             points = [arg.expr() for arg in args]
+            if len({point for point in points if point.is_Symbol}) == len(points):
+                taken = sorted(((x, n) for x, n in zip(points, orders, strict=True) if n), key=sp.default_sort_key)
+                return sp.Derivative(function(*points), *taken) if taken else function(*points)
             slots = [sp.Dummy(f"u{i}") for i in range(len(args))]
             derivative = function(*slots).diff(*zip(slots, orders, strict=True))
             return derivative.subs(list(zip(slots, points, strict=True)))

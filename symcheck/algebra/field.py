@@ -7,7 +7,8 @@ atoms may satisfy relations that we do not know: a claim that something is not z
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,7 @@ from symcheck.algebra.nesting import Nesting
 from symcheck.memory import check_growth
 
 Polynomial = Any  # flint.fmpq_mpoly
+SparseTerm = tuple[fmpq, list[tuple[int, int]]]
 
 
 class OutOfGenerators(Exception):
@@ -96,7 +98,7 @@ class Field:
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
         """The remainder of a polynomial on division by the relations."""
-        if self._relations:
+        if self._relations and not polynomial.is_constant():
             degrees = polynomial.degrees()
             for index, power, relation in self._relations:
                 if degrees[index] >= power:
@@ -150,18 +152,32 @@ class Field:
         return total
 
     def expr(self, polynomial: Polynomial) -> sp.Expr:
-        indices = used(polynomial)
+        return self.sum_of(sparse_terms(polynomial))
+
+    def sum_of(self, terms: Iterable[SparseTerm]) -> sp.Expr:
         return sp.Add(
-            *(
-                sp.Mul(rational(c), *(self.generators[i].expr ** int(powers[i]) for i in indices if powers[i]))
-                for powers, c in polynomial.terms()
-            )
+            *(sp.Mul(rational(c), *(self.generators[i].expr ** power for i, power in powers)) for c, powers in terms)
         )
+
+
+def sparse_terms(polynomial: Polynomial) -> Iterator[SparseTerm]:
+    """Each term's coefficient, and the index and power of each generator in it.
+
+    They are read from FLINT's text, as in "-3/2*g1^2*g5 + 1". Its own list is dense, and slow.
+    """
+    if polynomial.is_zero():
+        return
+    for term, c in zip(re.split(" [+-] ", str(polynomial)), polynomial.coeffs(), strict=True):
+        yield c, [(int(index), int(power or 1)) for index, power in re.findall(r"g(\d+)\^?(\d*)", term)]
 
 
 def used(polynomial: Polynomial) -> list[int]:
     """The indices of the generators that a polynomial holds."""
-    return [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
+    if polynomial.is_constant():
+        return []
+    if len(polynomial) == 1:  # its text is short, while its degrees are as many as the ring's generators
+        return [int(index) for index in re.findall(r"g(\d+)", str(polynomial))]
+    return [index for index, degree in enumerate(polynomial.degrees()) if degree]
 
 
 def rational(value: fmpq) -> sp.Rational:

@@ -25,8 +25,10 @@ Scalar: TypeAlias = sp.Expr | int | float | Fraction
 C = TypeVar("C", bound=Any)
 
 
-def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[[C, int], C]) -> dict[Orders, C]:
-    """The terms of left(right(f)) by Leibniz's rule, for any kind of coefficient."""
+def compose(
+    left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[[C, int], C], highest: float = math.inf
+) -> dict[Orders, C]:
+    """The terms of left(right(f)) by Leibniz's rule, for any kind of coefficient, up to the `highest` derivatives."""
 
     @cache
     def derivative(orders: Orders, taken: Orders) -> C:
@@ -38,11 +40,16 @@ def compose(left: Mapping[Orders, C], right: Mapping[Orders, C], diff: Callable[
     result: dict[Orders, C] = {}
     for (alpha, outer), beta in product(left.items(), right):
         for taken in product(*(range(count + 1) for count in alpha)):
-            if inner := derivative(beta, taken):
+            if sum(alpha) + sum(beta) - sum(taken) <= highest and (inner := derivative(beta, taken)):
                 term = outer * inner * math.prod(map(math.comb, alpha, taken))
                 key = tuple(a + b - t for a, b, t in zip(alpha, beta, taken, strict=True))
                 result[key] = result[key] + term if key in result else term
     return result
+
+
+def lowest_first(indices: Iterable[Orders]) -> list[Orders]:
+    """Multi-indices in the order in which an operator lists its terms."""
+    return sorted(indices, key=lambda orders: (sum(orders), [-count for count in orders]))
 
 
 def as_expression(value: object) -> sp.Expr:
@@ -105,7 +112,7 @@ class Operator:
             if not isinstance(orders, tuple) or len(orders) != len(self.variables) or min(orders) < 0:
                 raise InputError(f"{orders!r} must be a tuple with one derivative count for each variable.")
         coefficients = {o: by_name(as_expression(c), self.variables) for o, c in terms.items()}
-        ordered = sorted(coefficients, key=lambda orders: (sum(orders), [-count for count in orders]))
+        ordered = lowest_first(coefficients)
         self.terms: Mapping[Orders, sp.Expr] = immutabledict(
             {orders: coefficients[orders] for orders in ordered if coefficients[orders] != 0}
         )

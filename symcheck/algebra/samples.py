@@ -6,6 +6,7 @@ import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -42,15 +43,34 @@ class Sample:
         """The expression with its unspecified functions replaced by this sample's."""
         if not self.functions or not expr.has(AppliedUndef):
             return expr
+        # Each derivative is taken once, however often it stands in the expression.
+        expr = expr.xreplace(
+            {part: self._derivative(part) for part in expr.atoms(sp.Derivative) if self._is_plain(part)}
+        )
+        if not expr.has(AppliedUndef, sp.Derivative, sp.Subs):
+            return expr
         for function, body in self.functions.items():
             expr = expr.replace(function, body)
         return expr.doit()
+
+    def _is_plain(self, derivative: sp.Derivative) -> bool:
+        call = derivative.expr
+        is_counted = sp.S(derivative.derivative_count).is_Integer
+        return bool(is_counted and call.func in self.functions and all(arg.is_Symbol for arg in call.args))
+
+    def _derivative(self, derivative: sp.Derivative) -> sp.Expr:
+        return _differentiated(self.functions[derivative.expr.func](*derivative.expr.args), derivative.variables)
 
     def sign(self, expr: sp.Expr) -> int | None:
         return balls.sign(self.concrete(expr), self.values)
 
     def holds(self, condition: sp.Basic) -> bool:
         return bool(balls.holds(self.concrete(condition), self.values))
+
+
+@lru_cache(maxsize=1024)
+def _differentiated(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+    return _differentiated(expr, variables[:-1]).diff(variables[-1]) if variables else expr
 
 
 def candidates(

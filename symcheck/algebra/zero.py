@@ -1,14 +1,18 @@
 """Whether expressions vanish identically: yes by exact algebra, no by a witness, and otherwise undecided."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import sympy as sp
+from flint import arb
 
+from numeric.precision import working_precision
 from symcheck.algebra import balls
 from symcheck.algebra.cases import CaseResult, explore
 from symcheck.algebra.expander import Expander
+from symcheck.algebra.field import Element, sparse_terms
 from symcheck.algebra.functions import adopt, by_name
 from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
@@ -61,6 +65,24 @@ def find_witness(outcome: CaseResult, residual: sp.Expr, function: sp.Expr | Non
         if as_declared(sample) and sample.sign(residual):
             value = balls.evaluate(sample.concrete(residual), sample.values)
             if value and 1e-300 < abs(value) < 1e300:
+                return witness_at(sample, float(value), function)
+    return None
+
+
+def find_witness_of_element(outcome: CaseResult, residual: Element, function: sp.Expr) -> Witness | None:
+    """The same search for a large residual, which is never made an expression. Each generator is evaluated once."""
+    atoms = {index: residual.field.generators[index].expr for index in residual.generators()}
+    parts = [list(sparse_terms(part)) for part in (residual.numerator, residual.denominator)]
+    for sample in islice(outcome.samples(*atoms.values(), *outcome.domain.states), 40):
+        if as_declared(sample):
+            with working_precision(512):
+                at = {index: balls.ball(sample.concrete(atom), sample.values) for index, atom in atoms.items()}
+                numerator, denominator = (
+                    sum(math.prod((at[i] ** power for i, power in powers), start=arb(c)) for c, powers in terms)
+                    for terms in parts
+                )
+                value = numerator / denominator
+            if value.is_finite() and value.rel_accuracy_bits() > 64 and 1e-300 < abs(float(value)) < 1e300:
                 return witness_at(sample, float(value), function)
     return None
 

@@ -45,11 +45,15 @@ def progress_within(seconds: float | None, stages: Stages[T]) -> Progress[T]:
 
 def within(seconds: float | None, work: Callable[[], T]) -> T:
     """The result of work that can be pickled. Raises Undecided if there is none within the limits."""
-    progress = progress_within(seconds, partial(_single_stage, work))
+    progress = progress_within(seconds, single_stage(work))
     if progress.last is None:
         raise Undecided(f"the proof {progress.stopped}")
     return progress.last
 
 
-def _single_stage(work: Callable[[], T]) -> Iterator[T]:
+def single_stage(work: Callable[[], T]) -> Stages[T]:
+    return partial(_result_of, work)
+
+
+def _result_of(work: Callable[[], T]) -> Iterator[T]:
     yield work()

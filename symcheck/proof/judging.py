@@ -3,26 +3,31 @@
 Every case bounds the order from below, even one in which no point was found. Only a witness bounds it from above.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from operator import le
 from typing import TypeVar
 
 import sympy as sp
 
 from symcheck.algebra.cases import CaseResult
-from symcheck.algebra.operator import Operator
+from symcheck.algebra.operator import Operator, Orders, lowest_first
 from symcheck.algebra.printing import text
-from symcheck.algebra.zero import Witness, find_witness
+from symcheck.algebra.zero import Witness, find_witness, find_witness_of_element
 from symcheck.errors import Undecided
 from symcheck.proof.assumptions import assumptions
 from symcheck.proof.full_expansion import piecewise_operator
-from symcheck.proof.leading import Leading
+from symcheck.proof.leading import Leading, is_large, opening
 from symcheck.proof.rare import check_rare_branches, has_rare_outcomes
 from symcheck.proof.result import Proof
 from symcheck.proof.scope import scope_in_words
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import h
+
+LARGEST_WRITTEN = 1500  # terms in all of an operator's coefficients. A larger one is converted only on demand.
+SHOWN_TERMS = 8  # of an operator that is cut short
 
 # A case in which the step is defined, with its leading error. It is "inhabited" if a point was found in it.
 JudgedCase = tuple[CaseResult[Leading], Leading]
@@ -36,6 +41,16 @@ class Judgement:
 
     proof: Proof
     inhabited: Sequence[JudgedCase]
+
+    def opening(self) -> dict[Orders, str]:
+        """The start of the first coefficients in the most general case, if the operator is too large to write out."""
+        cases = sorted(self.inhabited, key=lambda case: len(case[0].region.case.fixed))
+        leads = [lead for _, lead in cases if _power_and_factor(lead) == (self.proof.power, self.proof.log_factor)]
+        sizes = [len(c.numerator) for lead in leads for c in lead.terms.values()]
+        if self.proof.log_factor or (sum(sizes) <= LARGEST_WRITTEN and all(lead.is_whole for lead in leads)):
+            return {}
+        terms = next(lead.terms for lead in leads if lead.terms)
+        return {orders: opening(terms[orders]) for orders in lowest_first(terms)[:SHOWN_TERMS]}
 
     def error(self, scheme: Scheme) -> Operator | None:
         """The leading error operator over all cases. It is zero in a case whose error starts later."""
@@ -117,8 +132,13 @@ def _witness(scheme: Scheme, outcome: CaseResult[Leading], lead: Leading) -> Wit
     state = scheme.sde.state
     for orders in sorted(lead.terms, key=sum):
         f = sp.Mul(*(x**count for x, count in zip(state, orders, strict=True)))
-        derivatives = {taken: f.diff(*zip(state, taken, strict=True)) for taken in lead.terms}
-        value = sp.Add(*(lead.coefficient(taken) * d for taken, d in derivatives.items() if d != 0))
+        if is_large(c := lead.terms[orders]) and sum(orders) == min(map(sum, lead.terms)):  # no other term acts on f
+            if witness := find_witness_of_element(outcome, c * math.prod(map(math.factorial, orders)), f):
+                return witness
+            continue
+        acting = [taken for taken in lead.terms if all(map(le, taken, orders))]
+        derivatives = {taken: f.diff(*zip(state, taken, strict=True)) for taken in acting}
+        value = sp.Add(*(lead.coefficient(taken) * d for taken, d in derivatives.items()))
         if witness := find_witness(outcome, value, f):
             return witness
     return None

@@ -2,30 +2,48 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import sympy as sp
 
-from symcheck.algebra.field import Element
+from symcheck.algebra.field import Element, sparse_terms
 from symcheck.algebra.operator import Orders
+from symcheck.algebra.printing import text
 from symcheck.algebra.region import Region
 from symcheck.algebra.scales import BOUNDED, Size, largest_term
 from symcheck.errors import Undecided
 from symcheck.proof.assumptions import singular_sets
 from symcheck.proof.causes import calculus_cause, jump_cause
 from symcheck.proof.local_expansion import LocalExpansion, Terms
+from symcheck.proof.low_rank_expansion import expansion_of
 from symcheck.proof.scope import LeftOut, left_out
 from symcheck.schemes.scheme import Scheme
 
 # A coefficient's terms times its ring's generators. Factoring more would take longer than the proof, for a result
 # that is too long to read either way.
 LARGEST_FACTORED = 50_000
+MANY_TERMS = 250  # of an operator. A verdict that can do without them does not compute so many.
+OPENING_TERMS = 4  # of a large coefficient, which are shown in its place
+
+
+def is_large(coefficient: Element) -> bool:
+    return bool(len(coefficient.numerator) * coefficient.field.size > LARGEST_FACTORED)
+
+
+def opening(coefficient: Element) -> str:
+    """A coefficient as text. Of one with many terms, only the first few are written."""
+    owner, count = coefficient.field, len(coefficient.numerator)
+    if count <= 2 * OPENING_TERMS:
+        return text(coefficient.expr())
+    start = f"{text(owner.sum_of(islice(sparse_terms(coefficient.numerator), OPENING_TERMS)))} + ..."
+    return start if coefficient.denominator.is_one() else f"({start})/({text(owner.expr(coefficient.denominator))})"
 
 
 def displayed(coefficient: Element) -> sp.Expr:
     """A coefficient as an expression, factored unless it is very large."""
     owner = coefficient.field
-    if len(coefficient.numerator) * owner.size <= LARGEST_FACTORED:
+    if not is_large(coefficient):
         return coefficient.expr()
     return owner.expr(coefficient.numerator) / owner.expr(coefficient.denominator)
 
@@ -36,6 +54,7 @@ class Leading:
 
     If `terms` is empty, the search ended at `power` without finding one. If `excess` is given, the error is
     smaller than its power by that factor, such as a logarithm, but is larger than the next power.
+    Unless `is_whole`, the terms are only those of the lowest derivatives.
     """
 
     power: int  # of sqrt(h)
@@ -46,6 +65,7 @@ class Leading:
     cause: str = ""  # of an inconsistency
     obstacle: str = ""  # why the search stopped early
     excess: Size = BOUNDED
+    is_whole: bool = True
     _expressions: dict[Orders, sp.Expr] = field(default_factory=dict)
 
     @property
@@ -59,17 +79,36 @@ class Leading:
         return self._expressions[orders]
 
 
-def find_leading(scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol | None = None) -> Leading:
-    """Search the powers of sqrt(h) below a bound. With a `layer`, that coordinate is of size h."""
-    return leading_of(LocalExpansion(scheme, region, layer), scheme, region, below=below, layer=layer)
+def find_leading(
+    scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol | None = None, whole: bool = True
+) -> Leading:
+    """Search the powers of sqrt(h) below a bound. With a `layer`, that coordinate is of size h.
+
+    Unless the `whole` operator is wanted, its higher derivatives may be left out where they cannot change a verdict.
+    """
+    return leading_of(expansion_of(scheme, region, layer), scheme, region, below=below, layer=layer, whole=whole)
 
 
 def leading_of(
-    local: LocalExpansion, scheme: Scheme, region: Region, *, below: int, layer: sp.Symbol | None = None
+    local: LocalExpansion,
+    scheme: Scheme,
+    region: Region,
+    *,
+    below: int,
+    layer: sp.Symbol | None = None,
+    whole: bool = True,
 ) -> Leading:
     """The same search, in an expansion that is given."""
+    is_whole = True
+
+    def terms_at(power: int) -> Terms:
+        nonlocal is_whole
+        lowest = None if whole else local.lowest_error(power, MANY_TERMS)
+        is_whole = lowest is None
+        return lowest or local.scaled_error(power)
+
     cause = jump_cause(scheme.sde, local, below) if local.first_power() < 1 else ""
-    power, terms, obstacle, excess = first_term(local.scaled_error, range(local.first_power(), below), region)
+    power, terms, obstacle, excess = first_term(terms_at, range(local.first_power(), below), region)
     if cause and power > 0 and not obstacle:
         raise Undecided("the step seems to move the state at h = 0, yet no moment shows it")
     if terms and power == 2 and excess == BOUNDED and layer is None:
@@ -83,6 +122,7 @@ def leading_of(
         cause=cause,
         obstacle=obstacle,
         excess=excess,
+        is_whole=is_whole,
     )
 
 

@@ -1,7 +1,7 @@
 """E f(step) and E f(SDE) as series in e = sqrt(h), for an unspecified f, in one case of the domain."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -47,17 +47,24 @@ class LocalExpansion:
                 raise Undecided(f"the generator is not a polynomial in {layer}, so it has no expansion near 0")
             given[layer] = Series.monomial(constants.value(layer), 2)
             self._scaled = Expander(region, given)
-        increments = [new - old for new, old in zip(scheme.results, sde.state, strict=True)]
-        self.pieces = pieces(scheme, region, increments, given, stated_moments(scheme, region))
+        self.pieces: list[StepPiece] = []
+        self._expand_step(scheme, given)
         self._expectations: dict[tuple[int, Orders], Series] = {}
         self._products: list[dict[Orders, Series]] = [{} for _ in self.pieces]
         self.branches = list(dict.fromkeys([*constants.branches, *(b for p in self.pieces for b in p.branches)]))
+
+    def _expand_step(self, scheme: Scheme, given: dict[sp.Symbol, Series]) -> None:
+        increments = [new - old for new, old in zip(scheme.results, scheme.sde.state, strict=True)]
+        self.pieces = pieces(scheme, self.region, increments, given, stated_moments(scheme, self.region))
+
+    def _diff(self, coefficient: Element, coordinate: int) -> Element:
+        return coefficient.diff(self._variables[coordinate])
 
     def semigroup(self, k: int) -> Terms:
         """The coefficient of h**k in the SDE's semigroup: L**k / k!, where L is its generator."""
         while len(self._semigroup) <= k:
             scale = Fraction(1, len(self._semigroup))
-            terms = compose(self._generator, self._semigroup[-1], lambda c, i: c.diff(self._variables[i]))
+            terms = compose(self._generator, self._semigroup[-1], self._diff)
             self._semigroup.append({orders: c * scale for orders, c in terms.items() if c})
         return self._semigroup[k]
 
@@ -90,7 +97,7 @@ class LocalExpansion:
         for number, (piece, products) in enumerate(zip(self.pieces, self._products, strict=True)):
             for orders in filter(any, self._multi_indices(piece, power)):
                 if (number, orders) not in self._expectations:
-                    self._expectations[number, orders] = piece.expect(self._product(piece, products, orders))
+                    self._expectations[number, orders] = piece.expect(self._product(piece.values, products, orders))
                 if value := self._expectations[number, orders][power]:
                     value *= Fraction(1, math.prod(map(math.factorial, orders)))
                     terms[orders] = terms.get(orders, self.field.zero) + value
@@ -102,6 +109,13 @@ class LocalExpansion:
         for orders, coefficient in self._sde_terms(power):
             terms[orders] = terms.get(orders, self.field.zero) - coefficient
         return {orders: self.field.rationalised(c) for orders, c in terms.items() if c}
+
+    def lowest_error(self, power: int, count: int) -> Terms | None:
+        """The error's terms up to the first derivatives that have any, if it may have over `count` and none singular.
+
+        None if that is not known, so that all terms are needed.
+        """
+        return None
 
     def _sde_terms(self, power: int) -> Iterator[tuple[Orders, Element]]:
         """The terms of exp(h L) at e**power. In a layer the coefficients hold e too, so lower powers of L take part."""
@@ -130,12 +144,12 @@ class LocalExpansion:
 
         return extend((), budget)
 
-    def _product(self, piece: StepPiece, products: dict[Orders, Series], orders: Orders) -> Series:
-        """increment**orders on one piece, built from the lower products that `products` remembers."""
+    def _product(self, values: Sequence[Series], products: dict[Orders, Series], orders: Orders) -> Series:
+        """values**orders, built from the lower products that `products` remembers."""
         if orders not in products:
             i = next((i for i, count in enumerate(orders) if count), None)
             if i is None:
-                products[orders] = Series.monomial(self.field.one)
+                products[orders] = Series.monomial(values[0].field.one)
             else:
-                products[orders] = self._product(piece, products, shift_order(orders, i, -1)) * piece.values[i]
+                products[orders] = self._product(values, products, shift_order(orders, i, -1)) * values[i]
         return products[orders]

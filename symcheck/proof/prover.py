@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import Any, overload
 import sympy as sp
 
 from symcheck.algebra.cases import CaseResult, explore
+from symcheck.algebra.operator import Operator
 from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
@@ -19,6 +21,7 @@ from symcheck.grids.remainders import EXPANSION, STABILITY
 from symcheck.isolation import Progress, Stages, is_isolated
 from symcheck.problems.problem import NO_PLAN_FOR_EXTREMES, Expression, Overrides
 from symcheck.proof.deadline import progress_within, read_timeout
+from symcheck.proof.deferred import DeferredOperator
 from symcheck.proof.full_expansion import expand
 from symcheck.proof.horizon.question import NO_EXTREMES, Question, ask
 from symcheck.proof.horizon.result import Horizon, Unmet
@@ -155,11 +158,16 @@ def prove(
     stages = partial(
         _stages, scheme, claimed, local, question, boosts=boost_list(boost), extrapolate=extrapolate, terms=terms
     )
-    if scheme.strong_order is not None:
-        return _concluded_with_strong(
-            scheme, claimed, progress_within(seconds, partial(_both, stages, scheme, overrides))
-        )
-    return _concluded(scheme, claimed, progress_within(seconds, stages))
+    started = time.monotonic()
+    if scheme.strong_order is None:
+        proof = _concluded(scheme, claimed, progress_within(seconds, stages))
+    else:
+        both = partial(_both, stages, scheme, overrides)
+        proof = _concluded_with_strong(scheme, claimed, progress_within(seconds, both))
+    if seconds is not None and isinstance(proof.error, DeferredOperator):
+        left = max(round(seconds - (time.monotonic() - started), 1), 0.1)
+        proof = replace(proof, error=proof.error.within(left))
+    return proof
 
 
 def _prove_strong(scheme: Scheme, order: object, overrides: Overrides | None, seconds: float | None) -> StrongProof:
@@ -400,14 +408,29 @@ def _local_stages(scheme: Scheme, claimed: int | None, later: Sequence[str] = ()
         if is_isolated():  # where the work may be stopped
             for proof in _shallow_proofs(scheme, claimed):
                 yield _lacking(proof, ["the search for the leading error", *later])
-        judgement = _judged(scheme, claimed, below=first_power_allowed(max(claimed or 0, DEPTH)) + 1)
+        judgement = _judged(scheme, claimed, below=_end_of_search(claimed))
         if judgement.proof.power is not None:
             yield _lacking(judgement.proof, ["the error operator", *later])
-        yield replace(judgement.proof, error=judgement.error(scheme))
+        if opening := judgement.opening():
+            blank, whole = scheme.sde.operator({}), partial(_whole_error, scheme, claimed)
+            yield replace(judgement.proof, error=DeferredOperator(blank.variables, blank.positive, opening, whole))
+        else:
+            yield replace(judgement.proof, error=judgement.error(scheme))
     except Undecided as reason:
         yield Proof(scheme.name, "undecided", claimed, reason=str(reason))
     except RecursionError:  # in SymPy, on a value such as sin(sin(...))
         yield Proof(scheme.name, "undecided", claimed, reason="the expression is nested too deeply")
+
+
+def _end_of_search(claimed: int | None) -> int:
+    return first_power_allowed(max(claimed or 0, DEPTH)) + 1
+
+
+def _whole_error(scheme: Scheme, claimed: int | None) -> Operator:
+    """The leading error of a scheme that is known to have one. FLINT's values cannot be pickled, so it starts anew."""
+    error = _judged(scheme, claimed, below=_end_of_search(claimed), whole=True).error(scheme)
+    assert error is not None
+    return error
 
 
 def _shallow_proofs(scheme: Scheme, claimed: int | None) -> Iterator[Proof]:
@@ -421,9 +444,9 @@ def _shallow_proofs(scheme: Scheme, claimed: int | None) -> Iterator[Proof]:
             yield proof
 
 
-def _judged(scheme: Scheme, claimed: int | None, *, below: int) -> Judgement:
+def _judged(scheme: Scheme, claimed: int | None, *, below: int, whole: bool = False) -> Judgement:
     """The verdict from a search of the powers of sqrt(h) below a bound."""
-    outcomes = explore(scheme.domain, partial(find_leading, scheme, below=below))
+    outcomes = explore(scheme.domain, partial(find_leading, scheme, below=below, whole=whole))
     judgement = judge(scheme, claimed, outcomes)
     for layer in scheme.layers:
         judgement = _near_boundary(scheme, judgement, layer)

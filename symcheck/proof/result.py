@@ -28,7 +28,8 @@ class Proof(Displayed):
         order: The local weak order that was established, or None.
         at_least: Whether the true order may be higher than `order`.
         power: The power of h in the leading error, or None if no error was found.
-        error: The operator in front of h**power, or None.
+        error: The operator in front of h**power, or None. A large one is computed when its terms are first read,
+            within what is left of `timeout` and the memory limit. That raises `Undecided` if it reaches either.
         witness: A function and a point at which the leading error is not zero.
         singular: Equations of the states at which the leading error blows up.
         assumes: What the verdict rests on, one sentence each.

@@ -11,6 +11,7 @@ import sympy as sp
 
 from symcheck import Expansion, MethodProof, OrderConditions, Proof, Result, Results, StrongProof
 from symcheck.algebra.printing import latex
+from symcheck.proof.deferred import DeferredOperator
 from symcheck.report import method_proofs, tree_pictures, wording
 
 if TYPE_CHECKING:
@@ -69,7 +70,11 @@ def _proof_details(result: Proof | MethodProof) -> Blocks:
         return
     if result.error is not None and result.power is not None:
         yield r"The leading term of $\mathbb{E} f(\text{step}) - \mathbb{E} f(\text{SDE})$:"
-        yield _term(result.power, result.error)
+        if isinstance(error := result.error, DeferredOperator):
+            yield facts((f"{error.derivative_name(orders)}:", start) for orders, start in error.opening.items())
+            yield f"These are its first terms, in front of $h^{{{result.power}}}$. The attribute `error` has them all."
+        else:
+            yield _term(result.power, error)
     if isinstance(result, StrongProof) and result.mean_square is not None:
         yield r"The leading term of $\mathbb{E} |\text{step} - \text{SDE}|^2$ on one path:"
         yield rf"$\displaystyle h^{{{result.power}}}:\quad {latex(result.mean_square)}$"

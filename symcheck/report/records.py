@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from symcheck.algebra.printing import readable
+from symcheck.errors import Undecided
 from symcheck.proof.horizon.result import Horizon
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.strong.result import StrongProof
@@ -59,6 +60,10 @@ def horizon(result: Horizon | None) -> Record:
 def proof(result: Proof | MethodProof) -> Record:
     if isinstance(result, MethodProof):
         return method_proofs.record(result)
+    try:
+        error, unfinished = operator(result.error), result.unfinished
+    except Undecided as reason:  # a large operator is computed only now
+        error, unfinished = [], "; ".join(filter(None, [result.unfinished, str(reason)]))
     pairs = result.expansion.terms.items() if result.expansion else ()
     terms = [{"power": float(power), "error": operator(term)} for power, term in pairs]
     return {
@@ -68,7 +73,7 @@ def proof(result: Proof | MethodProof) -> Record:
         "at_least": result.at_least,
         "power": None if result.power is None else float(result.power),
         "rate": None if result.rate is None else float(result.rate),
-        "error": operator(result.error),
+        "error": error,
         "witness": witness(result.witness),
         "singular": list(result.singular),
         "assumes": list(result.assumes),
@@ -76,7 +81,7 @@ def proof(result: Proof | MethodProof) -> Record:
         "horizon": horizon(result.horizon),
         "scope": result.scope,
         "cause": result.cause,
-        "unfinished": result.unfinished,
+        "unfinished": unfinished,
         **({"terms": terms} if result.expansion else {}),
         "plans": [asdict(plan) for plan in result.plans],
         **(_strong_error(result) if isinstance(result, StrongProof) else {}),

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from symcheck.algebra.printing import text
+from symcheck.proof.deferred import DeferredOperator
 from symcheck.proof.full_expansion import power_name
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.strong.result import StrongProof
@@ -71,6 +72,9 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableTy
 
 def operator(terms: Operator) -> RenderableType:
     """A long operator is cut short, and the coefficients that are not shown are never turned into text."""
+    if isinstance(terms, DeferredOperator):
+        first = [(Text(terms.derivative_name(orders) + " ", "cyan"), c) for orders, c in terms.opening.items()]
+        return _cut_short(first, "It is long, and")
     rows: list[tuple[Text, str]] = []
     length = 0
     for orders, coefficient in terms.terms.items():
@@ -80,8 +84,12 @@ def operator(terms: Operator) -> RenderableType:
         length += len(rows[-1][1])
     if length <= LONGEST:
         return hanging(rows)
+    return _cut_short(rows, f"{len(terms.terms)} terms in all,")
+
+
+def _cut_short(rows: Sequence[tuple[Text, str]], size: str) -> RenderableType:
     starts = [(name, f"{c[:SHOWN_LENGTH]} ..." if len(c) > SHOWN_LENGTH else c) for name, c in rows[:SHOWN_TERMS]]
-    ending = f"{len(terms.terms)} terms in all, cut short here. --json and 'symcheck table remainder' give them whole."
+    ending = f"{size} cut short here. --json and 'symcheck table remainder' give every term whole."
     return hanging([*starts, (Text("..."), ending)])
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 from numeric.reference import riccati
 from symcheck.algebra import balls
 from symcheck.algebra.printing import number, text
+from symcheck.errors import Undecided
 from symcheck.problems import structure
 from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.dynamics import Dynamics
@@ -161,9 +162,12 @@ def _small_divisors(problem: Problem) -> list[str]:
         ]
     if not small or (proof := local_proof(problem.scheme, problem.scheme.order)).error is None:
         return []
+    try:
+        large = [p for p in small if _singular_error(problem, proof, p) > LARGE]
+    except Undecided:  # the error operator is beyond the memory limit
+        return []
     return [
         f"the step divides by {text(p)} = {number(problem.values[p])}, and its error grows as {text(p)} shrinks, so the"
         f" bias is large unless the steps are many. {advice}"
-        for p in small
-        if _singular_error(problem, proof, p) > LARGE
+        for p in large
     ]
