@@ -29,12 +29,18 @@ class Case:
     strike: int
     runs: dict[str, int]  # our schemes, each with its number of seeds
     peer_steps: int  # for pseudo-random runs, whose bias is forgiven
+    peer_sobol: tuple[int, int] | None = None  # the steps and paths of QuantLib's longest Sobol run, whose bias counts
 
 
 CASES = (
-    Case("Feller's condition holds", USUAL, strike=105, runs={"heston-nv": 20}, peer_steps=10),
+    Case("Feller's condition holds", USUAL, strike=105, runs={"heston-nv": 20}, peer_steps=10, peer_sobol=(10, 2**22)),
     Case(
-        "Feller's condition fails", BEYOND_FELLER, strike=105, runs={"heston-exact": 10, "heston-qe": 2}, peer_steps=40
+        "Feller's condition fails",
+        BEYOND_FELLER,
+        strike=105,
+        runs={"heston-exact": 10, "heston-qe": 1},
+        peer_steps=40,
+        peer_sobol=(96, 2**20),
     ),
     *(
         Case(f"Andersen's case {number}", values, strike=100, runs={"heston-exact": 5}, peer_steps=40)
@@ -82,9 +88,33 @@ def peer_time(case: Case) -> tuple[float, str]:
     return min(times.values()), ", ".join(f"{name} {seconds:.0f} s" for name, seconds in times.items())
 
 
+def quantlib_sobol(case: Case, steps: int, paths: int) -> str:
+    """The shortest run that is accurate enough, with every longer one; or the longest, if that is not.
+
+    QuantLib's Sobol points are not scrambled, so there are no seeds to average over. Asking the longer runs to
+    agree keeps a short run from counting by luck.
+    """
+    exact = sc.reference("heston-exact", f"put({case.strike})", set=case.values).value
+
+    def run(paths: int) -> tuple[float, str]:
+        start = time.process_time()
+        error = abs(quantlib_price(case.values, steps, paths, points="lowdiscrepancy", strike=case.strike) - exact)
+        return error, f"{time.process_time() - start:.2g} s for an error of {error:.1e} with {paths:,} paths"
+
+    error, shortest = run(paths)
+    while error <= ACCURACY:
+        paths //= 2
+        error, details = run(paths)
+        if error <= ACCURACY:
+            shortest = details
+    return shortest
+
+
 def measure() -> Iterator[Result]:
     for case in CASES:
         peer_seconds, peer_details = peer_time(case)
         for scheme in case.runs:
             seconds, details = our_time(case, scheme)
             yield f"{case.name}, `{scheme}`", f"{peer_seconds / seconds:.0f} x", f"{details}; {peer_details}"
+        if case.peer_sobol:
+            yield f"{case.name}, QuantLib with Sobol points", "", quantlib_sobol(case, *case.peer_sobol)
