@@ -1,5 +1,6 @@
 """The commands. Each is one call of the Python API, and imports only what that call needs."""
 
+import atexit
 import gc
 import io
 import sys
@@ -273,5 +274,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python would search them all for garbage, several times, as it exits
     with reported_failures(), prompt_interrupts():
         app(prog_name="symcheck", windows_expand_args=False)  # a payoff such as x*y is no wildcard

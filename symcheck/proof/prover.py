@@ -29,7 +29,6 @@ from symcheck.proof.horizon.verdict import judge_horizon
 from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
 from symcheck.proof.leading import Leading, find_leading
 from symcheck.proof.methods.inherited import inherited_strong_proof, inherited_weak_proof, inherits_order, unexamined
-from symcheck.proof.methods.prover import check_no_class, claims_to_test, prove_method, with_parameters
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.multistep.prover import prove_multistep
 from symcheck.proof.result import Proof
@@ -40,6 +39,7 @@ from symcheck.proof.traced import has_classes, proof_in_class, with_readings
 from symcheck.proof.whole_powers import extrapolation_obstacle
 from symcheck.schemes.files import load
 from symcheck.schemes.loading import SDESource, Source, scheme_for
+from symcheck.schemes.methods.claims import check_no_class
 from symcheck.schemes.methods.files import is_method, load_method
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
@@ -138,6 +138,8 @@ def prove(
     if sde is None and is_method(scheme):
         if boost_list(boost) != [1] or extrapolate != 1 or terms is not None or payoff is not None:
             raise InputError("boost, extrapolate, terms and payoff are about one SDE. Give the method one with --sde.")
+        from symcheck.proof.methods.prover import claims_to_test, prove_method, with_parameters  # slow to import
+
         method = with_parameters(load_method(scheme), set)  # type: ignore[arg-type]
         return prove_method(method, claims_to_test(method, order, strong, noise), read_timeout(timeout))
     if noise is not None and has_classes(scheme):

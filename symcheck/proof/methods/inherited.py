@@ -14,8 +14,6 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcheck.proof.horizon.result import Horizon
-from symcheck.proof.methods.expansion import last_place
-from symcheck.proof.methods.prover import prove_method
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.result import StrongProof
@@ -36,6 +34,8 @@ def inherits_order(scheme: Scheme) -> str:
         return ""
     if max(len(scheme.sde.visible), len(scheme.sde.diffusion[0])) > MOST_EXPANDED:
         return f"the SDE has more than {MOST_EXPANDED} coordinates or noises"
+    from symcheck.proof.methods.expansion import last_place  # most runs have no method, and need not import trees
+
     return "the method has rounded decimals" if last_place(scheme.origin.method) else ""
 
 
@@ -54,6 +54,8 @@ def unexamined(scheme: Scheme, subject: str) -> Horizon:
 
 @lru_cache(maxsize=16)
 def _method_proof(method: Method) -> MethodProof:
+    from symcheck.proof.methods.prover import prove_method
+
     return prove_method(method, method.claims)
 
 

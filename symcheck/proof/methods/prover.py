@@ -44,11 +44,6 @@ def claims_to_test(method: Method, order: object, strong: bool, noise: object) -
     return {key: Orders(orders.strong, None if strong else orders.weak) for key, orders in claims.items()}
 
 
-def check_no_class(noise: object) -> None:
-    if noise is not None:
-        raise InputError("a class of noise is for a method on its own. This scheme has one SDE, so leave noise out.")
-
-
 def with_parameters(method: Method, values: Any) -> Method:
     if values and not method.parameters:
         raise InputError(f"{method.name} has no parameters to set. Values for an SDE need that SDE, with --sde.")

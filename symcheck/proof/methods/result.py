@@ -6,15 +6,18 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symcheck.algebra.printing import text
 from symcheck.algebra.trees import Forest
 from symcheck.display import Displayed
-from symcheck.proof.methods.conditions import Measure
-from symcheck.proof.methods.examples import Example
 from symcheck.schemes.methods.claims import NOISE_CLASSES, Orders
+
+if TYPE_CHECKING:
+    from symcheck.proof.methods.conditions import Measure
+    from symcheck.proof.methods.examples import Example
 
 
 @dataclass(frozen=True)

@@ -51,3 +51,8 @@ def read_claims(table: object) -> dict[str, Orders]:
         except InputError as error:
             raise InputError(str(error), place=place) from None
     return claims
+
+
+def check_no_class(noise: object) -> None:
+    if noise is not None:
+        raise InputError("a class of noise is for a method on its own. This scheme has one SDE, so leave noise out.")
