@@ -12,7 +12,7 @@ from symcheck.claims.identities import HasOrder, Identity, Side
 from symcheck.claims.statement import UpTo
 from symcheck.errors import InputError
 from symcheck.problems.problem import Expression, Overrides
-from symcheck.proof.deferred import DeferredOperator
+from symcheck.proof.deferred import in_brief
 from symcheck.proof.methods.prover import prove_method, read_noise_class
 from symcheck.proof.methods.result import MethodProof
 from symcheck.proof.prover import Proof, prove
@@ -117,11 +117,8 @@ def _assert_proved(proof: Proof) -> Proof:
         lines += [f"inferred: {', '.join(proof.inferred)}"] if proof.inferred else []
         lines += [f"misses: {', '.join(proof.missed)}"] if proof.missed else []
         error = f"mean square at h^{proof.power}: {proof.mean_square}"
-    elif isinstance(operator := proof.error, DeferredOperator):
-        terms = (f"({start})*{operator.derivative_name(orders)}" for orders, start in operator.opening.items())
-        error = f"residual at h^{proof.power}: {' + '.join(terms)} + ..."
     else:
-        error = f"residual at h^{proof.power}: {proof.error}"
+        error = f"residual at h^{proof.power}: {in_brief(proof.error)}"
     if proof.witness:
         lines += [error, f"witness: {proof.witness}"]
     raise AssertionError("\n  ".join(lines))

@@ -15,6 +15,7 @@ class _LinkedLibrary(JITCodeLibrary):
     """Keeps its functions for callers to link. The machine gets only its variables, which Numba sets by address."""
 
     is_optimised = True
+    _final_module: Any
 
     def _optimize_functions(self, module: Any) -> None:
         """Left to the passes over the whole module, which do the same."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -172,7 +173,8 @@ def _impose(expander: Expander, condition: sp.Basic) -> bool:
     return possible
 
 
-def _zeros_as_values(expr: sp.Expr, positive: Sequence[sp.Symbol]) -> list[tuple[sp.Symbol, sp.Expr]] | None:
+@lru_cache(maxsize=1024)  # the cases of one domain share most of their divisors
+def _zeros_as_values(expr: sp.Expr, positive: tuple[sp.Symbol, ...]) -> list[tuple[sp.Symbol, sp.Expr]] | None:
     """Values of single parameters that between them cover the zeros of an expression, if we can list them."""
     if not expr.free_symbols or expr in positive or isinstance(expr, sp.exp):
         return []
@@ -207,7 +209,7 @@ def _boundaries(domain: Domain, region: Region) -> list[Case]:
         jumps = expr in region.switches
         if expr.has(*states, AppliedUndef) or (not jumps and len(case.fixed) >= 2):
             continue
-        pins = _zeros_as_values(expr, domain.positive)
+        pins = _zeros_as_values(expr, tuple(domain.positive))
         if pins is not None:
             region.covered.append(expr)
             cases += [Case(fixed=(*case.fixed, pin), optional=case.optional or not jumps) for pin in pins]

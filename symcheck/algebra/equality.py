@@ -6,9 +6,11 @@ The other points are named in the result, and searched for one at which the side
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 
 import sympy as sp
+from immutabledict import immutabledict
 from sympy.core.function import AppliedUndef
 
 from symcheck.algebra.cases import CaseResult
@@ -59,6 +61,11 @@ def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) ->
     Without `pointwise`, the states at which a branch switches are left out too.
     """
     pairs, domain = _in_common_symbols(pairs, replace(domain, pointwise=pointwise))
+    return _compared(tuple(pairs), replace(domain, hints=immutabledict(domain.hints)))
+
+
+@lru_cache(maxsize=256)  # a claim is often checked again with one of its many statements changed
+def _compared(pairs: Sequence[Pair], domain: Domain) -> SideComparison:
     residuals = [left - right for left, right in pairs]
     if all(residual == 0 for residual in residuals):
         return SideComparison()
@@ -69,7 +76,7 @@ def compare(pairs: Sequence[Pair], domain: Domain, *, pointwise: bool = True) ->
     # A requirement such as f(x) == 0 admits points of no open case.
     closed = [r for c in domain.requires for r in c.atoms(sp.Eq, sp.Ge, sp.Le) if r.has(AppliedUndef)]
     switches += [relation.lhs - relation.rhs for relation in closed]
-    if switches and pointwise:
+    if switches and domain.pointwise:
         return _with_calls_as_symbols(pairs, outcomes, switches[0])
     difference = _search(pairs, _outside(outcomes, sp.Tuple(*pairs)))
     return SideComparison(difference, tuple(dict.fromkeys(_left_out(outcomes))))

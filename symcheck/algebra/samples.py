@@ -49,9 +49,7 @@ class Sample:
         )
         if not expr.has(AppliedUndef, sp.Derivative, sp.Subs):
             return expr
-        for function, body in self.functions.items():
-            expr = expr.replace(function, body)
-        return expr.doit()
+        return _with_functions(expr, tuple(self.functions.items()))
 
     def _is_plain(self, derivative: sp.Derivative) -> bool:
         call = derivative.expr
@@ -66,6 +64,13 @@ class Sample:
 
     def holds(self, condition: sp.Basic) -> bool:
         return bool(balls.holds(self.concrete(condition), self.values))
+
+
+@lru_cache(maxsize=256)
+def _with_functions(expr: sp.Basic, functions: tuple[tuple[Any, sp.Lambda], ...]) -> sp.Basic:
+    for function, body in functions:
+        expr = expr.replace(function, body)
+    return expr.doit() if expr.has(sp.Derivative, sp.Subs) else expr
 
 
 @lru_cache(maxsize=1024)
@@ -122,13 +127,22 @@ def along_axes(sample: Sample, edges: Sequence[sp.Expr], domain: Domain) -> Iter
     """Move one coordinate at a time, into each interval between the zeros of those edges that are polynomials in it."""
     for symbol in sample.values:
         others = {s: value for s, value in sample.values.items() if s != symbol}
-        parts = [part.xreplace(others) for edge in edges if edge.has(symbol) for part in edge.as_numer_denom()]
-        lines = [sp.Poly(part, symbol) for part in parts if part.has(symbol) and part.is_polynomial(symbol)]
+        parts = [part.xreplace(others) for part in _polynomial_parts(tuple(edges), symbol)]
+        lines = [
+            sp.Poly(part, symbol) for part in parts if part.has(symbol) and not part.has(sp.exp, sp.log, sp.nan, sp.zoo)
+        ]
         lines = [line for line in lines if line.domain in (sp.ZZ, sp.QQ) and not line.is_zero]
         for value in cell_points(lines) if lines else []:
             moved = Sample({**sample.values, symbol: value}, sample.functions)
             if (value > 0 or symbol not in domain.positive) and all(map(moved.holds, domain.requires)):
                 yield moved
+
+
+@lru_cache(maxsize=64)
+def _polynomial_parts(edges: tuple[sp.Expr, ...], symbol: sp.Symbol) -> list[sp.Expr]:
+    """Those numerators and denominators that are polynomials in the symbol."""
+    parts = (part for edge in edges if edge.has(symbol) for part in edge.as_numer_denom())
+    return [part for part in parts if part.has(symbol) and part.is_polynomial(symbol)]
 
 
 def _centres(symbol: sp.Symbol, conditions: Sequence[sp.Basic], hints: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:

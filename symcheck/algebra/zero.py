@@ -81,7 +81,7 @@ def find_witness_of_element(outcome: CaseResult, residual: Element, function: sp
                     sum(math.prod((at[i] ** power for i, power in powers), start=arb(c)) for c, powers in terms)
                     for terms in parts
                 )
-                value = numerator / denominator
+                value = arb(numerator) / denominator
             if value.is_finite() and value.rel_accuracy_bits() > 64 and 1e-300 < abs(float(value)) < 1e300:
                 return witness_at(sample, float(value), function)
     return None

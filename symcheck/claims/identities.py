@@ -21,6 +21,7 @@ from symcheck.algebra.samples import Domain
 from symcheck.algebra.words import Words
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
+from symcheck.proof.deferred import in_brief
 from symcheck.proof.prover import local_proof
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
@@ -256,7 +257,7 @@ class HasOrder(Statement):
         if proof.order != self.order:
             return Finding(
                 "refuted",
-                residual=f"{proof.headline}; its error is {proof.error}"[:LONGEST],
+                residual=f"{proof.headline}; its error is {in_brief(proof.error)}"[:LONGEST],
                 witness=str(proof.witness),
             )
         order = Finding("proved", "one step", notes=proof.assumes)

@@ -38,3 +38,11 @@ class DeferredOperator(Operator):
         if progress.last is None:
             raise Undecided(f"the error operator could not be finished: the work {progress.stopped}")
         return progress.last.terms
+
+
+def in_brief(operator: Operator | None) -> str:
+    """An operator as text for a message. Of a deferred one, only the start."""
+    if not isinstance(operator, DeferredOperator):
+        return str(operator)
+    terms = (f"({start})*{operator.derivative_name(orders)}" for orders, start in operator.opening.items())
+    return " + ".join([*terms, "..."])

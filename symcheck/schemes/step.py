@@ -207,7 +207,9 @@ def sources(
 def unrolled(lines: Sequence[Line], values: Sequence[sp.Expr]) -> sp.Tuple:
     """Values of the step in terms of the old state, the noise and the draws."""
     result = sp.Tuple(*values)
+    read = result.atoms(sp.Symbol)
     for line in reversed(lines):
-        if not isinstance(line.expr, Draw):
+        if line.symbol in read and not isinstance(line.expr, Draw):
             result = result.xreplace({line.symbol: line.expr})
+            read |= line.expr.atoms(sp.Symbol)
     return result

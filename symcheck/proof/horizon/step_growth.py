@@ -120,6 +120,10 @@ class StepGrowth:
         self._known: dict[sp.Expr, Degrees] = {x: Degrees.fixed(1) for x in question.state}
         self._known |= {x: Degrees.fixed(0) for x in question.clocks}
         self._roots: dict[sp.Expr, list[Degrees]] = {}
+        self._moving = {h, *question.state}  # and the lines that read these
+        for line in scheme.lines:
+            if not self._moving.isdisjoint(line.expr.free_symbols):
+                self._moving.add(line.symbol)
         self._iterates: set[sp.Symbol] = set()  # symbols that stand for a root, and so move with the state
         for symbol, expr in question.definitions.items():
             if isinstance(expr, Draw):
@@ -209,7 +213,9 @@ class StepGrowth:
         return unrolled(self.question.scheme.lines, [expr])[0]
 
     def _is_pure_noise(self, expr: sp.Basic) -> bool:
-        return inputs(expr, self.question.scheme.lines).isdisjoint({h, *self.question.state, *self._iterates})
+        if not self._moving.isdisjoint(expr.free_symbols):
+            return False
+        return inputs(expr, self.question.scheme.lines).isdisjoint(self._iterates)
 
     def _require_real(self, expr: sp.Basic) -> None:
         """A function of the noise alone may have kinks and jumps, but must have a value for every outcome."""
