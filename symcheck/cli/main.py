@@ -115,16 +115,17 @@ def prove(
 ) -> None:
     """Prove the local order, print the leading error, and carry the order over to time T."""
     from symcheck.cli import views
-    from symcheck.schemes.loading import scheme_for
 
     if solve is not None:
+        from symcheck.solving.methods import scheme_with_unknowns
+
         if (boost, extrapolate, terms) != ("1", 1, None):
             raise InputError(
                 "--solve finds constants for the local order. Leave out --boost, --extrapolate and --terms."
             )
         if set or payoff:
             raise InputError("--solve finds constants for all values and payoffs. Leave out --set and --payoff.")
-        source = scheme if sde is None else scheme_for(scheme, sde)[0]
+        source = scheme if sde is None else scheme_with_unknowns(scheme, sde, solve)
         conditions = sc.order_conditions(source, solve, order, strong=strong, timeout=timeout, noise=noise)
         views.show_order_conditions(conditions, as_json)
         finish(conditions.verdict)

@@ -13,22 +13,22 @@ from symcheck.memory import check_growth
 from symcheck.proof.methods.equations import order_equations
 from symcheck.proof.methods.prover import prove_method
 from symcheck.proof.methods.result import joined_by_and
+from symcheck.schemes.loading import SDESource, scheme_for
 from symcheck.schemes.methods.claims import Orders
-from symcheck.schemes.methods.files import MethodSource, is_builtin_method, load_method, read_method
+from symcheck.schemes.methods.files import MethodSource, is_builtin_method, is_method, load_method, read_method
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.methods.syntax import Constant, expressions
 from symcheck.schemes.noise import Law
 from symcheck.schemes.reading import file_text
+from symcheck.schemes.scheme import Scheme
 from symcheck.solving.result import FEW_UNKNOWNS, Constants, OrderConditions, as_equation
 from symcheck.solving.systems import Branch, essential, real_solutions
+from symcheck.solving.unknowns import read_unknowns
 
 
 def method_with_unknowns(source: MethodSource, unknowns: Sequence[sp.Symbol]) -> Method:
     """The method with the unknowns as parameters that have no value. A file need not declare them."""
-    if isinstance(source, Method) or is_builtin_method(source):
-        method = load_method(source)
-    else:
-        method = read_method(file_text(source), Path(source).name, [c.name for c in unknowns])
+    method = _declared(source, unknowns)
     in_step = (n.value for line in method.lines for e in expressions(line) for n in e.walk() if isinstance(n, Constant))
     used = sp.Tuple(*in_step, *(constant for law in _laws(method) for constant in law.constants)).free_symbols
     for c in unknowns:
@@ -37,6 +37,21 @@ def method_with_unknowns(source: MethodSource, unknowns: Sequence[sp.Symbol]) ->
     if others := [c.name for c in used & method.parameters.keys() if c not in (*unknowns, *method.defaults)]:
         raise InputError(f"the parameter '{min(others)}' has no value. Give it a default, or solve for it too.")
     return method.with_parts(parameters={**method.parameters, **dict.fromkeys(unknowns)})
+
+
+def scheme_with_unknowns(source: MethodSource, sde: SDESource, unknowns: str) -> Scheme:
+    """The scheme of a method for this SDE, with the unknowns among its parameters."""
+    if is_method(source):
+        symbols = read_unknowns(unknowns)
+        method = _declared(source, symbols)
+        source = method.with_parts(parameters={c: None if c in symbols else v for c, v in method.parameters.items()})
+    return scheme_for(source, sde)[0]
+
+
+def _declared(source: MethodSource, unknowns: Sequence[sp.Symbol]) -> Method:
+    if isinstance(source, Method) or is_builtin_method(source):
+        return load_method(source)
+    return read_method(file_text(source), Path(source).name, [c.name for c in unknowns])
 
 
 def _laws(method: Method) -> list[Law]:
