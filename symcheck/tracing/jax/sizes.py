@@ -6,9 +6,12 @@ uses a size as a number, then every size runs the same operations.
 
 from __future__ import annotations
 
-import copy
+import operator
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from types import FrameType
 from typing import Any
 
 import jax
@@ -30,36 +33,80 @@ _SLICING = {
     *("slice", "dynamic_slice", "dynamic_update_slice", "gather", "scatter", "maybe_set", *SCATTERS),
     *("concatenate", "split", "stack", "unstack"),
 }
+_LOCK = threading.RLock()
 
 
 def is_same_for_any(make_jaxpr: Callable[[Any, Any], Jaxpr]) -> bool:
     """Whether the jaxpr that is made from two symbolic sizes stands for the code at all their values."""
-    questions: list[object] = []
     try:
-        jaxpr = make_jaxpr(*(_watched(size, questions) for size in jax.export.symbolic_shape("d, m")))
+        sizes = jax.export.symbolic_shape("d, m")
+        with _watched(sizes[0]) as misled:
+            jaxpr = make_jaxpr(*sizes)
     except Exception:  # the code needs a number, as range(len(x)) does
         return False
-    return not questions and _is_symmetric(jaxpr)
+    return not misled and _is_symmetric(jaxpr) and not _counts(jaxpr, [True] * len(jaxpr.invars))
 
 
-def _watched(size: Any, questions: list[object]) -> Any:
-    """JAX answers `size == 3` with False, where it should not answer. This size notes who is misled by that."""
-    plain: Any = type(size)
+@contextmanager
+def _watched(size: Any) -> Iterator[list[str]]:
+    """Lists the files of the user's that JAX misleads about this size, its fellows, or any expression in them.
 
-    def equals(other: Any) -> bool:
-        if not is_library(sys._getframe(2).f_code.co_filename) and other is not watched:
-            questions.append(other)
-        return bool(plain.__eq__(size, other))
+    JAX takes `d == 3` and `d in {2, 3}` for false, and `d % 2` for true, where it should not answer.
+    """
+    kind: Any = type(size)
+    misled: list[str] = []
 
-    members = {
-        "__slots__": (),
-        "__eq__": lambda _, other: equals(other),
-        "__ne__": lambda _, other: not equals(other),
-        "__hash__": plain.__hash__,
+    def noting(answer: Callable[..., Any], is_sure: Callable[[Any], bool]) -> Callable[..., Any]:
+        def method(self: Any, *others: Any) -> Any:
+            result, file = answer(self, *others), _file_that_asks(sys._getframe(1))
+            if self.scope is size.scope and not is_sure(result) and not is_library(file):
+                misled.append(file)
+            return result
+
+        return method
+
+    methods = {
+        "__eq__": noting(kind.__eq__, bool),
+        "__ne__": noting(kind.__ne__, operator.not_),
+        "__hash__": noting(kind.__hash__, lambda _: False),
+        "__bool__": noting(getattr(kind, "__bool__", lambda _: True), lambda _: False),
     }
-    watched = copy.copy(size)
-    watched.__class__ = type("Size", (plain,), members)
-    return watched
+    with _LOCK, ExitStack() as restore:
+        for name, method in methods.items():
+            if name in vars(kind):
+                restore.callback(setattr, kind, name, vars(kind)[name])
+            else:
+                restore.callback(delattr, kind, name)
+            setattr(kind, name, method)
+        yield misled
+
+
+def _file_that_asks(frame: FrameType) -> str:
+    """The generated methods of a dataclass only pass a question on."""
+    while frame.f_back and frame.f_code.co_filename == "<string>" and frame.f_code.co_name in ("__eq__", "__hash__"):
+        frame = frame.f_back
+    return frame.f_code.co_filename
+
+
+def _counts(jaxpr: Jaxpr, is_input: Sequence[bool]) -> bool:
+    """Whether it reduces constants along an axis of symbolic size. A sum of ones is that size as a number."""
+    varying = {variable for variable, varies in zip(jaxpr.invars[::-1], is_input[::-1], strict=False) if varies}
+    for equation in jaxpr.eqns:
+        varies = [not isinstance(atom, Literal) and atom in varying for atom in equation.invars]
+        if any(varies) or equation.primitive.name == FIELD.name:
+            varying.update(equation.outvars)
+            is_call = equation.primitive.name in (*CALLS, "cond")  # whose last operands are those of its jaxprs
+            for inner in jaxprs_in_params(equation.params):
+                if _counts(inner, varies if is_call else [True] * len(inner.invars)):
+                    return True
+        elif any(_axes([output]) < _axes(equation.invars) for output in equation.outvars):
+            return True
+    return False
+
+
+def _axes(atoms: Sequence[Any]) -> int:
+    """The most axes of symbolic size that one of these arrays has."""
+    return max((sum(map(_is_symbol, atom.aval.shape)) for atom in atoms), default=0)
 
 
 def _is_symmetric(jaxpr: Jaxpr) -> bool:

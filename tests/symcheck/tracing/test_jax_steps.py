@@ -63,6 +63,10 @@ def test_constants_are_combined_exactly():
     [
         (lambda x, dW: jnp.ones(()), ""),
         (lambda x, dW: jnp.array(2 if x.shape[0] == 9 else 1), " (traced in dimensions 1 to 3)"),
+        (lambda x, dW: jnp.array(2 if x.size + 1 == 9 else 1), " (traced in dimensions 1 to 3)"),
+        (lambda x, dW: jnp.array(1 if x.size % 8 else 2), " (traced in dimensions 1 to 3)"),
+        (lambda x, dW: jnp.array({9: 2}.get(dW.shape[0], 1)), " (traced with 1 to 3 Brownian motions)"),
+        (lambda x, dW: jnp.where(jnp.ones_like(x).sum() < 8, 1, 2), " (traced in dimensions 1 to 3)"),
         (lambda x, dW: 1 + jnp.sum(dW * (jnp.arange(dW.shape[0]) > 8)), " (traced with 1 to 3 Brownian motions)"),
     ],
 )
