@@ -1,6 +1,7 @@
 """Proofs as tests, for a project's own test suite."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, overload
@@ -22,6 +23,7 @@ from symcheck.schemes.methods.claims import Orders
 from symcheck.schemes.methods.files import is_method, load_method
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.scheme import Scheme, read_strong_order
+from symcheck.schemes.traced import Traced
 
 __all__ = ["Claim", "HasOrder", "Identity", "UpTo", "assert_converges", "assert_identity", "assert_order", "claim"]
 
@@ -54,6 +56,8 @@ def assert_order(
 ) -> Proof | MethodProof:
     """Fail unless a scheme or a method is proved to have at least these local orders.
 
+    It warns if the proof covers only some dimensions or numbers of Brownian motions, unless you chose them in `trace`.
+
     Args:
         scheme: A scheme, a method, a built-in's name or the path of a file.
         order: The weak order that it must reach.
@@ -68,6 +72,7 @@ def assert_order(
 
     Raises:
         AssertionError: If an order is refuted or undecided. A refutation shows the leading error and a witness.
+            Also if traced code is no one formula for all sizes, and you chose none.
         InputError: If the scheme or an order cannot be used, or if there is no order to test.
 
     Examples:
@@ -87,7 +92,34 @@ def assert_order(
         raise InputError("give the order to test, as in weak=2 or strong=1.5.")
     if is_method(scheme):
         claim = Orders(read_strong_order(strong, "strong"), read_strong_order(weak, "weak"))
-        return _assert_holds(prove_method(load_method(scheme), {read_noise_class(noise): claim}))  # type: ignore[arg-type]
+        method = load_method(scheme)  # type: ignore[arg-type]
+        held = _assert_holds(prove_method(method, {read_noise_class(noise): claim}))
+        _check_sizes(held.name, method.traced, has_any_motions=noise != "scalar", most_motions=held.most_motions)
+        return held
+    proof = _assert_orders(scheme, weak, strong, noise)
+    if isinstance(scheme, Scheme):
+        # For diagonal noise of a fixed dimension, that is also the number of motions.
+        _check_sizes(scheme.name, scheme.traced, has_any_motions=noise not in ("scalar", "diagonal"))
+    return proof
+
+
+def _check_sizes(name: str, traced: Traced | None, *, has_any_motions: bool, most_motions: int | None = None) -> None:
+    """A test that passes shows no report, so it must not keep quiet about the sizes that its proof leaves out."""
+    __tracebackhide__ = True
+    traced = traced or Traced()
+    motions = f"with up to {most_motions} Brownian motions" if most_motions else traced.unasked_motions
+    scope = f"{traced.unasked_dimensions} {motions if has_any_motions else ''}".strip()
+    if traced.is_irregular:
+        raise AssertionError(
+            f"undecided: the order of {name} is proved only {scope}. No one formula fits the code in all sizes, so it"
+            " may be wrong in others. Pass dimension= and motions= to trace, for each size that you want to test."
+        )
+    if scope:
+        warnings.warn(f"the order of {name} is proved only {scope}.", stacklevel=3)
+
+
+def _assert_orders(scheme: Any, weak: float | None, strong: float | None, noise: str | None) -> Proof:
+    __tracebackhide__ = True
     if strong is None:
         return _assert_proved(prove(scheme, order=weak, noise=noise))
     on_path = _assert_proved(prove(scheme, order=strong, strong=True, noise=noise))

@@ -18,6 +18,9 @@ class Traced:
     decimals: tuple[str, ...] = ()  # the long ones that were not recognised
     in_every_dimension: bool = True  # whether the code is known to be the method there
     most_motions: int | None = None  # likewise; None for any number
+    unasked_dimensions: str = ""  # the only ones that were traced, unless the user chose them: "in dimension 2"
+    unasked_motions: str = ""  # likewise: "with 1 to 3 Brownian motions"
+    is_irregular: bool = False  # whether no one formula fits its traces, so that one size says nothing of another
     file: str = ""  # a scheme as a file
     # For a step of fixed sizes with unspecified coefficients, its scheme for each class of noise that it can take.
     classes: Mapping[str, Scheme] = field(default=EMPTY, compare=False)

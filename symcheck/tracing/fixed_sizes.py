@@ -11,13 +11,16 @@ from symcheck.errors import InputError
 from symcheck.schemes.calculus import ITO
 from symcheck.schemes.scheme import Scheme
 from symcheck.schemes.sde import SDE
+from symcheck.tracing.code import Options
 from symcheck.tracing.fields import DIAGONAL, MATRIX
 from symcheck.tracing.recording import Recording, record
 from symcheck.tracing.scheme_text import as_scheme
 from symcheck.tracing.signature import Signature, Sizes
 
 
-def for_unspecified_sde(signature: Signature, recording: Recording, name: str) -> Scheme:
+def for_unspecified_sde(
+    signature: Signature, recording: Recording, name: str, asked: Options, *, is_irregular: bool = False
+) -> Scheme:
     """The scheme for the widest class of noise that the step takes. It holds those for the others."""
     form, (dimension, motions) = signature.options.diffusion, recording.sizes
     widest = "general" if form == MATRIX else form
@@ -33,7 +36,15 @@ def for_unspecified_sde(signature: Signature, recording: Recording, name: str) -
     classes = {noise: _for_class(signature, found, name, noise) for noise, found in recordings.items()}
     scheme = classes[widest]
     assert scheme.traced is not None
-    return scheme.with_parts(traced=replace(scheme.traced, classes=immutabledict(classes)))
+    is_dimension_asked = asked.dimension or (form == DIAGONAL and asked.motions)
+    traced = replace(
+        scheme.traced,
+        classes=immutabledict(classes),
+        unasked_dimensions="" if is_dimension_asked else f"in dimension {dimension}",
+        unasked_motions="" if asked.motions or form != MATRIX else f"with {motions} Brownian motions",
+        is_irregular=is_irregular,
+    )
+    return scheme.with_parts(traced=traced)
 
 
 def _for_class(signature: Signature, recording: Recording, name: str, noise: str) -> Scheme:

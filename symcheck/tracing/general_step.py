@@ -46,12 +46,19 @@ def as_method(signature: Signature, first: Recording, name: str) -> Method:
             raise NoMethod
     except InputError as error:  # the code needs other sizes, or the formula is beyond the language of methods
         raise NoMethod from error
+    in_dimensions, with_motions = _limits(first, dimensions)
     traced = replace(
         first.traced,
+        unasked_dimensions=in_dimensions,
+        unasked_motions=with_motions,
         in_every_dimension=first.run.for_any_dimension,
         most_motions=None if first.run.for_any_motions else MOTIONS[-1],
     )
-    return Method(**{**method.written, "name": name + _scope(first, dimensions)}).with_parts(traced=traced)
+    labels = {"name": name}
+    if scope := f"{in_dimensions} {with_motions}".strip():
+        summary = f"Traced from {name} {scope}. In other sizes the code may differ from this file."
+        labels = {"name": f"{name} (traced {scope})", "summary": summary}
+    return Method(**{**method.written, **labels}).with_parts(traced=traced)
 
 
 def treats_all_alike(signature: Signature, recording: Recording) -> bool:
@@ -63,12 +70,13 @@ def treats_all_alike(signature: Signature, recording: Recording) -> bool:
     return " < " not in method.written["step"] and _is_equal(method, recording)
 
 
-def _scope(first: Recording, dimensions: Sequence[int]) -> str:
-    """What a proof of the method says about the code."""
+def _limits(first: Recording, dimensions: Sequence[int]) -> tuple[str, str]:
+    """The dimensions and the numbers of motions in which the code is known to be the method. Empty text means all."""
     span = f"dimensions {dimensions[0]} to {dimensions[-1]}" if dimensions[1:] else f"dimension {dimensions[0]}"
-    limits = [] if first.run.for_any_dimension else [f"in {span}"]
-    limits += [] if first.run.for_any_motions else [f"with {MOTIONS[0]} to {MOTIONS[-1]} Brownian motions"]
-    return f" (traced {' '.join(limits)})" if limits else ""
+    return (
+        "" if first.run.for_any_dimension else f"in {span}",
+        "" if first.run.for_any_motions else f"with {MOTIONS[0]} to {MOTIONS[-1]} Brownian motions",
+    )
 
 
 def _matching(signature: Signature, recorded: Callable[[Sizes], Recording], sizes: Sequence[Sizes]) -> Method:

@@ -89,8 +89,8 @@ def trace(
         motions=None if motions is None else whole("motions", motions, 1, MAX_SIZE),
         diffusion=diffusion,
     )
-    code, options = _front_end(step, options)
-    traced = build(Signature(code, options), (code.name if name is None else str(name)) + code.scope)
+    code, completed = _front_end(step, options)
+    traced = build(Signature(code, completed), (code.name if name is None else str(name)) + code.scope, options)
     if run and isinstance(traced, Scheme):
         return traced.with_parts(run=replace(run, sde=traced.sde))
     return traced
@@ -102,7 +102,8 @@ def _front_end(step: Any, options: Options) -> tuple[Code, Options]:
     return module.as_code(step, options)
 
 
-def build(signature: Signature, name: str) -> Method | Scheme:
+def build(signature: Signature, name: str, asked: Options) -> Method | Scheme:
+    """`asked` holds the user's own options, before a front end filled in others."""
     options = signature.options
     if sde := options.sde:
         if options.dimension or options.motions:
@@ -112,7 +113,7 @@ def build(signature: Signature, name: str) -> Method | Scheme:
     if options.requires:
         raise InputError("requires is about the parameters of one SDE. Give that with sde=.")
     if options.dimension or options.motions or options.diffusion != MATRIX:
-        return for_unspecified_sde(signature, record(signature, _fixed_sizes(options)), name)
+        return for_unspecified_sde(signature, record(signature, _fixed_sizes(options)), name, asked)
     recording = record(signature, FIRST)
     with suppress(NoMethod):
         return as_method(signature, recording, name)
@@ -120,7 +121,7 @@ def build(signature: Signature, name: str) -> Method | Scheme:
     with suppress(InputError):
         smaller = record(signature, Sizes(2, 2))
         recording = recording if treats_all_alike(signature, smaller) else smaller
-    return for_unspecified_sde(signature, recording, name)
+    return for_unspecified_sde(signature, recording, name, asked, is_irregular=True)
 
 
 def _fixed_sizes(options: Options) -> Sizes:

@@ -52,7 +52,8 @@ def record(signature: Signature, sizes: Sizes) -> Recording:
     if difference := difference_on_floats(signature, sizes, partial(_evaluated, flat(results), sizes.dimension)):
         raise InputError(
             f"the trace of {signature.code.name} differs from the code: {difference}. The step must be a function of"
-            " its arguments alone, with no random numbers of its own, no state between calls and no test of their type."
+            " its arguments alone, in double precision, with no random numbers of its own, no state between calls and"
+            " no test of their type."
         )
     return Recording(sizes, results, run)
 

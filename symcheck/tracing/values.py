@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
@@ -25,6 +26,15 @@ from symcheck.tracing.floats import read_float
 
 class TraceError(InputError):
     """Code that cannot be traced. The message gives the cause and the repair, and the front end adds the line."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        if (raised := RAISED.get()) is not None:
+            raised.append(self)
+
+
+# A front end collects the errors of one run here, since the step may catch them.
+RAISED: ContextVar[list[TraceError] | None] = ContextVar("raised", default=None)
 
 
 class Operation(NamedTuple):

@@ -8,14 +8,14 @@ import numpy as np
 
 from symcheck.errors import InputError
 from symcheck.tracing.arrays.buffers import traced_buffers
-from symcheck.tracing.arrays.faults import explained, unrepeatable
-from symcheck.tracing.arrays.traced_array import SEEN_LENGTHS, unwrapped, wrapped
+from symcheck.tracing.arrays.faults import check_none_caught, explained, unrepeatable
+from symcheck.tracing.arrays.traced_array import SEEN_LENGTHS, has_values, unwrapped, wrapped
 from symcheck.tracing.arrays.ufuncs import as_entries
 from symcheck.tracing.code import Arguments, Code, Options, Run, arguments_of, call_by_name, name_of_step
 from symcheck.tracing.fields import Field
 from symcheck.tracing.recording import leaves, shape_advice
 from symcheck.tracing.signature import Signature
-from symcheck.tracing.values import TraceError
+from symcheck.tracing.values import RAISED, TraceError
 
 
 def as_code(step: Callable[..., Any], options: Options) -> tuple[Code, Options]:
@@ -30,12 +30,15 @@ class NumPyCode(Code):
     def traced(self, arguments: Arguments) -> Run:
         given = {name: partial(_call_field, a) if isinstance(a, Field) else wrapped(a) for name, a in arguments.items()}
         seen: set[int] = set()
-        token = SEEN_LENGTHS.set(seen)
+        raised: list[TraceError] = []
+        seen_token, raised_token = SEEN_LENGTHS.set(seen), RAISED.set(raised)
         try:
             with traced_buffers():
                 result = unwrapped(self._call(given))
         finally:
-            SEEN_LENGTHS.reset(token)
+            SEEN_LENGTHS.reset(seen_token)
+            RAISED.reset(raised_token)
+        check_none_caught(raised, self.name)
         field = next((a for a in arguments.values() if isinstance(a, Field)), None)
         if field is None:
             return Run(result)
@@ -50,7 +53,7 @@ class NumPyCode(Code):
             if on_paths is None:
                 raise
             return on_paths
-        if not _agree(result, again):
+        if has_values(unwrapped(result)) or not _agree(result, again):  # traced values were kept from another call
             raise unrepeatable(self._step, self.name)
         if on_paths is not None and not _agree(result, on_paths):
             raise InputError(

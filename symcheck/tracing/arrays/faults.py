@@ -3,6 +3,7 @@
 import inspect
 import re
 import traceback
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,14 @@ def explained(error: Exception, step_name: str, shape_advice: str) -> InputError
         return InputError(f"{step_name}: {_cause(error, '', shape_advice)}")
     last = frames[-1]
     return _at(last.filename, last.lineno, last.name, last.line or "", _cause(error, last.line or "", shape_advice))
+
+
+def check_none_caught(raised: Sequence[TraceError], step_name: str) -> None:
+    """A step that catches the trace's error goes on along a branch that it would not take on floats."""
+    for error in raised:
+        if error.__traceback__ and is_users_file(error.__traceback__.tb_frame.f_code.co_filename):
+            advice = "The step catches this error, and so would be traced along another branch than it runs."
+            raise InputError(f"{explained(error, step_name, '')}\n{advice}")
 
 
 def unrepeatable(step: Any, step_name: str) -> InputError:

@@ -85,7 +85,8 @@ def test_a_langevin_solver_simulates_as_its_formulas_do():
 
 def test_implicit_euler_is_right_for_additive_noise_only():
     scheme = sc.trace(diffrax.ImplicitEuler(), calculus="ito")
-    sc.testing.assert_order(scheme, strong=1, weak=1, noise="additive")
+    with pytest.warns(UserWarning, match="only in dimension 2"):
+        sc.testing.assert_order(scheme, strong=1, weak=1, noise="additive")
     assert sc.prove(scheme, strong=True).order == 0
 
 

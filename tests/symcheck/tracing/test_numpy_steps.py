@@ -12,6 +12,8 @@ import symcheck as sc
 from symcheck.testing import assert_order
 from symcheck.tracing.floats import read_float
 
+pytestmark = pytest.mark.filterwarnings("ignore:the order of .* is proved only")
+
 OU = sc.SDE(["x"], ["-theta*x"], [["sigma"]], parameters=["theta", "sigma"])
 NORMAL = {"N": "normal"}
 GENERATOR, BUFFER = np.random.default_rng(1), np.zeros(2)

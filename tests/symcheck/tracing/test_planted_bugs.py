@@ -8,6 +8,8 @@ import pytest
 import symcheck as sc
 from symcheck.testing import assert_order
 
+pytestmark = pytest.mark.filterwarnings("ignore:the order of .* is proved only")
+
 AREA = {"dW": "increment", "H": "space-time-area"}
 ITO_INTEGRALS = {"dW": "increment", "I": "ito-integrals"}
 
@@ -102,6 +104,7 @@ def test_bug_is_refuted_and_repair_is_proved(step, options, claim):
 def test_step_of_fixed_sizes_is_judged_in_each_class():
     scheme = sc.trace(partial(one_noise_for_all, bug=True))
     assert "dimension 2 with 2 Brownian motions" in sc.prove(scheme, order=1).headline
-    assert "1 Brownian motion" in assert_order(scheme, weak=1, noise="scalar").headline
+    chosen = sc.trace(partial(one_noise_for_all, bug=True), dimension=2)
+    assert "1 Brownian motion" in assert_order(chosen, weak=1, noise="scalar").headline
     for noise in ("commutative", "diagonal", "additive"):
         assert sc.prove(scheme, order=1, noise=noise).verdict == "refuted"
