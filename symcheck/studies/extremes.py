@@ -20,4 +20,6 @@ def beside_extremes(study: Study, problem: Problem, proof: Proof) -> Study:
         reason = "a discrete noise puts the extremes on a lattice, so the errors fall irregularly. Try a normal one."
         return replace(study, verdict="inconclusive", reason=reason)
     cause = "a grid misses the extremes between its points, which limits the rate to 1/2"
+    if study.interval and study.interval[0] > study.expected:
+        cause = "a payoff with a maximum or minimum is tested for no higher rate, though these errors fall faster"
     return replace(study, reason=f"{cause}; {study.reason}" if study.reason else f"{cause}.")

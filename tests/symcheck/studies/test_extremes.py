@@ -62,6 +62,12 @@ def test_a_barrier_tends_to_its_value_at_rate_one_half(barrier, tmp_path):
     assert result.proof.horizon.verdict == "undecided"
 
 
+def test_a_faster_fall_confirms_no_more_than_one_half():
+    growth = sc.Scheme(sc.SDE(["x"], ["x"]), "x = x + x*h")
+    (study,) = sc.converge(growth, "maximum(x)", set={"x": 1, "T": 1}, steps=[32, 64, 128], samples=16)
+    assert (study.expected, study.verdict) == (0.5, "confirmed") and "fall faster" in study.reason
+
+
 def test_a_tolerance_allows_for_the_slow_rate():
     found = sc.estimate(WALK, "maximum(x)", tolerance=0.05)
     assert found.met and (found.boost, found.extrapolate) == (1, 1)

@@ -1,6 +1,7 @@
 """Several payoffs on the same paths, and their implied volatilities."""
 
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -102,7 +103,7 @@ def test_another_build_completes_an_interrupted_run(tmp_path, monkeypatch):
 
 def test_black_scholes_has_a_flat_smile():
     found = sc.estimate(BLACK_SCHOLES, ["put(60)", "put(120)", "call(90)", "3*call(170)"], steps=1, samples=2**16)
-    smile = found.smile()
+    smile = pickle.loads(pickle.dumps(found)).smile()
     assert smile.strikes == (60, 120, 90, 170) and smile.forward == pytest.approx(100 * math.exp(0.06))
     for volatility, (low, high) in zip(smile.volatilities, smile.intervals, strict=True):
         assert low < volatility < high and abs(volatility - 0.3) < high - low < 0.003
