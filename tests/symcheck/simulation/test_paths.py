@@ -78,5 +78,5 @@ def test_refusals(run, tmp_path, monkeypatch, arguments, cause):
 
 def test_a_broken_path_names_its_line():
     scheme = sc.Scheme(WALK.sde, "x = sqrt(x) + sqrt(h)*N", noise={"N": "normal"})
-    with pytest.raises(sc.InputError, match="line 1.*a path takes the root of -"):
+    with pytest.raises(sc.InputError, match=r"line 1.*a path takes the root of -"):
         sc.paths(scheme, steps=4, set={"x": 0, "T": 1})
