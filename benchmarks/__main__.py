@@ -18,6 +18,7 @@ GROUPS = (
     "strong",
     "orders",
     "pricing",
+    "rough",
 )
 
 for group in sys.argv[1:] or GROUPS:

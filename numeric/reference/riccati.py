@@ -4,10 +4,11 @@ The system is stiff, by fast factors and at high frequencies, so it is solved by
 """
 
 import math
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, legendre
@@ -19,9 +20,11 @@ _STAGES = 7  # order 13
 _TOLERANCE = 1e-12
 _ROUNDING = 16 * float(np.finfo(float).eps)
 _MAX_STEPS = 2_000
-_MAX_NODES = 6_000
 _OCTAVE_STEPS = 200  # with a correlation near 1 or -1, the steps double with each octave
 _DEGREE = 19  # of the interpolant on one octave
+
+# From points z and a tolerance to log E exp(z (X - start)) at those points, and its errors.
+Solver = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
 
 
 class Explosion(Infinite):
@@ -146,13 +149,13 @@ def exponential_moment(model: Affine, u: Sequence[float]) -> Value:
 
 
 class _Cumulant:
-    """log E exp(z X) up the line Re z = 1/2, for X = direction . state, by Chebyshev interpolation on each octave.
+    """log E exp(z X) up the line Re z = 1/2, by Chebyshev interpolation on each octave.
 
     It is smooth even where the transform oscillates, so thousands of Fourier nodes cost a few hundred solutions.
     """
 
-    def __init__(self, model: Affine, direction: np.ndarray) -> None:
-        self.model, self.direction, self.start = model, direction, direction @ model.start
+    def __init__(self, solve: Solver, start: float) -> None:
+        self.solve, self.start = solve, start
         self.octaves: dict[int, tuple[Chebyshev, float]] = {}
 
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -177,9 +180,8 @@ class _Cumulant:
         spans = [(0 if octave < 0 else 2.0 ** (octave - 1), 2.0**octave) for octave in octaves]
         shares = (1 + chebyshev.chebpts1(_DEGREE + 1)) / 2
         heights = np.array([low + (high - low) * shares for low, high in spans])
-        centred = replace(self.model, start=np.zeros_like(self.model.start))
         tolerance = _TOLERANCE if heights.min() < self._faded() else 1e-4
-        solved = exponents(centred, np.outer(0.5 + 1j * heights, self.direction), tolerance, _OCTAVE_STEPS)
+        solved = self.solve(0.5 + 1j * heights.ravel(), tolerance)
         values, errors = (part.reshape(heights.shape) for part in solved)
         for row, octave in enumerate(octaves):
             interpolant = Chebyshev.fit(heights[row], values[row], _DEGREE, domain=spans[row])
@@ -187,18 +189,42 @@ class _Cumulant:
             self.octaves[octave] = interpolant, 3 * errors[row].max() + np.abs(interpolant.coef[-2:]).sum()
 
 
+@lru_cache(maxsize=64)
+def _remembered(arguments: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """`exponents`, which the strikes of a smile ask for at the same points. Arrays are pickled to serve as a key."""
+    return exponents(*pickle.loads(arguments))
+
+
 def expectation(model: Affine, price: int, legs: Sequence[AffineLeg]) -> Value:
     """The expected payoff of the legs in this coordinate, to about 11 digits of the payoff's size."""
     direction = np.eye(len(model.start))[price]
-    cumulant = _Cumulant(model, direction)
+    centred = replace(model, start=np.zeros_like(model.start))
+
+    def solve(z: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        return _remembered(pickle.dumps((centred, np.outer(z, direction), tolerance, _OCTAVE_STEPS)))
+
+    def log_forward() -> tuple[float, float]:
+        (exponent,), (error,) = exponents(model, direction[None])
+        return exponent.real, error
+
+    return from_cumulant(solve, direction @ model.start, log_forward, legs)
+
+
+def from_cumulant(
+    solve: Solver,
+    start: float,
+    log_forward: Callable[[], tuple[float, float]],
+    legs: Sequence[AffineLeg],
+    digits: int = DOUBLE_DIGITS,
+) -> Value:
+    """The expected payoff of the legs, by Fourier inversion. `log_forward` gives log E exp(X) and its error."""
+    cumulant = _Cumulant(solve, start)
     known: dict[complex, tuple[complex, float]] = {}
 
     def transform(nodes: np.ndarray) -> np.ndarray:
         if new := [z for z in nodes if z not in known]:
-            if len(known) + len(new) > _MAX_NODES:
-                raise Unsolved("the transform decays too slowly.")
             if new == [1]:
-                exponent, error = exponents(model, direction[None])
+                exponent, error = np.array([log_forward()]).T
             else:
                 exponent, error = cumulant(np.imag(new))
             moments = np.exp(exponent)
@@ -206,7 +232,7 @@ def expectation(model: Affine, price: int, legs: Sequence[AffineLeg]) -> Value:
         return np.array([known[z][0] for z in nodes])
 
     try:
-        found = invert(transform, legs, DOUBLE_DIGITS)
+        found = invert(transform, legs, digits)
     except NoValue as reason:
         raise Unsolved(str(reason)) from None
     _, asset, jumps = decompose(legs)

@@ -9,15 +9,15 @@ from symcheck.errors import InputError
 from symcheck.saving import check_folder
 
 _NAMES = (
-    "delta-cir, c, hermite, cir-moments, heston-moments, poisson-delta, grid-weights, richardson, remainder or"
-    " order-conditions."
+    "delta-cir, c, hermite, cir-moments, heston-moments, poisson-delta, grid-weights, richardson, rough-kernel,"
+    " remainder or order-conditions."
 )
 
 
 def table(
     name: Annotated[str, typer.Argument(metavar="NAME", help=_NAMES)],
     size: Annotated[
-        int | None, typer.Option(metavar="N", help="The highest degree, boost, or number of grids or stages.")
+        int | None, typer.Option(metavar="N", help="The highest degree, boost, or number of grids, factors or stages.")
     ] = None,
     format: Annotated[
         str | None,

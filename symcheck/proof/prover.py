@@ -42,6 +42,7 @@ from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.claims import check_no_class
 from symcheck.schemes.methods.files import is_method, load_method
 from symcheck.schemes.methods.method import Method
+from symcheck.schemes.rough import caveat
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
 
 DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
@@ -295,14 +296,18 @@ def plan(scheme: Scheme | str | os.PathLike[str] | int, *, steps: int, boost: in
 def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
     """The last proof that the work reached, with the reason if it was stopped."""
     if progress.last is None:
-        return Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    return with_readings(_with_stop(progress.last, progress.stopped), scheme)
+        proof = Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
+    else:
+        proof = with_readings(_with_stop(progress.last, progress.stopped), scheme)
+    return replace(proof, caveat=caveat(scheme.sde))
 
 
 def _strong_conclusion(scheme: Scheme, claimed: float | None, progress: Progress[StrongProof]) -> StrongProof:
     if progress.last is None:
-        return StrongProof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    return with_readings(_with_stop(progress.last, progress.stopped), scheme)
+        proof = StrongProof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
+    else:
+        proof = with_readings(_with_stop(progress.last, progress.stopped), scheme)
+    return replace(proof, caveat=caveat(scheme.sde))
 
 
 def _concluded_with_strong(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:

@@ -44,6 +44,7 @@ class Proof(Displayed):
         is_inherited: Whether the order is a method's for the SDE's class of noise, so that no error was looked for.
         log_factor: A function of log(h) that stands in `error` too, as after a growing cut-off. Usually empty.
         strong: The proof of the scheme's `strong_order`, if it claims one.
+        caveat: The opening words of the headline, if the SDE is the Markovian approximation of a rough model.
 
     Examples:
         >>> import symcheck as sc
@@ -75,6 +76,7 @@ class Proof(Displayed):
     strong: StrongProof | None = None
     log_factor: str = ""
     is_inherited: bool = False
+    caveat: str = ""
 
     @property
     def fails_at_horizon(self) -> bool:
@@ -108,8 +110,8 @@ class Proof(Displayed):
     def headline(self) -> str:
         """The finding in one sentence, without its full stop."""
         if self.verdict == "undecided" or self.order is None:
-            return f"{self.name}: {self.reason}"
-        sentence = f"{self.name} has local {self._kind} order {self._order_in_words()}"
+            return f"{self.caveat}{self.name}: {self.reason}"
+        sentence = f"{self.caveat}{self.name} has local {self._kind} order {self._order_in_words()}"
         if self.scope:
             sentence += f" {self.scope}"
         if self.claimed is not None and self.verdict == "refuted":

@@ -13,6 +13,7 @@ from symcheck.errors import InputError
 from symcheck.problems.dynamics import Dynamics
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress, read_digits, read_threads
+from symcheck.references import rough
 from symcheck.references.formulas import FORMULAS
 from symcheck.references.integrability import InfiniteValue, require_finite
 from symcheck.references.noise_free.matrices import TooManyMonomials
@@ -42,6 +43,7 @@ def reference(
     """Compute the expectation of the payoff under the scheme's SDE itself, with no error from time steps.
 
     A formula is used if one applies, then the value that the scheme's file states, and last the Heston PDE.
+    For rough-heston the value is that of the true rough model, and not of the factors that are simulated.
 
     Args:
         scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
@@ -73,6 +75,10 @@ def reference(
     scheme, set = scheme_for(scheme, sde, set)
     problem = pose(scheme, payoff, set)
     threads, digits = read_threads(threads), read_digits(digits)
+    if rough.is_approximate(problem):
+        if method is not None or steps is not None or dx is not None:
+            raise InputError("the hybrid scheme does not solve the rough model. Leave out method, steps and dx.")
+        return _of_rough_model(problem, digits)
     if method is not None:
         choice("method", method, ("hybrid",))
         return _with_digits(_pde_on_given_grid(problem, steps=steps, dx=dx, threads=threads, progress=progress), digits)
@@ -106,6 +112,16 @@ def hybrid_reference(problem: Problem, threads: int | None = None, progress: Pro
 
     value, error = HestonPDE(problem, threads=threads, progress=progress).extrapolated()
     return Reference(value=value, error=error, source="the hybrid scheme, extrapolated", exact=Fraction(value))
+
+
+def _of_rough_model(problem: Problem, digits: int | None) -> Reference:
+    try:
+        found = rough.rough_value(problem)
+    except NoValue as reason:
+        raise InputError(
+            f"E[{problem.label}] has no reference value: {reason} estimate simulates the Markovian approximation."
+        ) from None
+    return _as_reference(found, rough.SOURCE, digits, shortfall(found, digits))
 
 
 def _first_formula(dynamics: Dynamics) -> tuple[str, Value] | None:

@@ -59,6 +59,9 @@ def _estimates_table(result: Estimates, smile: Smile | None) -> wording.Table:
     }
     if any(one.bias is not None for one in result):
         columns["bias"] = ["unknown" if one.bias is None else f"{one.bias:.2g}" for one in result]
+    if any(one.kernel_error is not None for one in result):
+        errors = (one.kernel_error for one in result)
+        columns["kernel error"] = ["unknown" if error is None else f"{error:.2g}" for error in errors]
     return _as_table(columns | (_smile_columns(smile) if smile else {}))
 
 

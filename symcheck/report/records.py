@@ -135,6 +135,7 @@ def estimate(result: Estimate) -> Record:
         "extrapolate": result.plan.extrapolate,
         "bias": result.bias,
         "bias_stderr": result.bias_stderr,
+        **({} if result.kernel_error is None else {"kernel_error": result.kernel_error}),
         "met": result.met,
         "reason": result.reason,
         "terms": [asdict(term) for term in result.terms],

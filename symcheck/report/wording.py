@@ -61,7 +61,8 @@ def _order_lines(result: Proof) -> list[Line]:
     """The verdicts. A failure at time T comes first, since it outweighs any local order."""
     lines = [line(result.verdict, result.headline)]
     if horizon := result.horizon:
-        lines.insert(0 if result.fails_at_horizon else 1, line(horizon.verdict, horizon.headline))
+        opening = result.caveat if result.fails_at_horizon else ""
+        lines.insert(0 if result.fails_at_horizon else 1, line(horizon.verdict, opening + horizon.headline))
     for plan in result.plans:
         if plan.verdict != "proved":
             sentence = plan.reason
@@ -151,9 +152,11 @@ def study_line(study: Study, alone: bool = False) -> Line:
 def study_lines(result: Convergence) -> list[Line]:
     """The verdicts on the weak studies and on a strong one, which comes first if it is the worse."""
     weak = [study_line(study, alone=len(result) == 1 and study.boost == study.extrapolate == 1) for study in result]
+    opening = result.caveat if result.strong is None else f"{result.caveat}weak "
+    weak = [(verdict, opening + sentence) for verdict, sentence in weak]
     if result.strong is None:
         return weak
-    weak, strong = [(verdict, f"weak {sentence}") for verdict, sentence in weak], study_lines(result.strong)
+    strong = study_lines(result.strong)
     is_strong_worse = all(study.verdict != result.verdict for study in result)
     return [*strong, *weak] if is_strong_worse else [*weak, *strong]
 
@@ -229,6 +232,9 @@ def estimate_facts(result: Estimate) -> list[Line]:
         if (result.bias_stderr or 0) > 1e-3 * abs(result.bias):
             size += f" (standard error {result.bias_stderr:.1g})"
         facts.append(("Bias:", f"{size}, apart from the sampling error"))
+    if result.kernel_error is not None:
+        size = f"an error of {result.kernel_error:.2g}" if result.kernel_error else "no error"
+        facts.append(("Kernel:", f"{size} against the true rough model, apart from the bias of the steps"))
     return facts
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from symcheck.errors import InputError, suggestion
 from symcheck.language.document import parse
-from symcheck.schemes import multifactor
+from symcheck.schemes import multifactor, rough
 from symcheck.schemes.methods.files import is_builtin_method, is_method_text, method_names
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.reading import Keys, NoSuchFile, check_tables, file_text, in_file
@@ -29,22 +29,25 @@ KEYS = {
     "run": Keys((), RUN_KEYS),
 }
 _BUILTIN = files("symcheck.schemes") / "builtin"
+_GENERATED = {module.NAME: module for module in (multifactor, rough)}  # built-ins whose form depends on their kernel
 
 
 def builtin_names() -> list[str]:
     stored = (entry.name.removesuffix(".toml") for entry in _BUILTIN.iterdir() if "-" in entry.name)
-    return sorted([*stored, multifactor.NAME])
+    return sorted([*stored, *_GENERATED])
 
 
 def builtin_source(name: str, overrides: Mapping[Any, Any] | None = None) -> str:
     """A built-in as a whole file. The schemes of one model share the part named before the hyphen.
 
-    Of the overrides, only those count that shape the file: the `nodes` and `weights` of a kernel.
+    Of the overrides, only those count that shape the file: those that give a kernel, or that it is fitted to.
     """
-    if name == multifactor.NAME:
+    if name in _GENERATED:
         import tomli_w
 
-        return multifactor.SUMMARY + tomli_w.dumps(_multifactor_tables(overrides or {}), multiline_strings=True)
+        return str(_GENERATED[name].SUMMARY) + tomli_w.dumps(
+            _generated_tables(name, overrides or {}), multiline_strings=True
+        )
     if name not in builtin_names():
         hint = suggestion(name, builtin_names(), "'symcheck schemes' lists them.")
         raise InputError(f"there is no built-in scheme '{name}'.{hint}")
@@ -53,8 +56,8 @@ def builtin_source(name: str, overrides: Mapping[Any, Any] | None = None) -> str
     return f"{comment}\n{model}\n[{tables}"
 
 
-def _multifactor_tables(overrides: Mapping[Any, Any]) -> dict[str, Any]:
-    return multifactor.tables(parse((_BUILTIN / "heston.toml").read_text("utf-8")), overrides)
+def _generated_tables(name: str, overrides: Mapping[Any, Any]) -> dict[str, Any]:
+    return dict(_GENERATED[name].tables(parse((_BUILTIN / "heston.toml").read_text("utf-8")), overrides))
 
 
 @cache
@@ -75,8 +78,8 @@ def read_source(source: str | os.PathLike[str], amend: Amendment | None = None) 
         raise _needs_sde(source.name if isinstance(source, Method) else str(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Scheme, a built-in name or a path, not {source!r}.")
-    if source == multifactor.NAME:
-        return _from_tables(_multifactor_tables({}), multifactor.NAME, amend)
+    if isinstance(source, str) and source in _GENERATED:
+        return _from_tables(_generated_tables(source, {}), source, amend)
     if source in builtin_names():
         return read_scheme(builtin_source(str(source)), str(source), amend)
     return read_scheme(source_text(source), Path(source).name, amend)
@@ -99,12 +102,15 @@ def source_text(source: str | os.PathLike[str]) -> str:
 
 def customised(source: SchemeSource, overrides: Any) -> tuple[Scheme, Any]:
     """The scheme as shaped by the overrides, and those of them that are left to be set as values."""
-    name = multifactor.NAME
-    sets_kernel = isinstance(overrides, Mapping) and overrides.keys() & multifactor.KERNEL.keys()
-    if not sets_kernel or source not in (name, _builtin(name)):
+    name = source.name if isinstance(source, Scheme) else source
+    if not isinstance(name, str) or name not in _GENERATED or not isinstance(overrides, Mapping):
         return load(source), overrides
-    remaining = {key: value for key, value in overrides.items() if key not in multifactor.KERNEL}
-    return _from_tables(_multifactor_tables(overrides), name), remaining
+    keys = _GENERATED[name].SHAPE
+    shape = {str(key): value for key, value in overrides.items() if str(key) in keys}
+    if not shape or source not in (name, _builtin(name)):
+        return load(source), overrides
+    remaining = {key: value for key, value in overrides.items() if str(key) not in keys}
+    return _from_tables(_generated_tables(name, shape), name), remaining
 
 
 def read_scheme(source: str, name: str, amend: Amendment | None = None) -> Scheme:

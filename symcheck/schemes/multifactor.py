@@ -16,8 +16,9 @@ from symcheck.language.parser import Scope, located
 
 NAME = "multifactor-nv"
 
-# Bayer and Breneis's (2023) BL2 approximation of the fractional kernel with H = 0.1.
+# The kernel of Lombardo (2025), section 3.3.4, for H = 0.1.
 KERNEL = {"nodes": "0.08399474,5.64850577,118.00624702", "weights": "0.80386099,1.60786461,8.80775525"}
+SHAPE = tuple(KERNEL)  # the overrides that shape the tables
 
 SUMMARY = """\
 # Strang splitting of multifactor (lifted rough) Heston, for K(0)*sigma**2 <= 4*a.
@@ -57,22 +58,27 @@ def _entries(key: str, given: Any) -> list[Decimal | str]:
     return entries
 
 
-def tables(heston: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str, Any]:
-    """For the `nodes` and `weights` among the overrides. The aliases and payoffs are those of Heston's tables."""
+def kernel_values(overrides: Mapping[Any, Any]) -> list[dict[str, object]]:
+    """Each factor's start, node and weight, for the `nodes` and `weights` among the overrides."""
     nodes, weights = (_entries(key, overrides.get(key, default)) for key, default in KERNEL.items())
     if not nodes or len(nodes) != len(weights):
         raise InputError(
             f"a kernel needs as many weights as nodes, and at least one, but it has {len(weights)} and {len(nodes)}."
             " Set both, as in --set nodes=0.1,5 --set weights=1,2."
         )
-    factors = range(1, len(nodes) + 1)
+    pairs = enumerate(zip(nodes, weights, strict=True), 1)
+    return [{f"y{k}": 0, f"node{k}": node, f"weight{k}": weight} for k, (node, weight) in pairs]
+
+
+def _variance(count: int) -> str:
+    return " + ".join(["y", *(f"weight{k}*y{k}" for k in range(1, count + 1))])
+
+
+def sde_table(count: int) -> dict[str, Any]:
+    """The SDE with this many factors."""
+    factors, variance = range(1, count + 1), _variance(count)
     kernel = [name for k in factors for name in (f"node{k}", f"weight{k}")]
-    variance = " + ".join(["y", *(f"weight{k}*y{k}" for k in factors)])
-    total = " + ".join(f"weight{k}" for k in factors)
-    values: dict[str, object] = dict(_VALUES)
-    for k, node, weight in zip(factors, nodes, weights, strict=True):
-        values |= {f"y{k}": 0, f"node{k}": node, f"weight{k}": weight}
-    sde = {
+    return {
         "state": ["x", *(f"y{k}" for k in factors)],
         "parameters": ["y", "r", "q", "a", "b", "sigma", "rho", *kernel],
         "positive": ["y", "a", "sigma", *kernel],
@@ -82,8 +88,16 @@ def tables(heston: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str,
             *([f"sigma*sqrt({variance})", 0] for _ in factors),
         ],
     }
+
+
+def tables(heston: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str, Any]:
+    """For the `nodes` and `weights` among the overrides. The aliases and payoffs are those of Heston's tables."""
+    kernel = kernel_values(overrides)
+    factors, sde = range(1, len(kernel) + 1), sde_table(len(kernel))
+    total = " + ".join(f"weight{k}" for k in factors)
+    values = _VALUES | {name: value for factor in kernel for name, value in factor.items()}
     step = _STEP.format(
-        variance=variance,
+        variance=_variance(len(kernel)),
         total=total,
         decays="\n".join(f"y{k} = exp(-node{k}*h/2)*y{k}" for k in factors),
         moves="\n".join(f"y{k} = exp(-node{k}*h/2)*(y{k} + move)" for k in factors),

@@ -85,7 +85,7 @@ class Run:
         """The default values, each replaced if the overrides set it under any of its names."""
         if read_formulas(overrides, self.sde):
             overrides = {key: value for key, value in overrides.items() if not is_header(key)}
-        given = read_values(overrides, [*self.scope.names, *self.aliases], _constant)
+        given = read_values(overrides, [*self.scope.names, *self.aliases], read_constant)
         for name in given:
             if name in self.aliases and (target := self.target(name)) in given:
                 raise InputError(f"both {name} and {target} are set, but one fixes the other. Keep one of them.")
@@ -128,7 +128,7 @@ def read_values(values: Any, known: Sequence[str], read: Callable[[Any], sp.Expr
     return result
 
 
-def _constant(source: Any) -> sp.Expr:
+def read_constant(source: Any) -> sp.Expr:
     value = Scope().expression(source)
     size = balls.evaluate(value, {})
     if size is None or abs(size) > 1e300:
@@ -160,7 +160,7 @@ def _payoff(scope: Scope, header: str, body: str) -> tuple[str, PayoffFormula]:
 
 def _reference(source: Any) -> tuple[sp.Expr, float]:
     """A decimal of four digits or more is taken as rounded; a shorter one, or a formula, as exact."""
-    value = _constant(source)
+    value = read_constant(source)
     written = plain(str(source)).strip()
     if re.fullmatch(r"[-+]?\d*\.\d+([eE][-+]?\d+)?", written):
         _, digits, exponent = Decimal(written).as_tuple()

@@ -18,6 +18,7 @@ from symcheck.references.result import Reference
 from symcheck.references.sde_values import FormulaTooLarge, find_reference, hybrid_reference
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.files import is_method
+from symcheck.schemes.rough import caveat
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import Scheme, read_order
 from symcheck.simulation.compiled import Compiled
@@ -369,6 +370,7 @@ def _converge(
             warnings.extend(source.warnings)
     return Convergence(
         name=problem.scheme.name,
+        caveat=caveat(problem.scheme.sde),
         description=formulation.describe(),
         method=options.method,
         reference=reference,

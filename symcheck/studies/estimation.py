@@ -28,6 +28,7 @@ from symcheck.studies.candidates import FIRST_STEPS
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.common_plan import CommonPlanner
 from symcheck.studies.estimates import Estimates
+from symcheck.studies.kernel_error import kernel_error, remainder, with_enough_factors, with_kernel_error
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, EstimateKeywords, FileName, PayoffList, PDERequest, read_options
 from symcheck.studies.planner import Choice, Planner, bias_beside
@@ -56,6 +57,8 @@ class Estimate(Displayed):
         warnings: What the error bar does not show.
         met: Whether the tolerance was met. None without one.
         reason: Why the tolerance was not met, or was met by the half-width alone.
+        kernel_error: For rough Heston, the expectation under its factors less that under the true rough model, if
+            there is a formula for both. `bias` is then measured from the first.
         controls: The control variates that a search for a tolerance chose, in words. Empty if there are none.
     """
 
@@ -75,6 +78,7 @@ class Estimate(Displayed):
     warnings: tuple[str, ...] = ()
     met: bool | None = None
     reason: str = ""
+    kernel_error: float | None = None
     controls: str = ""
 
     @property
@@ -141,7 +145,8 @@ def estimate(
     """Compute E payoff(X_T) under a scheme, on a given number of steps or to a tolerance.
 
     With a `tolerance` and no `steps`, the steps and any extrapolation or boost are chosen so that the bias and the 95%
-    half-width together meet it. If no plan does, the result is the best estimate and its `met` is False.
+    half-width together meet it. If no plan does, the result is the best estimate and its `met` is False. For
+    rough-heston the sum includes the kernel's error, and the number of factors is chosen too.
 
     Args:
         scheme: A `Scheme` or a `Method`, the name of a built-in one, or the path of its file.
@@ -203,6 +208,8 @@ def estimate(
         executor=executor,
         checkpoint=checkpoint,
     )
+    if steps is None and sde is None and isinstance(options, Settings) and options.tolerance:
+        set = with_enough_factors(scheme, payoff, set, options.tolerance)
     scheme, set = scheme_for(scheme, sde, set)
     is_list = isinstance(payoff, list | tuple)
     if isinstance(payoff, list | tuple):
@@ -220,9 +227,14 @@ def estimate(
     if options.method == "exact":
         return _without_sampling(formulation, plan, options, warnings)
     options.claim_checkpoint(formulation.posed, _fixed_by_user(plan, steps=steps, boost=boost))
+    kernel, tolerance = kernel_error(formulation.posed), options.tolerance
     if steps is None:
-        return _to_tolerance(formulation, plan, options, warnings, _may_raise_order(formulation, boost, extrapolate))
-    return _on_given_steps(formulation, plan, options, warnings)
+        assert tolerance is not None
+        options = replace(options, tolerance=remainder(tolerance, [kernel]))
+        result = _to_tolerance(formulation, plan, options, warnings, _may_raise_order(formulation, boost, extrapolate))
+    else:
+        result = _on_given_steps(formulation, plan, options, warnings)
+    return with_kernel_error(result, kernel, tolerance, covers_all=steps is None)
 
 
 def _several(
@@ -236,8 +248,14 @@ def _several(
         pairs = zip(formulations, warnings, strict=True)
         return Estimates(tuple(_without_sampling(each, plan, settings, its) for each, its in pairs), problems)
 
+    kernels = [kernel_error(problem) for problem in problems]
+
     def results(report: Callable[[Choice, Settings, list[str]], Estimate], choices: Sequence[Choice]) -> Estimates:
-        return Estimates(tuple(report(c, settings, its) for c, its in zip(choices, warnings, strict=True)), problems)
+        found = (
+            with_kernel_error(report(choice, settings, its), kernel, settings.tolerance, covers_all=steps is None)
+            for choice, its, kernel in zip(choices, warnings, kernels, strict=True)
+        )
+        return Estimates(tuple(found), problems)
 
     members = Together(formulations).members
     settings.claim_checkpoint(members[0].subject, _fixed_by_user(plan, steps=steps, boost=boost))
@@ -249,7 +267,7 @@ def _several(
                 choice.run.sample(settings.samples or DEFAULT_SAMPLES)
             return results(_sampled, choices)
         if steps is None:
-            return results(_judged, planner.meet(settings.tolerance))
+            return results(_judged, planner.meet(remainder(settings.tolerance, kernels)))
         choices = planner.reach(settings.tolerance)
     except KeyboardInterrupt:
         sampling = planner.sampling if steps is None else plan

@@ -7,6 +7,7 @@ from numeric.pde.solver import ESCAPE
 from symcheck.problems.problem import Problem
 from symcheck.references.heston_pde import HestonPDE
 from symcheck.references.sde_values import find_reference
+from symcheck.schemes.rough import caveat
 from symcheck.schemes.run import read_steps
 from symcheck.studies.options import PDE_METHOD, PDERequest
 from symcheck.studies.results import Convergence, Row, Study, fit_rows
@@ -45,6 +46,7 @@ def hybrid_convergence(
     )
     return Convergence(
         name=problem.scheme.name,
+        caveat=caveat(problem.scheme.sde),
         description=problem.describe(),
         method=PDE_METHOD,
         reference=reference,

@@ -98,6 +98,7 @@ class Convergence(Displayed, Sequence[Study]):
         constant: The proved leading term of the plain scheme's error, if that is known.
         against: In a strong study, the fine solution that the errors are measured from, in words.
         strong: The study of the scheme's `strong_order` beside the weak ones, if it claims one.
+        caveat: The opening words of its verdicts, if the SDE is the Markovian approximation of a rough model.
     """
 
     name: str
@@ -109,6 +110,7 @@ class Convergence(Displayed, Sequence[Study]):
     constant: ErrorConstant | None = None
     against: str = ""
     strong: Convergence | None = None
+    caveat: str = ""
 
     @overload
     def __getitem__(self, index: int) -> Study: ...

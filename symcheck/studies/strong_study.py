@@ -14,6 +14,7 @@ from symcheck.proof.prover import local_proof
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.inference import path_tied
 from symcheck.schemes.noise import Discrete, Normal
+from symcheck.schemes.rough import caveat
 from symcheck.schemes.run import read_steps
 from symcheck.schemes.scheme import Scheme
 from symcheck.simulation.settings import Settings
@@ -101,6 +102,7 @@ def strong_convergence(
     names = ", ".join(x.name for x in problem.scheme.sde.visible)
     return Convergence(
         name=problem.scheme.name,
+        caveat=caveat(problem.scheme.sde),
         description=f"the error in {names} at time T, with {problem.describe_values()}",
         method="mc",
         reference=None,

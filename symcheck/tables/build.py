@@ -18,6 +18,7 @@ from symcheck.proof.deadline import read_timeout, within
 from symcheck.proof.methods.prover import read_noise_class
 from symcheck.schemes.files import load
 from symcheck.schemes.methods.claims import Orders
+from symcheck.schemes.rough_kernel import MAX_FACTORS
 from symcheck.schemes.run import read_values
 from symcheck.schemes.scheme import MAX_ORDER, Scheme, read_strong_order
 from symcheck.tables import families, heston, order_conditions
@@ -36,7 +37,7 @@ class Family:
     entries: Callable[[int, Values], list[Entry]]
     max_size: int  # a table of this size takes some seconds
     symbols: tuple[str, ...] = ()
-    defaults: Mapping[str, int] = field(default_factory=dict)
+    defaults: Mapping[str, int | Fraction] = field(default_factory=dict)
     rate: str = ""  # the symbol that the entries divide by, although they have a limit at zero
 
 
@@ -99,6 +100,14 @@ FAMILIES = {
         symbols=("alpha",),
         defaults={"alpha": 1},
     ),
+    "rough-kernel": Family(
+        title="The sum of weight*exp(-node*t) that stands in for t^(H - 1/2)/Gamma(H + 1/2) up to time T.",
+        keys=("factor", "entry"),
+        entries=families.rough_kernel,
+        max_size=MAX_FACTORS,
+        symbols=("H", "T"),
+        defaults={"H": Fraction(1, 10), "T": 1},
+    ),
 }
 NAMES = (*FAMILIES, "remainder", "order-conditions")
 
@@ -120,8 +129,8 @@ def table(
 
     Args:
         name: One of "delta-cir", "c", "hermite", "cir-moments", "heston-moments", "poisson-delta", "grid-weights",
-            "richardson", "remainder" and "order-conditions".
-        size: The highest degree, boost, or number of grids or stages. Every table but "remainder" needs it.
+            "richardson", "rough-kernel", "remainder" and "order-conditions".
+        size: The highest degree, boost, or number of grids, factors or stages. Every table but "remainder" needs it.
         set: Values for some of the table's symbols; the others stay symbolic. A decimal is read as the rational
             that it spells.
         scheme: For "remainder", the scheme whose leading error is tabulated: a scheme, a built-in's name or a path.
@@ -170,7 +179,7 @@ def _of_family(name: str, size: int | None, set: Any, scheme: object) -> Table:
     if isinstance(size, int):
         size = min(size, 10**99)  # a larger one could not be converted to a float or printed
     size = whole(f"the size of {name}", size, 1, family.max_size)
-    values = {key: sp.Integer(value) for key, value in family.defaults.items()} | _read(set, family.symbols, size)
+    values = {key: sp.Rational(value) for key, value in family.defaults.items()} | _read(set, family.symbols, size)
     if name in ("grid-weights", "richardson"):
         _check_counts(values)
     limit = None

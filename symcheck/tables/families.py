@@ -8,6 +8,7 @@ import sympy as sp
 from numeric.plans.grid_plan import forest, richardson_weights
 from numeric.plans.terms import Tree, nodes
 from symcheck.schemes.formulas import coefficients
+from symcheck.schemes.rough_kernel import fitted_kernel
 
 Entry = tuple[tuple[int | str, ...], sp.Expr]
 Values = Mapping[str, sp.Expr]
@@ -86,3 +87,13 @@ def grid_weights(size: int, values: Values) -> list[Entry]:
 def richardson(size: int, values: Values) -> list[Entry]:
     weights = richardson_weights(int(values["alpha"]), size)
     return [((i,), sp.Rational(*weight.as_integer_ratio())) for i, weight in enumerate(weights, 1)]
+
+
+def rough_kernel(size: int, values: Values) -> list[Entry]:
+    """Decimals, exactly as rough-heston uses them."""
+    factors = enumerate(fitted_kernel(values["H"], values["T"], size), 1)
+    return [
+        ((k, name), sp.Float(str(value), 15))
+        for k, pair in factors
+        for name, value in zip(("node", "weight"), pair, strict=True)
+    ]

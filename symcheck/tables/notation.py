@@ -73,6 +73,8 @@ class Text:
     def _show(self, expr: Any) -> str:
         if expr.is_Rational:
             return self.number(expr)
+        if expr.is_Float:
+            return repr(float(expr))
         if expr.is_Symbol:
             return self.symbol(expr.name)
         if expr.is_Add:
