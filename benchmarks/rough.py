@@ -37,7 +37,7 @@ def measure() -> Iterator[Result]:
         found = sc.estimate(NAME, payoff, set=values, steps=steps, threads=1)
         assert found.bias is not None
         bias, noise = found.bias / found.value, found.stderr / found.value
-        yield f"Bias of the {what} at {steps} steps", f"{bias:.3%}", f"standard error {noise:.3%}"
+        yield f"Bias of the {what} at {steps} steps", f"{bias:.0e} of the price", f"standard error {noise:.0e}"
     seconds, errors = [], []
     for T in (0.25, 1, 2):
         for K in (75, 100, 130):

@@ -92,7 +92,7 @@ def tables(heston: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str,
     )
     noise = {"G": "normal", "N": "normal"}
     scheme = {"order": 2, "requires": ["b >= 0"], "step": step, "noise": noise, "weights": {"N": "w"}}
-    values = _VALUES | {"H": text(hurst), "T": text(horizon)}
+    values: dict[str, object] = {**_VALUES, "H": text(hurst), "T": text(horizon)}
     values |= {name: value for factor in kernel for name, value in factor.items()}
     run = {"payoff": "call(100)", "steps": [2, 3, 4, 6], "set": values}
     sde = _sde_table(len(factors))
