@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import sys
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import ParamSpec, TypeVar
@@ -30,6 +31,8 @@ def suggests_keywords(function: Callable[Parameters, Returned]) -> Callable[Para
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     """The argument `name` as an int from `least` to `most`. A float that is whole, such as 1e6, is accepted."""
+    if isinstance(value, Integral) and abs(int(value)) > sys.float_info.max:
+        raise InputError(f"{name} is far too large. Give a smaller whole number.")
     if isinstance(value, bool) or not isinstance(value, Real) or not (least <= float(value) <= most and value % 1 == 0):
         limits = f"of {least} or more" if most == math.inf else f"from {least} to {most:,.0f}"
         raise InputError(f"{name} must be a whole number {limits}, not {value}.")
