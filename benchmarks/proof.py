@@ -11,7 +11,7 @@ from sympy.core.cache import clear_cache
 
 import symcheck as sc
 from benchmarks.timing import Result, seconds
-from symcheck.proof.prover import local_proof
+from symcheck.proof.local_order import local_proof
 
 STRANG = Path(__file__).parent.parent / "examples" / "heston_strang.toml"
 

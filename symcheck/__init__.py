@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from symcheck.proof.full_expansion import Expansion as Expansion, expand as expand
     from symcheck.proof.horizon.result import Horizon as Horizon
     from symcheck.proof.methods.result import MethodProof as MethodProof
-    from symcheck.proof.prover import plan as plan, prove as prove
+    from symcheck.proof.planning import plan as plan
+    from symcheck.proof.prover import prove as prove
     from symcheck.proof.result import Proof as Proof
     from symcheck.proof.strong.result import StrongProof as StrongProof
     from symcheck.references.heston_pde import solve_pde as solve_pde
@@ -66,7 +67,7 @@ _HOMES = {
     "PlanProof": "symcheck.grids.remainders",
     "Expansion": "symcheck.proof.full_expansion",
     "expand": "symcheck.proof.full_expansion",
-    "plan": "symcheck.proof.prover",
+    "plan": "symcheck.proof.planning",
     "prove": "symcheck.proof.prover",
     "MethodProof": "symcheck.proof.methods.result",
     "Proof": "symcheck.proof.result",

@@ -16,7 +16,8 @@ from symcheck.problems.problem import Expression, Overrides
 from symcheck.proof.deferred import in_brief
 from symcheck.proof.methods.prover import prove_method, read_noise_class
 from symcheck.proof.methods.result import MethodProof
-from symcheck.proof.prover import Proof, prove
+from symcheck.proof.prover import prove
+from symcheck.proof.result import Proof
 from symcheck.proof.strong.result import StrongProof
 from symcheck.schemes.files import SchemeSource
 from symcheck.schemes.methods.claims import Orders

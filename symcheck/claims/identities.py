@@ -22,7 +22,7 @@ from symcheck.algebra.words import Words
 from symcheck.claims.statement import Finding, Statement
 from symcheck.errors import InputError, Undecided
 from symcheck.proof.deferred import in_brief
-from symcheck.proof.prover import local_proof
+from symcheck.proof.local_order import local_proof
 from symcheck.schemes.files import load
 from symcheck.schemes.scheme import Scheme, read_order
 

@@ -1,24 +1,18 @@
-"""The proof of a scheme's local order, in stages, so that a limit on time or memory keeps what was reached."""
+"""`prove`: the local order, and then the plans, the verdict at time T and the strong order."""
 
 from __future__ import annotations
 
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, overload
 
-import sympy as sp
-
-from symcheck.algebra.cases import CaseResult, explore
-from symcheck.algebra.operator import Operator
-from symcheck.algebra.printing import number
 from symcheck.errors import InputError, Undecided
 from symcheck.grids.plan import Plan, boost_list
 from symcheck.grids.remainders import EXPANSION, STABILITY
-from symcheck.isolation import Progress, Stages, is_isolated
+from symcheck.isolation import Progress, Stages
 from symcheck.problems.problem import NO_PLAN_FOR_EXTREMES, Expression, Overrides
 from symcheck.proof.deadline import progress_within, read_timeout
 from symcheck.proof.deferred import DeferredOperator
@@ -26,26 +20,28 @@ from symcheck.proof.full_expansion import expand
 from symcheck.proof.horizon.question import NO_EXTREMES, Question, ask
 from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.verdict import judge_horizon
-from symcheck.proof.judging import Judgement, P, first_power_allowed, judge
-from symcheck.proof.leading import Leading, find_leading
-from symcheck.proof.methods.inherited import inherited_strong_proof, inherited_weak_proof, inherits_order, unexamined
+from symcheck.proof.local_order import (
+    concluded,
+    lacking,
+    local_proof,
+    local_stages,
+    with_stop,
+)
+from symcheck.proof.methods.inherited import inherited_strong_proof, inherits_order, unexamined
 from symcheck.proof.methods.result import MethodProof
-from symcheck.proof.multistep.prover import prove_multistep
+from symcheck.proof.planning import check_boosts
 from symcheck.proof.result import Proof
 from symcheck.proof.rounding import rounding_note
 from symcheck.proof.strong.prover import strong_stages
 from symcheck.proof.strong.result import StrongProof
 from symcheck.proof.traced import has_classes, proof_in_class, with_readings
 from symcheck.proof.whole_powers import extrapolation_obstacle
-from symcheck.schemes.files import load
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.claims import check_no_class
 from symcheck.schemes.methods.files import is_method, load_method
 from symcheck.schemes.methods.method import Method
 from symcheck.schemes.rough import caveat
 from symcheck.schemes.scheme import Scheme, read_order, read_strong_order
-
-DEPTH = 4  # with no error in sight, the search ends at this order, or at the claimed one if higher
 
 
 @overload
@@ -163,7 +159,7 @@ def prove(
     )
     started = time.monotonic()
     if scheme.strong_order is None:
-        proof = _concluded(scheme, claimed, progress_within(seconds, stages))
+        proof = concluded(scheme, claimed, progress_within(seconds, stages))
     else:
         both = partial(_both, stages, scheme, overrides)
         proof = _concluded_with_strong(scheme, claimed, progress_within(seconds, both))
@@ -211,121 +207,19 @@ def _question(scheme: Scheme, payoff: Expression | None, overrides: Overrides | 
         return Horizon("undecided", "this run", reason=str(obstacle))
 
 
-class _Stopped(Exception):
-    """Carries a proof that a limit cut short past `lru_cache`, which stores nothing when a call raises."""
-
-    def __init__(self, proof: Proof) -> None:
-        super().__init__(proof)
-        self.proof = proof
-
-
-@lru_cache(maxsize=64)
-def _finished_local_proof(scheme: Scheme, claimed: int | None) -> Proof:
-    progress = progress_within(None, partial(_local_stages, scheme, claimed))
-    proof = _concluded(scheme, claimed, progress)
-    if progress.stopped:
-        raise _Stopped(proof)
-    return proof
-
-
-def local_proof(scheme: Scheme, claimed: int | None) -> Proof:
-    """The proof of the local order alone, with no time limit.
-
-    It is remembered, since every boosted estimate asks for the order again. A proof that was stopped is not: the
-    next attempt may have more memory.
-    """
-    try:
-        return _finished_local_proof(scheme, claimed)
-    except _Stopped as stopped:
-        return stopped.proof
-
-
-local_proof.cache_clear = _finished_local_proof.cache_clear  # type: ignore[attr-defined]
-
-
-def check_boosts(scheme: Scheme, boosts: Sequence[int]) -> None:
-    """Random grids change the step's size along a path, which a memory of the last step does not allow for."""
-    if scheme.memory and any(boost != 1 for boost in boosts):
-        raise InputError(
-            f"{scheme.name} has memory, which needs equal steps, and a boost has unequal ones. Use extrapolate."
-        )
-
-
-def usable_order(proof: Proof) -> int:
-    """The order to build a plan on: the proved one, or the claim if that is all there is."""
-    base = proof.claimed if proof.verdict == "undecided" else proof.order
-    if not base:
-        way_out = "State an order in the scheme." if base is None else "Repair the scheme first."
-        raise InputError(f"a plan builds on an order of 1 or more, but {proof.headline}. {way_out}")
-    return base
-
-
-def plan(scheme: Scheme | str | os.PathLike[str] | int, *, steps: int, boost: int = 1, extrapolate: int = 1) -> Plan:
-    """Build the signed combination of time grids that raises a scheme's order.
-
-    Args:
-        scheme: A Scheme, the name of a built-in one, or the path of a scheme file. Its order is proved first; if that
-            is undecided, its claim is used. A whole number is taken as the order itself.
-        steps: The number of steps of the coarsest grid.
-        boost: The factor by which random grids multiply the order.
-        extrapolate: The number of grids for Richardson-Romberg extrapolation. Each after the first adds 1 to the order.
-
-    Returns:
-        The plan, with its order and its cost. A notebook shows its formula and a picture of its grids.
-
-    Raises:
-        InputError: If the scheme has no order of 1 or more, if both `boost` and `extrapolate` are above 1, or if a
-            number is out of range.
-
-    Examples:
-        >>> import symcheck as sc
-        >>> sc.plan("cir-nv", steps=4, boost=2).order
-        4
-        >>> sc.plan(1, steps=4, extrapolate=3).order
-        3
-    """
-    if isinstance(scheme, int):
-        base = scheme
-    else:
-        scheme = load(scheme)
-        check_boosts(scheme, boost_list(boost))
-        base = usable_order(local_proof(scheme, scheme.order))
-    return Plan(base, steps, boost=boost, extrapolate=extrapolate)
-
-
-def _concluded(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
-    """The last proof that the work reached, with the reason if it was stopped."""
-    if progress.last is None:
-        proof = Proof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
-    else:
-        proof = with_readings(_with_stop(progress.last, progress.stopped), scheme)
-    return replace(proof, caveat=caveat(scheme.sde))
-
-
 def _strong_conclusion(scheme: Scheme, claimed: float | None, progress: Progress[StrongProof]) -> StrongProof:
     if progress.last is None:
         proof = StrongProof(scheme.name, "undecided", claimed, reason=f"the proof {progress.stopped}")
     else:
-        proof = with_readings(_with_stop(progress.last, progress.stopped), scheme)
+        proof = with_readings(with_stop(progress.last, progress.stopped), scheme)
     return replace(proof, caveat=caveat(scheme.sde))
 
 
 def _concluded_with_strong(scheme: Scheme, claimed: int | None, progress: Progress[Proof]) -> Proof:
-    weak = _concluded(scheme, claimed, progress)
+    weak = concluded(scheme, claimed, progress)
     return replace(
         weak, strong=_strong_conclusion(scheme, scheme.strong_order, Progress(weak.strong, progress.stopped))
     )
-
-
-def _with_stop(proof: P, stopped: str) -> P:
-    if stopped and proof.unfinished:
-        return replace(proof, unfinished=f"{proof.unfinished}: the work {stopped}")
-    return proof
-
-
-def _lacking(proof: Proof, missing: Sequence[str]) -> Proof:
-    """The proof as it is reported if the work is stopped now."""
-    return replace(proof, unfinished=f"{' and '.join(missing)} could not be finished")
 
 
 def _stages(
@@ -348,25 +242,25 @@ def _stages(
     planned = ["the proof of the plans"] if has_plans else []
     expanded = ["the further terms"] if terms is not None else []
     if local is None:
-        for local in _local_stages(scheme, claimed, later=[*planned, *expanded]):
+        for local in local_stages(scheme, claimed, later=[*planned, *expanded]):
             if local.unfinished:
                 yield replace(local, plans_missing=has_plans)
     assert local is not None
     if has_plans:
-        yield replace(_lacking(local, [*planned, *expanded]), plans_missing=True)
+        yield replace(lacking(local, [*planned, *expanded]), plans_missing=True)
     proof = _with_plans(scheme, local, _plan_base(local, question), boosts, extrapolate)
-    yield _lacking(proof, ["the verdict at time T", *expanded])
+    yield lacking(proof, ["the verdict at time T", *expanded])
     proof = _with_horizon(proof, local, question)
     if proof.verdict == "refuted":
-        yield _lacking(proof, ["the search for rounded constants", *expanded])
+        yield lacking(proof, ["the search for rounded constants", *expanded])
         note = rounding_note(scheme, lambda exact: local_proof(exact, claimed).verdict == "proved")
         proof = replace(proof, reason=f"{proof.reason} {note}".strip())
     if terms is not None and local.verdict != "undecided":
-        yield _lacking(proof, expanded)
+        yield lacking(proof, expanded)
         try:
             proof = replace(proof, expansion=expand(scheme, terms, error=True))
         except Undecided as reason:
-            proof = replace(proof, unfinished=f"{_lacking(proof, expanded).unfinished}: {reason}")
+            proof = replace(proof, unfinished=f"{lacking(proof, expanded).unfinished}: {reason}")
     yield proof
 
 
@@ -401,95 +295,3 @@ def _with_plans(scheme: Scheme, proof: Proof, base: int | None, boosts: Sequence
     if is_extrapolated and (flaw := extrapolation_obstacle(scheme, max(plan.order for plan in plans))):
         return replace(proof, verdict="undecided", plans=(), reason=f"the local weak order is {proof.order}; {flaw}")
     return proof
-
-
-def _local_stages(scheme: Scheme, claimed: int | None, later: Sequence[str] = ()) -> Iterator[Proof]:
-    """Ever fuller proofs of the local order. `later` names the work that is to follow them."""
-    try:
-        if inherits_order(scheme):
-            yield inherited_weak_proof(scheme, claimed)
-            return
-        if scheme.memory:
-            yield prove_multistep(scheme, claimed)
-            return
-        if is_isolated():  # where the work may be stopped
-            for proof in _shallow_proofs(scheme, claimed):
-                yield _lacking(proof, ["the search for the leading error", *later])
-        judgement = _judged(scheme, claimed, below=_end_of_search(claimed))
-        if judgement.proof.power is not None:
-            yield _lacking(judgement.proof, ["the error operator", *later])
-        if opening := judgement.opening():
-            blank, whole = scheme.sde.operator({}), partial(_whole_error, scheme, claimed)
-            yield replace(judgement.proof, error=DeferredOperator(blank.variables, blank.positive, opening, whole))
-        else:
-            yield replace(judgement.proof, error=judgement.error(scheme))
-    except Undecided as reason:
-        yield Proof(scheme.name, "undecided", claimed, reason=str(reason))
-    except RecursionError:  # in SymPy, on a value such as sin(sin(...))
-        yield Proof(scheme.name, "undecided", claimed, reason="the expression is nested too deeply")
-
-
-def _end_of_search(claimed: int | None) -> int:
-    return first_power_allowed(max(claimed or 0, DEPTH)) + 1
-
-
-def _whole_error(scheme: Scheme, claimed: int | None) -> Operator:
-    """The leading error of a scheme that is known to have one. FLINT's values cannot be pickled, so it starts anew."""
-    error = _judged(scheme, claimed, below=_end_of_search(claimed), whole=True).error(scheme)
-    assert error is not None
-    return error
-
-
-def _shallow_proofs(scheme: Scheme, claimed: int | None) -> Iterator[Proof]:
-    """Verdicts from searches that end early. Each order costs many times the one before, so these add little."""
-    depths = [1, 2] if claimed is None else [claimed]
-    with suppress(Undecided):
-        for depth in (depth for depth in depths if depth < DEPTH):
-            proof = _judged(scheme, claimed, below=first_power_allowed(depth)).proof
-            if proof.verdict == "undecided":
-                return
-            yield proof
-
-
-def _judged(scheme: Scheme, claimed: int | None, *, below: int, whole: bool = False) -> Judgement:
-    """The verdict from a search of the powers of sqrt(h) below a bound."""
-    outcomes = explore(scheme.domain, partial(find_leading, scheme, below=below, whole=whole))
-    judgement = judge(scheme, claimed, outcomes)
-    for layer in scheme.layers:
-        judgement = _near_boundary(scheme, judgement, layer)
-    return judgement
-
-
-def _near_boundary(scheme: Scheme, inside: Judgement, layer: sp.Symbol) -> Judgement:
-    """Test the order again in the boundary layer, where a coordinate is of size h.
-
-    Some schemes switch formula when x falls below a multiple of h. At a fixed x that never happens as h tends to 0,
-    so the ordinary expansion does not see that formula.
-    """
-    proof = inside.proof
-    if not proof.order or proof.verdict == "undecided":
-        return inside
-    place = f"where {layer} is of size h"
-    search = partial(find_leading, scheme, below=first_power_allowed(proof.order), layer=layer)
-    outcomes = explore(scheme.domain, search)
-    _check_real(outcomes, layer)
-    near = judge(scheme, proof.claimed, outcomes)
-    if (near.proof.order or 0) >= proof.order:
-        covered = (
-            f"The order is proved {place} too, in every branch. That the step is real there was sampled, not proved."
-        )
-        return replace(inside, proof=replace(proof, assumes=(*proof.assumes, covered)))
-    if near.proof.power is None:
-        reason = f"{place}, {near.proof.reason}"
-    else:
-        reason = f"This is the error {place}; {layer} stands for {layer}/h."
-    return replace(near, proof=replace(near.proof, singular=(), scope=proof.scope, reason=reason))
-
-
-def _check_real(outcomes: Sequence[CaseResult[Leading]], layer: sp.Symbol) -> None:
-    """Raise Undecided if a point is found in the boundary layer at which the step is not real."""
-    for outcome in outcomes:
-        if sample := outcome.gap(layer):
-            names = {s: f"{s}/h" if s == layer else str(s) for s in sample.values}
-            point = ", ".join(f"{names[s]} = {number(value)}" for s, value in sample.values.items())
-            raise Undecided(f"where {layer} is of size h, the step has no real value at {point}")

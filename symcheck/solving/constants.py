@@ -13,8 +13,9 @@ from symcheck.algebra.printing import text
 from symcheck.errors import InputError, Undecided
 from symcheck.memory import check_growth
 from symcheck.proof.deadline import read_timeout, within
+from symcheck.proof.local_order import local_proof
 from symcheck.proof.methods.prover import claims_to_test
-from symcheck.proof.prover import Proof, local_proof
+from symcheck.proof.result import Proof
 from symcheck.proof.strong.prover import local_strong_proof
 from symcheck.schemes.methods.claims import check_no_class
 from symcheck.schemes.methods.files import MethodSource, is_method

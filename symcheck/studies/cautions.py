@@ -18,7 +18,8 @@ from symcheck.problems.problem import Problem
 from symcheck.proof.horizon.blow_up import refutation
 from symcheck.proof.horizon.question import about
 from symcheck.proof.horizon.result import Unmet
-from symcheck.proof.prover import Proof, local_proof
+from symcheck.proof.local_order import local_proof
+from symcheck.proof.result import Proof
 from symcheck.schemes.run import T
 
 SMALL = 0.1  # a divisor above this is not worth a proof

@@ -12,7 +12,9 @@ from symcheck.grids.plan import Plan, boost_list
 from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import CannotSimulate, Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress
-from symcheck.proof.prover import Proof, check_boosts, prove
+from symcheck.proof.planning import check_boosts
+from symcheck.proof.prover import prove
+from symcheck.proof.result import Proof
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
 from symcheck.references.sde_values import FormulaTooLarge, find_reference, hybrid_reference

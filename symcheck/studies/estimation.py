@@ -17,7 +17,8 @@ from symcheck.problems.high_volatility import formulate
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.several_payoffs import formulate_together, pose_each
 from symcheck.problems.shared_options import Progress
-from symcheck.proof.prover import check_boosts, local_proof, usable_order
+from symcheck.proof.local_order import local_proof
+from symcheck.proof.planning import check_boosts, usable_order
 from symcheck.references.result import decimal, shortfall
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.simulation.compiled import Compiled

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from numeric.estimators.orders import CLEAR, LEVEL, Fit, fit_order, least_slope
 from numeric.reference.legs import NoValue
 from symcheck.grids.plan import Plan
-from symcheck.proof.prover import Proof
+from symcheck.proof.result import Proof
 from symcheck.references.noise_free.represented import noise_free
 from symcheck.references.noise_free.values import EFFORT, SIDE_EFFORT
 from symcheck.references.result import Reference

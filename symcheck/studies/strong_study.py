@@ -10,7 +10,7 @@ import sympy as sp
 from numeric.estimators.orders import Fit
 from symcheck.errors import InputError, Undecided
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
-from symcheck.proof.prover import local_proof
+from symcheck.proof.local_order import local_proof
 from symcheck.proof.result import Proof
 from symcheck.proof.strong.inference import path_tied
 from symcheck.schemes.noise import Discrete, Normal

@@ -16,7 +16,7 @@ from numeric.precision import working_precision
 from symcheck.algebra import balls
 from symcheck.algebra.operator import Operator, Orders
 from symcheck.algebra.printing import text
-from symcheck.proof.horizon.local_order import leading_error
+from symcheck.proof.horizon.at_values import leading_error
 from symcheck.proof.horizon.matrices import Closure, apply
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import ErrorConstant

@@ -7,10 +7,10 @@ from sympy import Pow
 
 from symcheck.errors import Undecided
 from symcheck.proof.horizon import lipschitz, matrices
+from symcheck.proof.horizon.at_values import local_order_hypothesis
 from symcheck.proof.horizon.blow_up import diverges_in_size, refutation
 from symcheck.proof.horizon.boundaries import boundary_obstacle
 from symcheck.proof.horizon.constant import error_constant
-from symcheck.proof.horizon.local_order import local_order_hypothesis
 from symcheck.proof.horizon.question import Question
 from symcheck.proof.horizon.result import Horizon, Unmet
 from symcheck.proof.horizon.square_root import NO_SQUARE_ROOT_MODEL, check_square_root

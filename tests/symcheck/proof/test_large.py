@@ -12,9 +12,9 @@ from symcheck.algebra.field import Field, sparse_terms, used
 from symcheck.proof import judging, leading
 from symcheck.proof.deferred import DeferredOperator
 from symcheck.proof.local_expansion import LocalExpansion
+from symcheck.proof.local_order import local_proof
 from symcheck.proof.low_rank import low_rank
 from symcheck.proof.low_rank_expansion import LowRankExpansion
-from symcheck.proof.prover import local_proof
 from symcheck.report import notebook, records
 from symcheck.schemes.files import customised
 

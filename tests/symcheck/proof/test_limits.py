@@ -8,7 +8,7 @@ import pytest
 import symcheck as sc
 from symcheck import memory
 from symcheck.isolation import Progress, run_isolated
-from symcheck.proof import deadline, prover
+from symcheck.proof import deadline, local_order, prover
 from symcheck.proof.horizon.question import ask
 from symcheck.report import records, wording
 
@@ -72,14 +72,14 @@ def test_every_stage_of_a_refutation_is_a_refutation(examples, monkeypatch):
 
 def test_ordinary_proofs_start_no_process(monkeypatch):
     monkeypatch.delattr(subprocess, "Popen")
-    prover.local_proof.cache_clear()
+    local_order.local_proof.cache_clear()
     assert sc.prove("heston-nv", boost=2, terms=3).order == 2
 
 
 def test_moving_to_another_process_changes_nothing(monkeypatch, examples):
     scheme = sc.load(examples / "cir_coin_flip.toml")
     expected = records.proof(sc.prove(scheme, terms=3))
-    prover.local_proof.cache_clear()
+    local_order.local_proof.cache_clear()
     monkeypatch.setattr(memory, "SHARE_IN_PROCESS", 0)
     assert records.proof(sc.prove(scheme, terms=3)) == expected
 
@@ -118,12 +118,12 @@ def test_verify_counts_missing_plans_against_a_proved_order_alone(run, monkeypat
     assert run("verify", "cir-nv", "--order", order, "--boost", boost, "--timeout", 1).status == status
 
 
-@pytest.mark.parametrize("reached", [None, prover.Proof("scheme", "proved", 1, 1, unfinished="the error operator")])
+@pytest.mark.parametrize("reached", [None, sc.Proof("scheme", "proved", 1, 1, unfinished="the error operator")])
 def test_a_stopped_proof_is_not_remembered(monkeypatch, reached):
     scheme = euler(0)
-    prover.local_proof.cache_clear()
+    local_order.local_proof.cache_clear()
     with monkeypatch.context() as patch:
-        patch.setattr(prover, "progress_within", lambda *_: Progress(reached, "was stopped"))
-        assert prover.local_proof(scheme, 1).error is None
-    finished = prover.local_proof(scheme, 1)
-    assert finished.error is not None and prover.local_proof(scheme, 1) is finished
+        patch.setattr(local_order, "progress_within", lambda *_: Progress(reached, "was stopped"))
+        assert local_order.local_proof(scheme, 1).error is None
+    finished = local_order.local_proof(scheme, 1)
+    assert finished.error is not None and local_order.local_proof(scheme, 1) is finished

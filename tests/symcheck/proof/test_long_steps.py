@@ -7,7 +7,7 @@ import sympy as sp
 
 import symcheck as sc
 from symcheck.algebra import nesting
-from symcheck.proof.prover import local_proof
+from symcheck.proof.local_order import local_proof
 from symcheck.report import records
 
 x = sp.Symbol("x")
