@@ -9,7 +9,7 @@ verify: $(READY)
 	$(BIN)/symcheck verify heston-nv --boost 1,2
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # Proves every built-in method, confirms it by simulation and changes each of its coefficients. `make test` runs a sample.
 atlas: $(READY)

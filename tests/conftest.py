@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -14,6 +15,12 @@ os.environ["SYMCHECK_CACHE"] = str(ROOT / ".pytest_cache" / "kernels")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Python's usual schedule spends a tenth of the run on searching SymPy's and Numba's long-lived objects."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 50)
 
 
 @dataclass
