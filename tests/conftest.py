@@ -48,6 +48,12 @@ def run(capsys, monkeypatch):
     return command
 
 
+@pytest.fixture
+def no_pde(monkeypatch):
+    """Studies do without a reference where only a PDE would give one."""
+    monkeypatch.setattr("symcheck.studies.convergence._against_pde", lambda *_: (None, ()))
+
+
 @pytest.fixture(scope="session")
 def examples():
     return ROOT / "examples"

@@ -39,14 +39,25 @@ def _parallel(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(np.abs(products - products.T).max() <= _SLACK * np.abs(products).max())
 
 
+def is_held_inside(model: Affine, variances: np.ndarray) -> bool:
+    """Whether each variance has no noise at 0 and is pushed inwards there.
+
+    That is a condition on one instant, so it also serves coefficients that change with time.
+    """
+    return all(_vanishes_with_noise(model, v) and _pushed_inwards(model.drift @ v[1:], v, variances) for v in variances)
+
+
+def _vanishes_with_noise(model: Affine, v: np.ndarray) -> bool:
+    return bool(v[0] >= 0) and _parallel(model.covariance @ v[1:] @ v[1:], v)
+
+
 def _stays_non_negative(model: Affine, v: np.ndarray, variances: np.ndarray) -> bool:
     """Whether the variance v . (1, X - start) meets sufficient conditions for staying non-negative.
 
     One that is stuck at 0 fails too, as its Riccati system may explode.
     """
-    slope = v[1:]
-    drift = model.drift @ slope
-    if v[0] < 0 or v[0] == drift[0] == 0 or not _parallel(model.covariance @ slope @ slope, v):
+    drift = model.drift @ v[1:]
+    if v[0] == drift[0] == 0 or not _vanishes_with_noise(model, v):
         return False
     return _pushed_inwards(drift, v, variances) or _is_volterra(model, v)
 

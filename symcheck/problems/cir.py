@@ -37,7 +37,8 @@ def recognise_cir(x: sp.Symbol, *, drift: sp.Expr, variance: sp.Expr, state: Seq
 
 def cir_values(dynamics: Dynamics, x: sp.Symbol) -> CIRValues | None:
     """The coefficients at the problem's values, if coordinate x is a CIR process that never goes below 0."""
-    found = recognise_cir(x, drift=dynamics.drift[x], variance=dynamics.covariance(x, x), state=dynamics.problem.state)
+    state = [*dynamics.problem.state, *dynamics.drift]
+    found = recognise_cir(x, drift=dynamics.drift[x], variance=dynamics.covariance(x, x), state=state)
     if found is None:
         return None
     values = CIRValues(*map(dynamics.number, found))

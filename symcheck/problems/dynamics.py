@@ -1,5 +1,9 @@
 """The SDE of a problem, in the terms in which formulas for it are recognised."""
 
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations_with_replacement
 
@@ -34,6 +38,25 @@ class Dynamics:
         while new := (self._read_by(needed) | read) - needed:
             needed |= new
         self.state = [x for x in problem.state if x in needed] or [problem.state[0]]
+
+    def rewritten(
+        self,
+        *,
+        payoff: sp.Expr,
+        drift: dict[sp.Symbol, sp.Expr],
+        rows: dict[sp.Symbol, list[sp.Expr]],
+        starts: dict[sp.Symbol, sp.Expr] | None = None,
+    ) -> Dynamics:
+        """The same expectation in other coordinates, the keys of `drift`. `starts` has the values of new ones."""
+        new = copy(self)
+        new.problem = replace(self.problem, values=self.problem.values | (starts or {}))
+        new.state, new.payoff, new.drift, new.rows, new._covariances = list(drift), payoff, drift, rows, {}
+        return new
+
+    @property
+    def coefficients(self) -> sp.Tuple:
+        """The drift and the entries of the diffusion, for the coordinates in `state`."""
+        return sp.Tuple(*(entry for x in self.state for entry in (self.drift[x], *self.rows.get(x, []))))
 
     def _read_by(self, coordinates: set[sp.Symbol]) -> set[sp.Symbol]:
         """The symbols in their drifts and covariances."""

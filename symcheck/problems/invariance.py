@@ -14,7 +14,7 @@ from symcheck.problems.dynamics import Dynamics
 
 
 def stays_real(dynamics: Dynamics) -> bool:
-    """Whether the diffusion surely stays real, for a drift of degree 1 and a covariance of degree 2 at most.
+    """Whether the diffusion surely stays real, for a polynomial drift and covariance.
 
     The conditions are sufficient and not necessary.
     """
@@ -81,6 +81,6 @@ def _holds(dynamics: Dynamics, wall: sp.Expr, non_negative: list[sp.Expr]) -> bo
         if len(other.free_symbols) == 1 and structure.linear(other, dynamics.state):
             (x,) = other.free_symbols
             share = rest.diff(x) / other.diff(x)
-            if balls.sign(share, {}) == 1:
+            if share.is_number and balls.sign(share, {}) == 1:
                 rest = sp.expand(rest - share * other)
     return not rest.free_symbols and balls.sign(rest, {}) in (0, 1)

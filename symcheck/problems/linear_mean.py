@@ -14,13 +14,15 @@ from symcheck.problems.dynamics import Dynamics
 
 def has_linear_mean(dynamics: Dynamics) -> bool:
     """Whether the payoff and the drift are linear, and the diffusion is real and grows at most linearly."""
-    if any(
-        structure.linear(expr, dynamics.state) is None
-        for expr in (dynamics.payoff, *(dynamics.drift[x] for x in dynamics.state))
-    ):
+    return structure.linear(dynamics.payoff, dynamics.state) is not None and grows_linearly(dynamics)
+
+
+def grows_linearly(dynamics: Dynamics) -> bool:
+    """Whether the drift is linear, and the diffusion is real and grows at most linearly. Then all moments exist."""
+    if any(structure.linear(dynamics.drift[x], dynamics.state) is None for x in dynamics.state):
         return False
     entries = sp.Tuple(*(entry for x in dynamics.state for entry in dynamics.rows.get(x, [])))
-    degrees = [growth_degree(entry, dynamics.problem.state) for entry in entries]
+    degrees = [growth_degree(entry, list(dynamics.drift)) for entry in entries]
     if entries.has(sp.asin, sp.acos, sp.log) or any(degree is None or degree > 1 for degree in degrees):
         return False
     radicands = {power.base for power in entries.atoms(sp.Pow) if not power.exp.is_Integer}

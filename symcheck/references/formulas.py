@@ -6,27 +6,24 @@ and there is no value.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from fractions import Fraction
-from itertools import combinations_with_replacement
+from functools import partial
 
 import sympy as sp
 
-from numeric.precision import working_precision
 from numeric.reference import cir, heston, riccati
-from numeric.reference.conversion import bits_for, precisions, to_value
-from numeric.reference.legs import NoValue, Value
-from symcheck.algebra import balls
-from symcheck.algebra.operator import Operator, Orders
+from numeric.reference.legs import AffineLeg, Value
 from symcheck.problems import structure
 from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.cir import cir_values
 from symcheck.problems.dynamics import Dynamics
-from symcheck.problems.invariance import stays_real
-from symcheck.problems.linear_mean import has_linear_mean
 from symcheck.problems.log_heston import recognise_log_heston
-from symcheck.references.noise_free import matrices
+from symcheck.references import clock
+from symcheck.references.known_laws import cir_option, normal_option
 from symcheck.references.payoff_legs import exact_legs, exact_power_legs
+from symcheck.references.polynomials import semigroup
+from symcheck.references.time_dependent import varying_affine, varying_moment
 from symcheck.schemes.run import T
 
 
@@ -84,87 +81,51 @@ def _fourier(dynamics: Dynamics) -> Value | None:
     )
 
 
-def _semigroup(dynamics: Dynamics) -> Value | None:
-    """For a polynomial payoff, where moments are sure to follow the generator L.
-
-    That is so for a drift of degree 1 and a covariance of degree 2, and for a mean under any tame diffusion.
-    """
-    drift_suffices = has_linear_mean(dynamics)
-    generator = _polynomial_generator(dynamics, order=1 if drift_suffices else 2)
-    if generator is None or (payoff := matrices.monomials(dynamics.payoff, dynamics.state)) is None:
-        return None
-    if not drift_suffices and not stays_real(dynamics):
-        if dynamics.escapes():
-            raise NoValue("the drift pushes the state to where the diffusion is not real.")
-        return None
-    return _matrix_exponential(dynamics, generator, payoff)
-
-
-def _polynomial_generator(dynamics: Dynamics, order: int) -> Operator | None:
-    """The generator's terms with derivatives up to this order, if none of them raises a polynomial's degree.
-
-    An integral in the payoff may have an integrand of any degree: nothing reads it, so it counts as of that degree.
-    """
-    terms: dict[Orders, sp.Expr] = {}
-    for degree in range(1, order + 1):
-        for group in combinations_with_replacement(dynamics.state, degree):
-            if degree == 1:
-                coefficient = dynamics.drift[group[0]]
-            elif group[0] == group[1]:
-                coefficient = dynamics.covariance(*group) / 2
-            else:
-                coefficient = dynamics.covariance(*group)
-            powers = matrices.monomials(coefficient, dynamics.state)
-            is_integral = group[0] in dynamics.problem.integrands
-            if powers is None or (not is_integral and any(sum(orders) > degree for orders in powers)):
-                return None
-            terms[tuple(map(group.count, dynamics.state))] = coefficient
-    return Operator(dynamics.state, terms)
-
-
-def _matrix_exponential(dynamics: Dynamics, generator: Operator, payoff: matrices.Column) -> Value:
-    """exp(T L) applied to the payoff and read at the start, with L as a matrix on monomials."""
-
-    def image(orders: Orders) -> Mapping[Orders, sp.Expr]:
-        return matrices.monomials(generator(sp.Mul(*map(pow, dynamics.state, orders))), dynamics.state) or {}
-
-    columns = matrices.closure({(0,) * len(dynamics.state): 0, **payoff}, image)
-    basis, values = list(columns), dynamics.problem.values
-    for bits in precisions(bits_for(dynamics.digits), attempts=4):
-        with working_precision(bits):
-            flow = matrices.matrix(list(columns.values()), basis, lambda c: balls.ball(c * T, values)).exp()
-            start = matrices.at_point(basis, [values[x] for x in dynamics.state])
-            result = (start * flow * matrices.matrix([payoff], basis, lambda c: balls.ball(c, {})))[0, 0]
-        if result.rel_accuracy_bits() >= bits_for(dynamics.digits):
-            break
-    return to_value(result)
-
-
 def _riccati(dynamics: Dynamics) -> Value | None:
     """For a sum of exponentials, or an option on the exponential of one coordinate, under any affine SDE."""
-    terms, price = (
-        structure.exponentials(dynamics.payoff, dynamics.state),
-        next(iter(dynamics.payoff.free_symbols), dynamics.state[0]),
-    )
-    pieces = None if terms else structure.legs(dynamics.payoff, price)
-    model = affine_model(dynamics) if terms or pieces is not None else None
-    if model is None:
+    if not _suits_transform(dynamics) or (model := affine_model(dynamics)) is None:
         return None
+    return _by_transform(dynamics, partial(riccati.exponential_moment, model), partial(riccati.expectation, model))
+
+
+def _varying_riccati(dynamics: Dynamics) -> Value | None:
+    """The same where the coefficients depend on time."""
+    model = clock.if_timed(dynamics)
+    if model is None or not _suits_transform(model.dynamics) or (affine := varying_affine(model)) is None:
+        return None
+    return _by_transform(model.dynamics, affine.exponential_moment, affine.expectation)
+
+
+def _price(dynamics: Dynamics) -> sp.Symbol:
+    return next(iter(dynamics.payoff.free_symbols), dynamics.state[0])
+
+
+def _suits_transform(dynamics: Dynamics) -> bool:
+    payoff = dynamics.payoff
+    return bool(structure.exponentials(payoff, dynamics.state)) or structure.legs(payoff, _price(dynamics)) is not None
+
+
+def _by_transform(
+    dynamics: Dynamics, moment: Callable[[list[float]], Value], option: Callable[[int, list[AffineLeg]], Value]
+) -> Value | None:
     try:
-        if pieces is not None:
-            return riccati.expectation(
-                model, dynamics.state.index(price), exact_legs(pieces, dynamics.problem, dynamics.digits)
-            )
-        moments = [(c, [float(dynamics.number(entry)) for entry in u]) for c, u in terms or ()]
-        return _combined([(dynamics.number(c), riccati.exponential_moment(model, u)) for c, u in moments])
+        if terms := structure.exponentials(dynamics.payoff, dynamics.state):
+            return _combined([(dynamics.number(c), moment([float(dynamics.number(v)) for v in u])) for c, u in terms])
+        price = _price(dynamics)
+        legs = exact_legs(structure.legs(dynamics.payoff, price) or [], dynamics.problem, dynamics.digits)
+        return option(dynamics.state.index(price), legs)
     except riccati.Unsolved:
         return None  # the file's reference, or a study of differences, can still serve
 
 
 # Tried in this order. Each key names its formula to the user.
 FORMULAS: dict[str, Callable[[Dynamics], Value | None]] = {
-    "exp(T L) on polynomials": _semigroup,
+    "exp(T L) on polynomials": semigroup,
     "the CIR Laplace transform": _laplace,
     "Fourier inversion of the Heston transform": _fourier,
+    "the normal law": normal_option,
+    "the noncentral chi-square law of CIR": cir_option,
     "the Riccati system of an affine SDE": _riccati,
+    "the equations for the moments, with coefficients that depend on time": varying_moment,
+    "the Riccati system, with coefficients that depend on time": _varying_riccati,
 }

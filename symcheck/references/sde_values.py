@@ -1,4 +1,4 @@
-"""The SDE's own expectation: from a formula, else from the scheme's file, else from the Heston PDE."""
+"""The SDE's own expectation: from a formula, else from the scheme's file, else from a PDE."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ from numeric.reference.legs import Infinite, NoValue, Value
 from symcheck.arguments import choice
 from symcheck.errors import InputError
 from symcheck.problems.dynamics import Dynamics
+from symcheck.problems.logarithms import in_logarithms
 from symcheck.problems.problem import Expression, Overrides, Problem, pose
 from symcheck.problems.shared_options import Progress, read_digits, read_threads
 from symcheck.references import rough
+from symcheck.references.clock import clocks
 from symcheck.references.formulas import FORMULAS
 from symcheck.references.integrability import InfiniteValue, require_finite
 from symcheck.references.noise_free.matrices import TooManyMonomials
@@ -21,6 +23,7 @@ from symcheck.references.result import Reference, decimal, shortfall
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 
 MIN_DIGITS = 16  # enough for a float
+SCALAR_SOURCE = "the backward equation, extrapolated"
 
 
 class FormulaTooLarge(InputError):
@@ -42,7 +45,8 @@ def reference(
 ) -> Reference:
     """Compute the expectation of the payoff under the scheme's SDE itself, with no error from time steps.
 
-    A formula is used if one applies, then the value that the scheme's file states, and last the Heston PDE.
+    A formula is used if one applies, then the value that the scheme's file states, and last the backward equation
+    of a scalar SDE or of Heston's model.
     For rough-heston the value is that of the true rough model, and not of the factors that are simulated.
 
     Args:
@@ -96,7 +100,7 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
         stated = Value(problem.number(expression, dynamics.digits), rounding)
     divides_by_zero = sp.Tuple(dynamics.payoff, *dynamics.drift.values()).has(sp.nan, sp.zoo)
     if not divides_by_zero and not problem.maxima:
-        if answer := _first_formula(dynamics):
+        if answer := _first_formula(dynamics) or _formula_in_logarithms(dynamics):
             source, found = answer
             warnings = [*shortfall(found, digits), *_disagreement(stated, found, source)]
             return _as_reference(found, source, digits, warnings)
@@ -104,6 +108,24 @@ def find_reference(problem: Problem, digits: int | None = None) -> Reference | N
     if stated is None:
         return None
     return _as_reference(stated, "the file's reference", digits, warnings=[])
+
+
+def is_scalar(problem: Problem) -> bool:
+    """Whether the payoff depends on one coordinate of the SDE, apart from time, and on none of its extremes."""
+    dynamics = Dynamics(problem, MIN_DIGITS)
+    return not problem.maxima and len(set(dynamics.state) - {*clocks(dynamics), *problem.integrands}) == 1
+
+
+def pde_reference(problem: Problem, threads: int | None = None, progress: Progress | None = None) -> Reference:
+    """The SDE's value from its backward equation, if it is scalar or Heston's. Raises InputError."""
+    if not is_scalar(problem):
+        return hybrid_reference(problem, threads, progress)
+    from symcheck.references.scalar.equation import scalar_value  # it loads Numba, which the formulas do without
+
+    try:
+        return _as_reference(scalar_value(Dynamics(problem, MIN_DIGITS)), SCALAR_SOURCE, digits=None, warnings=[])
+    except NoValue as reason:
+        raise InputError(f"its backward equation gives no value: {reason}.") from None
 
 
 def hybrid_reference(problem: Problem, threads: int | None = None, progress: Progress | None = None) -> Reference:
@@ -137,6 +159,14 @@ def _first_formula(dynamics: Dynamics) -> tuple[str, Value] | None:
         if found:
             return source, found
     return None
+
+
+def _formula_in_logarithms(dynamics: Dynamics) -> tuple[str, Value] | None:
+    logarithmic = in_logarithms(dynamics)
+    if logarithmic is None or (answer := _first_formula(logarithmic)) is None:
+        return None
+    source, found = answer
+    return f"{source}, for the logarithm of the price", found
 
 
 def _disagreement(stated: Value | None, found: Value, source: str) -> list[str]:
@@ -177,7 +207,7 @@ def _pde_as_last_resort(problem: Problem, threads: int | None, progress: Progres
     from symcheck.references.pde.discretisation import TooCoarse
 
     try:
-        return hybrid_reference(problem, threads, progress)
+        return pde_reference(problem, threads, progress)
     except InfiniteValue:
         raise
     except InputError as reason:

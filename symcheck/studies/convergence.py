@@ -17,7 +17,7 @@ from symcheck.proof.prover import prove
 from symcheck.proof.result import Proof
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
-from symcheck.references.sde_values import FormulaTooLarge, find_reference, hybrid_reference
+from symcheck.references.sde_values import SCALAR_SOURCE, FormulaTooLarge, find_reference, is_scalar, pde_reference
 from symcheck.schemes.loading import SDESource, Source, scheme_for
 from symcheck.schemes.methods.files import is_method
 from symcheck.schemes.rough import caveat
@@ -44,7 +44,7 @@ from symcheck.studies.strong_study import (
 
 # Unless steps are given, a study moves on through these while its errors have not settled into a slope.
 WINDOWS = ((2, 3, 4, 5), (3, 4, 5, 6), (4, 6, 8, 12), (12, 16, 24, 32), (32, 48, 64, 96), (96, 128, 192, 256))
-MAX_ORDER_AGAINST_PDE = 2  # the errors of a higher order soon fall below those of the PDE
+MAX_ORDER_AGAINST_PDE = 2  # the errors of a higher order soon fall below those of the Heston PDE
 
 
 @suggests_keywords
@@ -361,7 +361,8 @@ def _converge(
     search = partial(OrderSearch, Compiled(formulation), options, proof=proof, windows=windows, exact=exact, rate=rate)
 
     studies: tuple[Study, ...] = ()
-    if reference is None and not exact and all(plan.order <= MAX_ORDER_AGAINST_PDE for plan in plans):
+    suits_heston_pde = not exact and all(plan.order <= MAX_ORDER_AGAINST_PDE for plan in plans)
+    if reference is None and (suits_heston_pde or is_scalar(problem)):
         reference, studies = _against_pde(problem, options, plans, search)
     if not studies:
         studies = tuple(map(search(reference=reference).study, plans))
@@ -408,20 +409,24 @@ def _against_pde(
 ) -> tuple[Reference | None, tuple[Study, ...]]:
     """The PDE's value and the studies against it, or neither if it has no value or too rough a one.
 
-    The PDE gives some four digits. That can serve a plain study; where it does not, differences do better.
+    The Heston PDE gives some four digits, and a scalar one four to ten. Where those are too few, differences do better.
     """
     try:
-        reference = hybrid_reference(problem, settings.threads, settings.progress)
+        reference = pde_reference(problem, settings.threads, settings.progress)
     except InfiniteValue:
         raise
     except InputError:
         return None, ()
     studies = tuple(map(search(reference=reference).study, plans))
     for study in studies:
-        is_blurred = any(abs(row.error) < SHARP * row.noise for row in study.rows)
+        blurred = [row for row in study.rows if abs(row.error) < SHARP * row.noise]
+        if (
+            reference.source == SCALAR_SOURCE
+        ):  # mostly it is the sampling that blurs, and differences would be no better
+            blurred = [row for row in blurred if reference.error > row.noise / 3]
         # An error that the PDE does show on the finest grid must not be lost by turning to differences.
         finest = study.rows[-1]
         has_stalled = finest.steps >= WINDOWS[-1][0] and abs(finest.error) > SHARP * finest.noise
-        if study.verdict == "inconclusive" and is_blurred and not has_stalled:
+        if study.verdict == "inconclusive" and blurred and not has_stalled:
             return None, ()
     return reference, studies

@@ -16,7 +16,7 @@ from symcheck.grids.plan import Plan
 from symcheck.problems.problem import BrokenPath, Problem
 from symcheck.references.integrability import InfiniteValue
 from symcheck.references.result import Reference
-from symcheck.references.sde_values import find_reference, hybrid_reference
+from symcheck.references.sde_values import find_reference, pde_reference
 from symcheck.simulation.compiled import Compiled
 from symcheck.simulation.sampler import BUDGET, Simulation
 from symcheck.simulation.settings import Settings
@@ -48,7 +48,7 @@ class Choice:
 def best_reference(problem: Problem, settings: Settings) -> Reference | None:
     """The SDE's value from a formula, the file or the PDE. Raises InfiniteValue."""
     try:
-        return find_reference(problem) or hybrid_reference(problem, settings.threads, settings.progress)
+        return find_reference(problem) or pde_reference(problem, settings.threads, settings.progress)
     except InfiniteValue:
         raise
     except InputError:

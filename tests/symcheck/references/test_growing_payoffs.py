@@ -171,7 +171,7 @@ def test_a_transform_that_decays_slowly_costs_few_solutions(monkeypatch):
 
     monkeypatch.setattr(riccati, "exponents", counted)
     values = {"v0": 0.04, "kappa": 0.5, "theta": 0.04, "xi": 1}
-    assert find_reference(pose("cir-exact", "where(x < 1e-4, 1, 0)", values)) is None
+    assert find_reference(pose("cir-exact", "where(integral(x) < 1e-9, 1, 0)", values)) is None
     assert sum(rows) < 1200
 
 

@@ -55,7 +55,7 @@ def test_a_plateau_on_coarse_grids_does_not_pass_for_the_limit(either_way):
     assert abs(result.value - 0.812181) < 0.02
 
 
-def test_a_tolerance_is_not_met_at_another_limit():
+def test_a_tolerance_is_not_met_at_another_limit(either_way):
     """No formula is known for this payoff, but the scheme's mean gives it away."""
     result = sc.estimate(CASES / "cev_reflected.toml", "sqrt(1 + x**2)", set={"mu": 1, "sigma": 1.5}, tolerance=0.05)
     assert result.met is False
@@ -80,7 +80,7 @@ def test_grids_far_from_the_limit_confirm_nothing():
 
 
 @pytest.mark.parametrize("payoff", ["x", "x**2"])
-def test_a_scheme_with_another_limit_is_not_confirmed(payoff):
+def test_a_scheme_with_another_limit_is_not_confirmed(payoff, no_pde):
     """The SDE is absorbed at 0 and the scheme reflected. Only the mean has a formula."""
     result = sc.converge(CASES / "cev_reflected.toml", payoff, set={"mu": 1, "sigma": 1})
     assert result.verdict != "confirmed"
@@ -94,7 +94,7 @@ def test_a_diffusion_that_grows_fast_has_no_closed_mean():
         sc.reference(scheme, "x")
 
 
-def test_without_a_reference_the_line_says_what_was_tested():
+def test_without_a_reference_the_line_says_what_was_tested(no_pde):
     (study,) = sc.converge("cir-nv", "1/(1 + x)")
     assert study.verdict == "confirmed"
     assert study.reason == "with no reference, only the rate was tested, and the limit of E[x], E[x**2]."

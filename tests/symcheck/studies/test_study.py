@@ -23,7 +23,7 @@ def test_an_inconsistent_scheme_is_shown_not_to_converge(run, examples):
     assert "does not converge" in " ".join(result.out.split())
 
 
-def test_differences_do_not_vouch_for_a_wrong_limit(examples):
+def test_differences_do_not_vouch_for_a_wrong_limit(examples, no_pde):
     result = sc.verify(examples / "cir_wrong_drift.toml", "1/(1 + x)")
     assert result.convergence.reference is None
     assert result.studies[0].verdict == "inconclusive"

@@ -1,0 +1,1 @@
+"""The expectation under any scalar SDE, by its backward equation."""
