@@ -58,7 +58,8 @@ class Mesh:
         self.marks = np.unique([*outer, *self.inner, start, *marks[(outer[0] < marks) & (marks < outer[1])]])
         if len(self.marks) > _MAX_LANDMARKS:
             raise NoValue("the payoff or the coefficients have too many kinks")
-        spread = start + width * np.sinh(np.linspace(*np.arcsinh((np.array(outer) - start) / width), 2000))
+        first, last = (math.asinh((x - start) / width) for x in outer)
+        spread = start + width * np.sinh(np.linspace(first, last, 2000))
         near = [wall + (start - wall) * np.geomspace(1e-200, 1, 5000) for wall in self.walls]
         table = np.unique(np.concatenate([self.marks, spread, *near]))
         self.table = table[(outer[0] <= table) & (table <= outer[1])]

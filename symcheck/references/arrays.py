@@ -59,7 +59,7 @@ def _compiled(expr: sp.Basic, variables: Sequence[sp.Symbol]) -> Callable[[Seque
         return operator.itemgetter(variables.index(expr))
     if not expr.free_symbols:
         value = balls.evaluate(expr, {}) if isinstance(expr, sp.Expr) else balls.holds(expr, {})
-        constant = np.nan if value is None or abs(value) > 1e308 else float(value)
+        constant = np.nan if value is None or not -1e308 < value < 1e308 else float(value)
         return lambda _: constant
     operation = balls.COMPARISONS[expr.rel_op] if isinstance(expr, sp.Rel) else _OPERATIONS.get(expr.func)
     if operation is None:

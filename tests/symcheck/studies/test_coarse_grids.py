@@ -124,7 +124,7 @@ def test_an_error_bar_allows_for_a_large_part_of_the_payoff_that_no_path_reached
     assert abs(result.value) < 0.02 < abs(1e7 * mean) < result.half_width
 
 
-def test_a_tolerance_is_not_met_without_the_paths_that_a_large_jump_needs(little_work):
+def test_a_tolerance_is_not_met_without_the_paths_that_a_large_jump_needs(no_reference, little_work):
     assert sc.estimate(brownian("tanh(x) + 1e7*where(x > 5.5, 1, 0)"), tolerance=0.05).met is False
 
 
