@@ -61,7 +61,7 @@ def poisson_gamma(
 ) -> Value:
     """The expectation under `scale` times a gamma variable whose shape is `shape` plus a Poisson variable.
 
-    No power may be negative, and no rate positive. If `shape` is 0, the law has an atom at 0, which pays `at_zero`.
+    No power may be negative, and each rate is below 1/scale. If `shape` is 0, an atom at 0 pays `at_zero`.
     """
 
     def total(bits: int) -> arb:
@@ -83,7 +83,7 @@ def _mixture(term: Term, shape: Fraction, scale: Fraction, intensity: Fraction, 
             order = ball(shape + n + term.power)
             bound = weight * (order.lgamma() - ball(shape + n).lgamma()).exp() * ball(scale) ** power / tilt**order
             # The ratio of one bound to the next only falls from here on, so the rest is below a geometric series.
-            ratio = ball(intensity / (n + 1) * (1 + term.power / (shape + n)))
+            ratio = ball(intensity / (n + 1) * (1 + term.power / (shape + n))) / tilt
             if ratio < 1 and bound / (1 - ratio) <= whole / 2 ** (bits - 32):
                 total += arb(0, (bound / (1 - ratio)).upper())
                 break

@@ -15,7 +15,8 @@ def in_logarithms(dynamics: Dynamics) -> Dynamics | None:
     for x in dynamics.state:
         own = [dynamics.drift[x], *dynamics.rows.get(x, [])]
         y = sp.Dummy(f"log_{x.name}", real=True)
-        if dynamics.covariance(x, x) != 0 and balls.sign(x, dynamics.problem.values) == 1:
+        noise = [entry for entry in own[1:] if entry != 0]
+        if noise and all(entry.has(x) for entry in noise) and balls.sign(x, dynamics.problem.values) == 1:
             rate, *row = (_at_logarithm(sp.factor_terms(entry) / x, {x: y}) for entry in own)
             if not any(power.has(y) for power in sp.Tuple(rate, *row).atoms(sp.exp)):
                 logs[x] = y

@@ -93,7 +93,11 @@ def _varying_riccati(dynamics: Dynamics) -> Value | None:
     model = clock.if_timed(dynamics)
     if model is None or not _suits_transform(model.dynamics) or (affine := varying_affine(model)) is None:
         return None
-    return _by_transform(model.dynamics, affine.exponential_moment, affine.expectation)
+    rest = model.dynamics
+    is_square_root = len(rest.state) == 1 and any(root.has(*rest.state) for root in rest.radicands())
+    if is_square_root and not structure.exponentials(rest.payoff, rest.state):
+        return None  # its transform decays like a power, and the backward equation does better
+    return _by_transform(rest, affine.exponential_moment, affine.expectation)
 
 
 def _price(dynamics: Dynamics) -> sp.Symbol:

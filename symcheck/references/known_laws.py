@@ -35,7 +35,7 @@ def normal_option(dynamics: Dynamics) -> Value | None:
 
 
 def cir_option(dynamics: Dynamics) -> Value | None:
-    """For a payoff that is piecewise a sum of x**p*exp(-u*x), under a CIR process."""
+    """For a payoff that is piecewise a sum of x**p*exp(u*x), under a CIR process."""
     if len(dynamics.state) != 1:
         return None
     (x,) = dynamics.state
@@ -46,12 +46,13 @@ def cir_option(dynamics: Dynamics) -> Value | None:
     at_zero = (
         Fraction(0) if model.a else balls.evaluate(dynamics.payoff.xreplace({x: sp.S.Zero}), {}, 2 * dynamics.digits)
     )
-    if terms is None or at_zero is None or any(term.rate > 0 for term in terms):
+    if terms is None or at_zero is None:
         return None
     slope = -sp.Rational(model.k)
     scale = model.sigma2 * dynamics.number(_growth(slope)) / 2
     intensity = dynamics.number(x * sp.exp(slope * T)) / scale
-    if intensity > MAX_INTENSITY:
+    tilt = 1 - max([Fraction(0), *(term.rate for term in terms)]) * scale
+    if tilt <= 0 or intensity > MAX_INTENSITY * tilt:
         return None
     shape = 2 * model.a / model.sigma2
     return laws.poisson_gamma(

@@ -5,6 +5,7 @@ must also grow slowly enough for every moment to be finite.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import combinations_with_replacement, product
 
 import sympy as sp
@@ -19,6 +20,8 @@ from symcheck.problems.invariance import stays_real
 from symcheck.problems.linear_mean import grows_linearly
 from symcheck.references.noise_free import matrices
 from symcheck.schemes.run import T
+
+Coefficient = tuple[tuple[sp.Symbol, ...], sp.Expr]  # the drift of one coordinate, or the covariance of two
 
 
 class _NotPolynomial(Exception):
@@ -47,17 +50,25 @@ def is_graded(dynamics: Dynamics) -> bool:
     Under dx = dW and dy = x**2 dt, for example, x has degree 1 and y degree 2. A sum V of even powers of the
     coordinates, all of one degree, then has L V <= C (1 + V), so all moments are finite.
     """
-    state = dynamics.state
+    state = tuple(dynamics.state)
+    drifts: tuple[Coefficient, ...] = tuple(((x,), dynamics.drift[x]) for x in state)
+    if not _has_degrees(state, drifts):  # spares a large system its covariances
+        return False
+    pairs = combinations_with_replacement(state, 2)
+    return _has_degrees(state, (*drifts, *((pair, dynamics.covariance(*pair)) for pair in pairs)))
+
+
+@lru_cache(maxsize=16)  # a study asks once for each moment
+def _has_degrees(state: tuple[sp.Symbol, ...], coefficients: tuple[Coefficient, ...]) -> bool:
     terms: dict[tuple[sp.Symbol, ...], list[Orders]] = {}
-    for group in [*((x,) for x in state), *combinations_with_replacement(state, 2)]:
-        coefficient = dynamics.drift[group[0]] if len(group) == 1 else dynamics.covariance(*group)
+    for group, coefficient in coefficients:
         if (powers := matrices.monomials(coefficient, state)) is None:
             return False
         terms[group] = list(powers)
     degrees = dict.fromkeys(state, 1)
 
     def excess(group: tuple[sp.Symbol, ...]) -> int:
-        found = (sum(n * degrees[x] for x, n in zip(state, orders, strict=True)) for orders in terms[group])
+        found = (sum(n * degrees[x] for x, n in zip(state, orders, strict=True)) for orders in terms.get(group, ()))
         return max(found, default=0) - sum(degrees[x] for x in group)
 
     for _ in range(len(state) + 2):

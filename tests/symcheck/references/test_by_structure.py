@@ -48,6 +48,12 @@ def test_cir_with_no_inflow_has_an_atom():
     assert_is(formula(["x"], ["0"], [["sqrt(x)"]], "where(x <= 0, 1, 0)", x=1), math.exp(-2))
 
 
+def test_a_growing_payoff_of_cir():
+    """Here 4 x has a noncentral chi-square law, with 4 degrees of freedom and noncentrality 4."""
+    exact = integrate.quad(lambda z: z / 4 * math.exp(z / 4) * stats.ncx2.pdf(z, 4, 4), 8, 400, epsrel=1e-13)[0]
+    assert_is(formula(["x"], ["1"], [["sqrt(x)"]], "where(x > 2, x*exp(x), 0)", x=1), exact)
+
+
 def test_black_scholes():
     assert_is(formula(["S"], ["0"], [["S/5"]], "max(S - 110, 0)", S=100), black_scholes(0.04, 110))
     assert_is(formula(["S"], ["0"], [["S/5"]], "sqrt(S)", S=100), 10 * math.exp(-0.005))
