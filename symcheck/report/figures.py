@@ -24,12 +24,15 @@ def check_target(file: str | os.PathLike[str]) -> None:
 
 def new_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
+    from PIL import Image
 
     class Shown(Figure):
         def _repr_png_(self) -> bytes:
-            buffer = io.BytesIO()
-            self.savefig(buffer, format="png", dpi=80)
-            return buffer.getvalue()
+            drawn, shown = io.BytesIO(), io.BytesIO()
+            self.savefig(drawn, format="png", dpi=80)
+            # A notebook stores its pictures, and with a palette of 256 colours they take a third of the space.
+            Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(shown, format="png")
+            return shown.getvalue()
 
     return Shown(figsize=(width, height), layout="constrained")
 
