@@ -43,8 +43,8 @@ if TYPE_CHECKING:
     from symcheck.studies.choice.comparison import compare as compare
     from symcheck.studies.choice.results import Comparison as Comparison
     from symcheck.studies.convergence import converge as converge, verify as verify
-    from symcheck.studies.estimates import Estimates as Estimates
-    from symcheck.studies.estimation import Estimate as Estimate, estimate as estimate
+    from symcheck.studies.estimates import Estimate as Estimate, Estimates as Estimates
+    from symcheck.studies.estimation import estimate as estimate
     from symcheck.studies.results import Convergence as Convergence, Study as Study, Verification as Verification
     from symcheck.studies.smile import Smile as Smile
     from symcheck.tables.build import table as table
@@ -92,7 +92,7 @@ _HOMES = {
     "converge": "symcheck.studies.convergence",
     "verify": "symcheck.studies.convergence",
     "Horizon": "symcheck.proof.horizon.result",
-    "Estimate": "symcheck.studies.estimation",
+    "Estimate": "symcheck.studies.estimates",
     "estimate": "symcheck.studies.estimation",
     "Estimates": "symcheck.studies.estimates",
     "Smile": "symcheck.studies.smile",

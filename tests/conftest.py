@@ -51,7 +51,7 @@ def run(capsys, monkeypatch):
 @pytest.fixture
 def no_pde(monkeypatch):
     """Studies do without a reference where only a PDE would give one."""
-    monkeypatch.setattr("symcheck.studies.convergence._against_pde", lambda *_: (None, ()))
+    monkeypatch.setattr("symcheck.studies.weak_study._against_pde", lambda *_: (None, ()))
 
 
 @pytest.fixture(scope="session")

@@ -179,7 +179,7 @@ def estimate(
 ) -> None:
     """Estimate the expectation of a payoff under the scheme, or of several."""
     from symcheck.cli import estimates, views
-    from symcheck.studies.estimation import Interrupted, OutOfReach
+    from symcheck.studies.estimates import Interrupted, OutOfReach
 
     payoffs, implied, interrupted = list(payoff or []), implied or plot is not None, False
     if plot:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from symcheck.proof.result import Proof
     from symcheck.references.result import Reference
     from symcheck.solving.result import OrderConditions
-    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.estimates import Estimate
     from symcheck.studies.results import Convergence, Verification
 
 Record = dict[str, Any]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from symcheck.proof.result import Proof
     from symcheck.proof.strong.result import StrongProof
     from symcheck.references.result import Reference
-    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.estimates import Estimate
     from symcheck.studies.results import Convergence, Row, Study, Verification
 
 Line = tuple[str, str]  # a verdict or a label, and its sentence

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Unpack, overload
 
-from numeric.estimators.estimator import TermEstimate
 from symcheck.arguments import suggests_keywords
-from symcheck.display import Displayed
 from symcheck.errors import InputError
 from symcheck.grids.plan import Plan
 from symcheck.problems.formulation import Formulation
@@ -28,88 +26,13 @@ from symcheck.simulation.together import Together
 from symcheck.studies.candidates import FIRST_STEPS
 from symcheck.studies.cautions import warnings_about
 from symcheck.studies.common_plan import CommonPlanner
-from symcheck.studies.estimates import Estimates
+from symcheck.studies.estimates import Estimate, Estimates, Interrupted, OutOfReach
 from symcheck.studies.kernel_error import kernel_error, remainder, with_enough_factors, with_kernel_error
 from symcheck.studies.measurements import ExactValues
 from symcheck.studies.options import Cluster, EstimateKeywords, FileName, PayoffList, PDERequest, read_options
 from symcheck.studies.planner import Choice, Planner, bias_beside
 
 DEFAULT_SAMPLES = 2**20
-
-
-@dataclass(frozen=True)
-class Estimate(Displayed):
-    """An expectation under a scheme, as `estimate` returns it.
-
-    Attributes:
-        name: The scheme's name.
-        description: The payoff and the values, in words.
-        method: "qmc", "mc" or "exact".
-        plan: The grids that were used. `steps`, `boost` and `extrapolate` are read from it.
-        seed: The seed of the random numbers.
-        value: The estimate.
-        stderr: Its standard error, which measures the sampling alone.
-        half_width: Half the width of its 95% interval. For method "exact", the numerical error.
-        samples: The number of samples.
-        terms: The estimate of each term of the plan.
-        bias: The scheme's expectation less the SDE's, if there was a tolerance and it could be measured.
-        bias_stderr: The standard error of `bias`.
-        digits: The value as a decimal string, if a number of digits was asked for.
-        warnings: What the error bar does not show.
-        met: Whether the tolerance was met. None without one.
-        reason: Why the tolerance was not met, or was met by the half-width alone.
-        kernel_error: For rough Heston, the expectation under its factors less that under the true rough model, if
-            there is a formula for both. `bias` is then measured from the first.
-        controls: The control variates that a search for a tolerance chose, in words. Empty if there are none.
-    """
-
-    name: str
-    description: str
-    method: str
-    plan: Plan
-    seed: int
-    value: float
-    stderr: float = 0.0
-    half_width: float = 0.0
-    samples: int = 0
-    terms: tuple[TermEstimate, ...] = ()
-    bias: float | None = None
-    bias_stderr: float | None = None
-    digits: str | None = None
-    warnings: tuple[str, ...] = ()
-    met: bool | None = None
-    reason: str = ""
-    kernel_error: float | None = None
-    controls: str = ""
-
-    @property
-    def steps(self) -> int:
-        return self.plan.steps
-
-    @property
-    def boost(self) -> int:
-        return self.plan.boost
-
-    @property
-    def extrapolate(self) -> int:
-        return self.plan.extrapolate
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with the estimate from the samples drawn until then."""
-
-    def __init__(self, estimate: Estimate | Estimates) -> None:
-        each = estimate if isinstance(estimate, Estimates) else [estimate]
-        super().__init__("so far " + ", ".join(f"{one.value:.10g} +/- {one.half_width:.2g}" for one in each))
-        self.estimate = estimate
-
-
-class OutOfReach(InputError):
-    """On the given steps, sampling cannot meet the tolerance. Holds the estimate from the samples drawn."""
-
-    def __init__(self, estimate: Estimate | Estimates, reason: str) -> None:
-        super().__init__(reason)
-        self.estimate = estimate
 
 
 @overload

@@ -22,7 +22,7 @@ from symcheck.schemes.rough_kernel import DEFAULT_FACTORS, MAX_FACTORS
 from symcheck.studies.options import PayoffList
 
 if TYPE_CHECKING:
-    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.estimates import Estimate
 
 AIMED_SHARE, ALLOWED_SHARE = 1 / 5, 9 / 10  # of the tolerance
 

@@ -15,8 +15,7 @@ from symcheck.references.vanillas import Vanilla, recognise_vanillas
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from symcheck.studies.estimates import Estimates
-    from symcheck.studies.estimation import Estimate
+    from symcheck.studies.estimates import Estimate, Estimates
 
 ROUNDING = 1e-14  # relative, of a price and of what it would pay at the forward
 

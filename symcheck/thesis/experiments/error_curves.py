@@ -8,7 +8,8 @@ from typing import Any
 from numeric.estimators.estimator import NORMAL_95
 from symcheck.references.sde_values import reference
 from symcheck.studies.convergence import converge
-from symcheck.studies.estimation import Estimate, estimate
+from symcheck.studies.estimates import Estimate
+from symcheck.studies.estimation import estimate
 from symcheck.thesis.experiments.comparison import Spec
 
 

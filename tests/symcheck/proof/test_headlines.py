@@ -127,7 +127,7 @@ def test_verify_prints_the_proof_before_it_simulates(run, capsys, monkeypatch):
         printed.append(capsys.readouterr().out)
         raise sc.InputError("a path left the finite numbers.")
 
-    monkeypatch.setattr(study, "_converge", failing)
+    monkeypatch.setattr(study, "weak_convergence", failing)
     assert run("verify", "cir-nv").status == 2
     result = run("verify", "cir-nv", "--json")
     at_horizon = "PROVED    at time T, for E[exp(-8*x)]: weak order 2.\n"

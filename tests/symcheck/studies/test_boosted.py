@@ -148,10 +148,11 @@ def test_verify_notices_when_simulation_and_formula_disagree(monkeypatch):
 def test_over_many_seeds_no_verdict_is_wrong(monkeypatch, samples):
     """With the proof's veto out of the way, so that the fit alone is on trial."""
     from symcheck.studies import convergence as study
+    from symcheck.studies.order_search import OrderSearch
 
     proof = sc.prove("cir-nv")
     monkeypatch.setattr(study, "prove", lambda scheme, **options: replace(proof, order=None))
-    monkeypatch.setattr(study.OrderSearch, "_beside_formula", lambda self, plan, rows: rows)
+    monkeypatch.setattr(OrderSearch, "_beside_formula", lambda self, plan, rows: rows)
     verdicts = {
         order: {
             sc.converge("cir-nv", order=order, steps=[2, 3, 4, 5], samples=samples, method="mc", seed=seed).verdict
