@@ -112,7 +112,7 @@ class OrderSearch:
                 if fit is None:
                     raise
                 break
-            latest = self._fit([measured[n] for n in window], order, earlier=fit)
+            latest = self._fit([measured[n] for n in window], plan, earlier=fit)
             latest = _with_rows_between(latest, [measured[n].row for n in sorted(measured)], order)
             latest = self._held_to_limit(latest, plan, measured[max(latest.fitted or window)])
             if fit is None or not latest.noisy or _overrules(latest, fit, order):
@@ -134,8 +134,9 @@ class OrderSearch:
         size = max(len(scheme.sde.visible), len(scheme.noise))
         return size if isinstance(scheme.origin, MethodOrigin) and size > LARGE_SYSTEM else 1
 
-    def _fit(self, window: Sequence[Measurement], expected: float, earlier: Fit | None) -> Fit:
+    def _fit(self, window: Sequence[Measurement], plan: Plan, earlier: Fit | None) -> Fit:
         """Sample a window's rows with growing effort, until their fit is sharp."""
+        expected = self._expected(plan)
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
         proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved" and not self.proof.is_inherited
         problem = self.compiled.problem
@@ -166,8 +167,16 @@ class OrderSearch:
             fit = fit_order(steps, errors, noise, expected, sampling_helps=sampling_helps, spacing=self.spacing)
             if not fit.noisy and all(abs(row.error) > SHARP * row.noise for row in rows):
                 return fit
+            if effort is efforts[0] and earlier is None and fit.noisy and self._has_no_error(plan, rows):
+                return fit
         confirms_again = earlier is not None and earlier.verdict == fit.verdict == "confirmed"
         return replace(fit, noisy=True) if has_verdict and not confirms_again else fit
+
+    def _has_no_error(self, plan: Plan, rows: Sequence[Row]) -> bool:
+        """Whether no row shows an error and a formula says that there is none, so that more samples are wasted."""
+        if self.exact or any(abs(row.error) > CLEAR * row.noise for row in rows):
+            return False
+        return _are_exact(self._beside_formula(plan, rows))
 
     def _held_to_limit(self, fit: Fit, plan: Plan, finest: Measurement) -> Fit:
         """Errors that fall at the right rate confirm nothing if they are far from the limit, or not heading for it."""
@@ -280,6 +289,10 @@ def _with_rows_between(fit: Fit, rows: Sequence[Row], expected: float) -> Fit:
     return fit if whole.verdict == "confirmed" or whole.noisy else whole
 
 
+def _are_exact(rows: Sequence[Row]) -> bool:
+    return all(row.exact_error is not None and abs(row.exact_error) <= 1e-15 * abs(row.value) for row in rows)
+
+
 def _held_to_formula(fit: Fit, rows: Sequence[Row]) -> Fit:
     """The simulation must agree with the noise-free errors, which also tell when no sampling could show a slope."""
     exact = [(row, row.exact_error) for row in rows if row.exact_error is not None]
@@ -289,7 +302,7 @@ def _held_to_formula(fit: Fit, rows: Sequence[Row]) -> Fit:
             return replace(fit, verdict="inconclusive", reason=f"{reason} noise-free one.")
     if not fit.noisy or fit.verdict != "inconclusive" or not exact or len(exact) < len(rows):
         return fit
-    if all(abs(exact_error) <= 1e-15 * abs(row.value) for row, exact_error in exact):
+    if _are_exact(rows):
         return replace(fit, reason="the scheme makes no error on this payoff. Another one would settle it.")
     if all(abs(exact_error) < row.noise / 1000 for row, exact_error in exact):
         return replace(fit, reason="the errors are too small for any sampling to show. Method exact would settle it.")
