@@ -2,14 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: verify test atlas lint docs bench notebooks clean
+.PHONY: verify test test-slow atlas lint docs bench notebooks clean
 
 verify: $(READY)
 	$(BIN)/symcheck verify cir-nv --boost 1,2,3
 	$(BIN)/symcheck verify heston-nv --boost 1,2
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+# The long simulations and the spoiling of each claim's inputs, which `make test` leaves out.
+test-slow: $(READY)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 # Proves every built-in method, confirms it by simulation and changes each of its coefficients. `make test` runs a sample.
 atlas: $(READY)

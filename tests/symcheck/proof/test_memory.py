@@ -55,6 +55,7 @@ def test_the_order_is_that_of_the_steps_or_of_the_start(step, memory, order):
     assert (proof.verdict, proof.order, proof.at_least) == ("proved", order, False)
 
 
+@pytest.mark.slow
 def test_a_crude_start_refutes_the_claim_as_a_simulation_shows():
     crude = decay(AB3, {"old": "-x", "older": "-x"}, order=3)
     assert "has weak order 2, not the claimed 3: the start values" in sc.prove(crude).headline

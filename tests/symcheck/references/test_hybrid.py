@@ -123,6 +123,7 @@ def test_the_curve_is_the_price_at_other_spots(tmp_path):
     assert solution.plot(tmp_path / "curve.png").axes[0].lines
 
 
+@pytest.mark.slow
 def test_payoffs_of_the_variance_agree_with_its_law():
     """A band that is narrower than the tree's cells, and an exponential whose weight lies far out in the tail."""
     scale = (1 - np.exp(-1)) / 16
@@ -140,6 +141,7 @@ def test_nothing_is_worth_exactly_nothing():
     assert pde("0*y").solve(20)[2] == 0
 
 
+@pytest.mark.slow
 def test_the_error_is_not_trusted_when_fellers_condition_is_broken():
     """Under the share measure the variance is a CIR process with b - rho*sigma = 0.06."""
     values = {"y": 0.09, "a": 0.027, "b": 0.3, "sigma": 0.6, "rho": 0.4, "T": 5}
@@ -149,6 +151,7 @@ def test_the_error_is_not_trusted_when_fellers_condition_is_broken():
     assert not sc.reference("heston-nv", method="hybrid", steps=100).warnings
 
 
+@pytest.mark.slow
 def test_a_reference_takes_more_steps_where_it_needs_them():
     values = {"y": 0.04, "a": 0.02, "b": 0.5, "sigma": 1, "rho": -0.9, "T": 10}
     with pytest.raises(sc.InputError, match="more steps"):

@@ -18,8 +18,20 @@ def changed(name, old, new):
     return read_scheme(builtin_source(name).replace(old, new), name)
 
 
-# The Langevin schemes take longer, and are tested with the atlas.
-@pytest.mark.parametrize("name", [name for name in builtin_names() if not name.startswith("langevin")])
+# The Langevin schemes are tested with the atlas.
+SCHEMES = [name for name in builtin_names() if not name.startswith("langevin")]
+SLOW_TO_CONFIRM = ["cir-poisson", "heston-a", "heston-b", "heston-exact-bernoulli", "heston-qe", "rough-heston"]
+
+
+@pytest.mark.parametrize("name", SLOW_TO_CONFIRM)
+def test_a_built_in_that_is_slow_to_confirm_is_proved(name):
+    proof = sc.prove(name)
+    assert (proof.verdict, proof.order) == ("proved", sc.load(name).order)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW_TO_CONFIRM else name for name in SCHEMES]
+)
 def test_every_built_in_is_proved_and_confirmed(name):
     # The rough run's own variance reaches 0 and its kernel is stiff, so no step that can be sampled shows the order.
     result = sc.verify(name, set=SMOOTH if name == "rough-heston" else None)
@@ -113,6 +125,7 @@ def test_paths_stay_non_negative_at_any_volatility(name):
         assert sc.estimate(name, "min(x, 0)", set=values, steps=16, samples=2**16).value == 0
 
 
+@pytest.mark.slow
 def test_a_study_says_when_the_order_comes_only_with_many_steps():
     (a,), (b,) = (
         sc.converge(name, "exp(-10*x)", set=HIGH, steps=steps)

@@ -157,6 +157,7 @@ def test_each_change_of_build_draws_new_numbers(tmp_path, monkeypatch, method):
 
 
 @pytest.mark.parametrize(("method", "stops"), [("mc", (20, 15, 25)), ("qmc", (31, 17, 50)), ("qmc", (4, 100, 3))])
+@pytest.mark.slow
 def test_the_error_bar_stays_honest_through_three_changes_of_build(tmp_path, monkeypatch, method, stops):
     """A block is 256 points on one of a replicate's three placements, so most stops fall inside a replicate.
 

@@ -23,6 +23,7 @@ def test_every_way_to_sample_agrees_with_the_noise_free_value(boost):
 
 
 @pytest.mark.parametrize("method", ["mc", "qmc"])
+@pytest.mark.slow
 def test_each_boost_adds_what_it_should(method):
     """Term by term, where the plain term's noise cannot hide a wrong correction."""
     exact = [sc.estimate("heston-nv", boost=boost, method="exact", **SETTINGS).value for boost in (1, 4)]
@@ -126,7 +127,9 @@ def test_a_tolerance_alone_chooses_the_plan(payoff):
     assert abs(tight.value - 0.097567131771961) < 2e-6 + 2 * tight.stderr
 
 
-@pytest.mark.parametrize(("name", "order"), [("langevin_baoab", 4), ("gbm_milstein", 2)])
+@pytest.mark.parametrize(
+    ("name", "order"), [pytest.param("langevin_baoab", 4, marks=pytest.mark.slow), ("gbm_milstein", 2)]
+)
 def test_boost_two_doubles_a_users_order(examples, name, order):
     (study,) = sc.verify(examples / f"{name}.toml", boost=2).studies
     assert (study.verdict, study.expected) == ("confirmed", order)
@@ -141,10 +144,10 @@ def test_verify_confirms_boosted_orders_by_simulation():
 def test_verify_notices_when_simulation_and_formula_disagree(monkeypatch):
     value = NoiseFree.value
     monkeypatch.setattr(NoiseFree, "value", lambda *args: replace(v := value(*args), value=v.value * 1.01))
-    assert "noise-free" in sc.verify("cir-nv").studies[0].reason
+    assert "noise-free" in sc.verify("cir-nv", steps=[2, 3, 4], samples=2**16).studies[0].reason
 
 
-@pytest.mark.parametrize("samples", [2**10, 2**19])
+@pytest.mark.parametrize("samples", [2**10, pytest.param(2**19, marks=pytest.mark.slow)])
 def test_over_many_seeds_no_verdict_is_wrong(monkeypatch, samples):
     """With the proof's veto out of the way, so that the fit alone is on trial."""
     from symcheck.studies import convergence as study

@@ -19,7 +19,7 @@ CASES = Path(__file__).parents[2] / "data" / "cases"
 FAR_BROKEN = {"x": 0.04, "a": 0.02, "k": 0.5, "sigma": 1}
 
 
-@pytest.fixture(params=["with the reference", "with it hidden"])
+@pytest.fixture(params=["with the reference", pytest.param("with it hidden", marks=pytest.mark.slow)])
 def either_way(request, monkeypatch):
     if request.param == "with it hidden":
         monkeypatch.setattr(planner, "best_reference", lambda *_: None)

@@ -4,11 +4,11 @@ import pytest
 
 import symcheck as sc
 
-ORDERS = {"cir_coin_flip": 1, "cir_implicit_root": 1, "cir_strang": 2, "cir_three_point": 2, "gbm_milstein": 1}
+ORDERS = {"cir_implicit_root": 1, "cir_strang": 2, "cir_three_point": 2, "gbm_milstein": 1}
 ORDERS |= {"heston_full_truncation": 1, "heston_strang": 2, "langevin_baoab": 2}
 
 
-@pytest.mark.parametrize(("name", "order"), ORDERS.items())
+@pytest.mark.parametrize(("name", "order"), [*ORDERS.items(), pytest.param("cir_coin_flip", 1, marks=pytest.mark.slow)])
 def test_verify_confirms_the_order_that_it_found(run, examples, name, order):
     result = run("verify", examples / f"{name}.toml", "--json")
     (study,) = result.json["studies"]

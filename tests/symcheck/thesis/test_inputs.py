@@ -130,6 +130,7 @@ class Inputs:
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.id)
+@pytest.mark.slow
 def test_a_spoiled_input_fails_the_claim(claim, monkeypatch):
     inputs = Inputs(monkeypatch)
     assert inputs.passes(claim)
