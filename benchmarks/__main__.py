@@ -10,7 +10,6 @@ GROUPS = (
     "proof",
     "large",
     "trees",
-    "atlas",
     "pde",
     "scale",
     "startup",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ from numba import njit
 
 import symcheck as sc
 from benchmarks.peers import USUAL, pyfeng_price, quantlib_price
-from benchmarks.proof import STRANG
 from benchmarks.timing import Result, side_by_side
 from numeric.kernel.intrinsics import TILE, address
 from numeric.kernel.normals import GENERATOR_WORDS, fill_normals
 
+STRANG = Path(__file__).parent.parent / "examples" / "heston_strang.toml"
 STEPS = 32
 EULER = "x = x + (x - x**3)*h + s*dW"
 TRAPEZOID = "y = solve(y == x + (x - x**3 + y - y**3)*h/2 + s*dW)\nx = y"

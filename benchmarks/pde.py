@@ -40,14 +40,16 @@ def adi_price(size: int) -> float:
 def measure() -> Iterator[Result]:
     pde = HestonPDE(pose("heston-nv", None, None), threads=1)
     equation = pde.discretisation.equation(400, 0.0025)
-    ends = reach(equation, 0)
-    (positions, curve), start = solve(equation, *ends, 1), time.perf_counter()
+    down, up, _ = reach(equation)
+    positions, curve = solve(equation, down, up, threads=1)
+    start = time.perf_counter()
     assert abs(banded(equation, positions) - curve)[positions == 0] < 1e-7
     slow = time.perf_counter() - start
-    one = seconds(partial(solve, equation, *ends, 1))
+    one = seconds(partial(solve, equation, down, up, threads=1))
     yield "Hybrid solver, N = 400, against `solve_banded`", f"{slow / one:.1f} x", f"{one:.2f} s and {slow:.1f} s"
     finer = pde.discretisation.equation(1000, 0.001)
-    one, two = side_by_side(*(partial(solve, finer, *reach(finer, 0), threads) for threads in (1, 2)), rounds=5)
+    down, up, _ = reach(finer)
+    one, two = side_by_side(*(partial(solve, finer, down, up, threads) for threads in (1, 2)), rounds=5)
     yield "Two threads against one, N = 1000", f"{one / two:.2f} x", f"{one:.2f} and {two:.2f} s"
     exact = sc.reference("heston-nv").value
     error = abs(pde.solve(400)[2] - exact)

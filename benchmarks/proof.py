@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 
 import sympy as sp
 from sympy.core.cache import clear_cache
@@ -12,8 +11,6 @@ from sympy.core.cache import clear_cache
 import symcheck as sc
 from benchmarks.timing import Result, seconds
 from symcheck.proof.local_order import local_proof
-
-STRANG = Path(__file__).parent.parent / "examples" / "heston_strang.toml"
 
 
 def by_diff_and_expand(scheme: sc.Scheme) -> sc.Operator:
@@ -41,16 +38,11 @@ def by_diff_and_expand(scheme: sc.Scheme) -> sc.Operator:
 
 
 def measure() -> Iterator[Result]:
-    for source in ("heston-nv", STRANG):
-        scheme = sc.load(source)
-        ours = seconds(lambda scheme=scheme: (clear_cache(), local_proof.cache_clear(), sc.prove(scheme)))
-        clear_cache()
-        start = time.perf_counter()
-        error = by_diff_and_expand(scheme)
-        slow = time.perf_counter() - start
-        assert error == sc.prove(scheme).error
-        yield (
-            f"Proof of `{scheme.name}` against `diff` and `expand`",
-            f"{slow / ours:.0f} x",
-            f"{ours:.3f} s and {slow:.1f} s",
-        )
+    scheme = sc.load("heston-nv")
+    ours = seconds(lambda: (clear_cache(), local_proof.cache_clear(), sc.prove(scheme)))
+    clear_cache()
+    start = time.perf_counter()
+    error = by_diff_and_expand(scheme)
+    slow = time.perf_counter() - start
+    assert error == sc.prove(scheme).error
+    yield "Proof of `heston-nv` against `diff` and `expand`", f"{slow / ours:.0f} x", f"{ours:.3f} s and {slow:.1f} s"

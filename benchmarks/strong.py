@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from statistics import median
 from typing import Any
 
@@ -23,6 +24,20 @@ def _processor_seconds(*works: Callable[[], Any]) -> list[float]:
             work()
             taken.append(time.process_time() - start)
     return [median(taken[1:]) for taken in times]
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """Keep JAX to one core where the system allows it. On more, its idle threads spin, which counts as its time."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _diffrax_works() -> tuple[Callable[[], Any], Callable[[], Any]]:
@@ -64,7 +79,8 @@ def measure() -> Iterator[Result]:
         result = sc.converge(euler, strong=True, steps=STEPS, samples=OUR_PATHS, threads=1)
         assert result.verdict == "confirmed"
 
-    own, study, bare = _processor_seconds(ours, *_diffrax_works())
+    with _one_core():
+        own, study, bare = _processor_seconds(ours, *_diffrax_works())
     # Each row has an independent solution with REFINEMENT times its steps, and a control with half of those.
     of_scheme = own / (OUR_PATHS * sum(STEPS))
     of_all = of_scheme / (1 + 1.5 * REFINEMENT)

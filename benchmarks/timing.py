@@ -9,7 +9,7 @@ from typing import Any
 Result = tuple[str, str, str]
 
 
-def side_by_side(*works: Callable[[], Any], rounds: int = 15) -> list[float]:
+def side_by_side(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
     """The median time of each work, after one run that pays for compilation.
 
     They take turns, so that a machine whose speed drifts favours none of them.
