@@ -13,6 +13,14 @@ from benchmarks.timing import Result
 KOMORI = Path(__file__).parent.parent / "tests" / "data" / "cases" / "komori_two_by_two.toml"
 FACTORS = 10
 
+# A process starts with the peak memory of its parent, so this small one stands between.
+WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+"""
+
 
 class Usage(NamedTuple):
     seconds: float
@@ -22,10 +30,8 @@ class Usage(NamedTuple):
 def usage(*arguments: str, cache: str) -> Usage:
     """What one command takes, with the processes that it starts."""
     command, environment = [sys.executable, "-m", "symcheck", *arguments], os.environ | {"SYMCHECK_CACHE": cache}
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, status, used = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return Usage(used.ru_utime + used.ru_stime, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, peak = subprocess.check_output([sys.executable, "-c", WATCHER, *command], env=environment).split()
+    return Usage(float(seconds), float(peak) / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def measure() -> Iterator[Result]:
