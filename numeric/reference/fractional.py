@@ -14,7 +14,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import roots_jacobi
 
 from numeric.reference.legs import AffineLeg, Value
 from numeric.reference.riccati import Unsolved, from_cumulant
@@ -44,6 +43,8 @@ class RoughHeston:
 @lru_cache(maxsize=8)
 def _quadrature(H: float, points: int, cells_per_octave: int) -> tuple[np.ndarray, np.ndarray]:
     """For T = 1, the matrix that takes F at all the points to K * F there, and the weights of its integral."""
+    from scipy.special import roots_jacobi  # slow to load, and only the rough model needs it
+
     power, cells = H - 0.5, round(-math.log2(_FIRST_CELL)) * cells_per_octave
     edges = np.concatenate([[0.0], np.geomspace(_FIRST_CELL, 1, cells + 1)])
     radau = legendre.legroots([0] * (points - 1) + [-1, 1])

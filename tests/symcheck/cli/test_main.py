@@ -16,6 +16,16 @@ def test_the_symbolic_side_loads_neither_numba_nor_matplotlib():
     assert result.stdout.endswith("set()\n")
 
 
+def test_a_plain_estimate_does_not_load_scipys_special_functions():
+    script = (
+        "import sys, atexit; atexit.register(lambda: print('scipy.special' in sys.modules));"
+        "sys.argv = 'symcheck estimate heston-nv --steps 4'.split(); from symcheck.cli.main import main; main()"
+    )
+    subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)  # it may have to compile
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert result.stdout.endswith("False\n")
+
+
 def test_every_public_name_loads():
     assert all(getattr(sc, name) is not None for name in sc.__all__)
 
