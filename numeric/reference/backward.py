@@ -13,6 +13,7 @@ import numpy as np
 
 from numeric.reference.chain import Equation, step_counts, terminal_values, value_at_start
 from numeric.reference.legs import NoValue, Value
+from numeric.reference.narrow import narrow_landmarks
 
 _CELLS = 6  # of the coarsest mesh, in a unit of the stretched coordinate
 _STEPS = 6  # in time, on the coarsest mesh
@@ -96,7 +97,9 @@ class Mesh:
 def expectation(equation: Equation) -> Value:
     """Raises `NoValue` unless about four digits are known. The caller must know that the value is finite."""
     with np.errstate(all="ignore"):
-        mesh, size, cut_off = _domain(equation)
+        width = _width(equation)
+        equation = replace(equation, landmarks=np.union1d(equation.landmarks, narrow_landmarks(equation, width)))
+        mesh, size, cut_off = _domain(equation, width)
         mesh = _following_the_law(mesh)
         mesh, gaps = _deepened(mesh, size) if mesh.walls else (mesh, 0.0)
         if not gaps <= _WORST * size:
@@ -123,15 +126,20 @@ def _width(equation: Equation) -> float:
     times = [a + (b - a) * share for a, b in pairwise(equation.times) for share in (0.1, 0.5, 0.9)]
     free = math.sqrt((last - first) * np.mean([equation.variance(time, start) for time in times]))
     slope = np.diff(equation.drift(times[1], start + 1e-3 * free * np.array([-1, 1])))[0] / (2e-3 * free)
-    return free / math.sqrt(1 + (last - first) * min(-slope, 1e4 / (last - first))) if slope < 0 else free
+    linear = free / math.sqrt(1 + min(-slope * (last - first), 1e4)) if slope < 0 else free
+    # Over a long time the law stays within the largest distance at which the noise still outweighs the drift's pull.
+    distances = free * 0.5 ** np.arange(100)
+    pulls = (equation.drift(times[1], start - distances) - equation.drift(times[1], start + distances)) / 2
+    is_held = distances * pulls > free**2 / (last - first)
+    return min(linear, 2 * float(distances[np.argmin(is_held)]))
 
 
-def _domain(equation: Equation) -> tuple[Mesh, float, float]:
+def _domain(equation: Equation, width: float) -> tuple[Mesh, float, float]:
     """A mesh that is wide enough, the expectation of the payoff's modulus, and a bound on what is cut off.
 
     That bound is the chance of reaching an open end, times the most that is paid well beyond it.
     """
-    width, counts = _width(equation), _counts(equation, _PILOT)
+    counts = _counts(equation, _PILOT)
     reaches, source = [8 * width, 8 * width], equation.source
     modulus = replace(equation, source=source and (lambda time, x: np.abs(source(time, x))))
     while max(reaches) < 1e18 * width:

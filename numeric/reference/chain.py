@@ -42,7 +42,8 @@ class Equation:
     """The expectation of exp(integral of `rate`) * `payoff` + the integral of `source`, from `start`.
 
     `times` runs from the first time to the last, through all at which a coefficient may jump. `landmarks` are the
-    states at which any of the functions may have a kink or a jump.
+    states at which any of the functions may have a kink or a jump, and `centres` those at which one may have a
+    narrow peak or a steep slope.
     """
 
     drift: Field
@@ -54,6 +55,7 @@ class Equation:
     times: Sequence[float]
     depends_on_time: bool
     landmarks: np.ndarray
+    centres: np.ndarray
     ends: tuple[End, End]
 
 

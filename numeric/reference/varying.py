@@ -8,21 +8,26 @@ from itertools import pairwise
 import numpy as np
 
 from numeric.reference import riccati
-from numeric.reference.legs import AffineLeg, Value
+from numeric.reference.legs import AffineLeg, NoValue, Value
 
 _TOLERANCE = 1e-13
 _LOOSER = 100  # the tolerance of the second solution, whose distance is the error
 _LEAST_STEPS = 16  # so that no step passes over a feature of the coefficients
 _MAX_STEPS = 4_000  # for one value
+_WORST = 1e-4  # the largest relative error of a moment that is still given
 
 Slope = Callable[[float, np.ndarray], np.ndarray]
 
 
 class _Stepper:
-    """Solves -dw/dt = slope(t, w) from the last of the times back to the first, within one budget of steps."""
+    """Solves -dw/dt = slope(t, w) from the last of the times back to the first, within one budget of steps.
+
+    `peaks` holds the largest modulus that each entry took in the latest solution.
+    """
 
     def __init__(self, times: Sequence[float]) -> None:
         self.times, self.steps_left = times, _MAX_STEPS + 20 * len(times)
+        self.peaks = np.empty(0)
 
     def pair(self, slope: Slope, end: np.ndarray, tolerance: float, floor: float) -> tuple[np.ndarray, np.ndarray]:
         """A solution and a rougher one. Entries below `floor` are solved to the absolute accuracy of that size."""
@@ -34,6 +39,7 @@ class _Stepper:
         from scipy.integrate import DOP853  # slow to load, and most references do without
 
         w, longest = end.ravel(), (self.times[-1] - self.times[0]) / least
+        self.peaks = np.abs(end)
         for early, late in reversed(list(pairwise(self.times))):
             # Each coefficient is read just inside the period, where it takes that period's branch.
             def derivative(time: float, w: np.ndarray, low: float = early, high: float = late) -> np.ndarray:
@@ -46,6 +52,7 @@ class _Stepper:
             while solver.status == "running" and self.steps_left:
                 self.steps_left -= 1
                 solver.step()
+                self.peaks = np.maximum(self.peaks, np.abs(solver.y).reshape(end.shape))
             if solver.status != "finished":
                 raise riccati.Unsolved("the equations are too stiff, or their solution explodes.")
             w = solver.y
@@ -59,6 +66,8 @@ def moment(
     floor = 1e-6 * float(np.abs(payoff).max()) / max(1.0, float(np.abs(start).max()))
     fine, rough = _Stepper(times).pair(lambda time, w: generator(time) @ w, payoff, _TOLERANCE, floor)
     error = (np.abs(fine - rough) + _LOOSER * _TOLERANCE * (np.abs(fine) + floor)) @ np.abs(start)
+    if error > _WORST * (np.abs(fine) + floor) @ np.abs(start):
+        raise NoValue("the two solutions of the equations for the moments disagree.")
     return Value(Fraction(float(fine @ start)), float(error))
 
 
@@ -73,7 +82,8 @@ class VaryingAffine:
         """log E exp(u . (X_T - start)) for each row of u, and its error."""
         end = np.concatenate([np.zeros((len(u), 1)), u], axis=1)
         fine, rough = stepper.pair(lambda time, w: self.at(time).slope(w), end, tolerance, floor=1e-2)
-        return fine[:, 0], np.abs(fine - rough)[:, 0] + 10 * tolerance * (1 + np.abs(fine[:, 0]))
+        # The exponent is a plain integral, so it keeps the errors that it made while it was largest.
+        return fine[:, 0], np.abs(fine - rough)[:, 0] + 10 * tolerance * (1 + stepper.peaks[:, 0])
 
     def _log_moment(self, u: np.ndarray) -> tuple[float, float]:
         (exponent,), (error,) = self._exponents(_Stepper(self.times), u[None], _TOLERANCE)
@@ -83,6 +93,8 @@ class VaryingAffine:
     def exponential_moment(self, u: Sequence[float]) -> Value:
         """E exp(u . X_T). Raises `Unsolved` if it may be infinite."""
         exponent, error = self._log_moment(np.array(u))
+        if error > _WORST and exponent + error > -700:
+            raise riccati.Unsolved("the exponent is lost in cancellation.")
         if exponent > 700:
             raise riccati.Unsolved("the expectation is beyond the range of floating point.")
         value = float(np.exp(exponent))

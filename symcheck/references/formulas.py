@@ -14,6 +14,7 @@ import sympy as sp
 
 from numeric.reference import cir, heston, riccati
 from numeric.reference.legs import AffineLeg, Value
+from symcheck.algebra import balls
 from symcheck.problems import structure
 from symcheck.problems.affine_sde import affine_model
 from symcheck.problems.cir import cir_values
@@ -76,6 +77,11 @@ def _fourier(dynamics: Dynamics) -> Value | None:
         covariance=dynamics.number(model.mixed),
         T=dynamics.number(T),
     )
+    if constants.T == 0 or constants.y == constants.a == 0:
+        # The price is certain. It may sit on a jump of the payoff, whose side the legs do not record.
+        certain = (model.x + model.c * T).xreplace(dynamics.problem.values)
+        paid = balls.evaluate(dynamics.payoff.xreplace({model.x: certain}), {}, 2 * dynamics.digits)
+        return None if paid is None else Value(paid, float(abs(paid) / 10**dynamics.digits))
     return heston.power_expectation(
         constants, exact_power_legs(legs, dynamics.problem, dynamics.digits), dynamics.digits
     )

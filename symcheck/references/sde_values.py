@@ -21,6 +21,7 @@ from symcheck.references.integrability import InfiniteValue, require_finite
 from symcheck.references.noise_free.matrices import TooManyMonomials
 from symcheck.references.result import Reference, decimal, shortfall
 from symcheck.schemes.loading import SDESource, Source, scheme_for
+from symcheck.schemes.rough import H, factor_count
 
 MIN_DIGITS = 16  # enough for a float
 SCALAR_SOURCE = "the backward equation, extrapolated"
@@ -212,6 +213,8 @@ def _pde_as_last_resort(problem: Problem, threads: int | None, progress: Progres
         raise
     except InputError as reason:
         advice = " To choose the steps, add --method hybrid." if isinstance(reason, TooCoarse) else ""
+        if factor_count(problem.scheme.sde) and problem.values.get(H) == sp.S.Half:
+            advice = " At H = 1/2 this is Heston's model, so try the reference of heston-exact."
         raise InputError(
             f"no formula is known for E[{problem.label}] under this SDE, and {str(reason).rstrip('.')}. State"
             f" `reference` in the [run] table, or let converge compare step counts with each other.{advice}"

@@ -138,9 +138,10 @@ class OrderSearch:
         """Sample a window's rows with growing effort, until their fit is sharp."""
         expected = self._expected(plan)
         has_verdict = earlier is not None and earlier.verdict != "inconclusive"
-        proof_finds_no_error = self.proof.at_least and self.proof.verdict == "proved" and not self.proof.is_inherited
         problem = self.compiled.problem
-        expects_no_error = proof_finds_no_error and earlier is None and not (problem.integrands or problem.maxima)
+        expects_no_error = (
+            _finds_no_error(self.proof) and earlier is None and not (problem.integrands or problem.maxima)
+        )
         if has_verdict:
             efforts = [*POLISH]
         elif earlier:
@@ -255,6 +256,12 @@ class OrderSearch:
                 reason = f"the order shows only from {fit.fitted[0]} steps on. Below that the slope is"
                 return replace(fit, reason=f"{reason} {early.slope:.2f}.")
         return fit
+
+
+def _finds_no_error(proof: Proof) -> bool:
+    """Whether the proof looked for an error as far as it ever does, and found none."""
+    has_looked = proof.verdict == "proved" and not (proof.is_inherited or proof.unfinished or proof.reason)
+    return has_looked and proof.at_least and proof.power is None
 
 
 def _seek_third_row(window: Sequence[Measurement], expected: float, budget: float) -> None:

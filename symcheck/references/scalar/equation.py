@@ -48,6 +48,7 @@ def _equation(model: Timed) -> Equation:
         boundaries.require_tame_rate(sde, end, side, field(rate))
         for paid in (payoff, source):
             boundaries.require_integrable(sde, end, side, paid, x, field(paid))
+    centres = _centres(model, x, sp.Tuple(payoff, rate, source), sde.start)
     return Equation(
         drift=sde.drift,
         variance=sde.variance,
@@ -58,6 +59,7 @@ def _equation(model: Timed) -> Equation:
         times=model.times,
         depends_on_time=model.depends_on_time,
         landmarks=inside[np.abs(inside - sde.start) > 1e-13 * abs(sde.start)],
+        centres=centres[(low.at < centres) & (centres < high.at)],
         ends=ends,
     )
 
@@ -88,10 +90,21 @@ def _landmarks(model: Timed, x: sp.Symbol, paid: sp.Tuple, start: float) -> np.n
     switches = list(arrays.switches(everything))
     # A factor of a switch may be free of time where the switch is not.
     parts = [f for switch in switches + factors for f in (switch, *sp.Mul.make_args(sp.factor_terms(switch)))]
+    return arrays.zeros([*arrays.centres(everything, x), *parts], x, _scan(start))
+
+
+def _centres(model: Timed, x: sp.Symbol, paid: sp.Tuple, start: float) -> np.ndarray:
+    """The states at which the base of a power or the argument of a function is zero."""
+    everything = sp.Tuple(model.dynamics.coefficients, paid)
+    inner = [node.args[0] for node in everything.atoms(sp.Pow, sp.Function) if isinstance(node.args[0], sp.Expr)]
+    return arrays.zeros(sorted(inner, key=sp.default_sort_key), x, _scan(start))
+
+
+def _scan(start: float) -> np.ndarray:
+    """States at every scale around 0 and around the start."""
     near, far = np.geomspace(1e-100, 1e-9, 200), np.geomspace(1e-9, 1e15, 5000)
     offsets = np.concatenate([-far, -near, [0], near, far])
-    scan = np.union1d(offsets, start + offsets[np.abs(offsets) > 1e-9 * abs(start)])
-    return arrays.zeros([*arrays.centres(everything, x), *parts], x, scan)
+    return np.union1d(offsets, start + offsets[np.abs(offsets) > 1e-9 * abs(start)])
 
 
 def _require_fixed_switches(coefficients: sp.Tuple, model: Timed, state: dict[sp.Symbol, Range]) -> None:

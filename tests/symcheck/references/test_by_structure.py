@@ -102,3 +102,17 @@ def test_moments_that_close_beyond_degree_two():
 def test_moments_that_close_but_may_be_false_are_declined():
     """With this correlation the price is a strict local martingale, though the generator takes it to 0."""
     assert formula(["S", "v"], ["0", "0"], [["S*v"], ["v"]], "S", S=1, v=1) is None
+
+
+@pytest.mark.parametrize("rate", [10, 100, 300, 400])
+def test_a_state_that_shrinks_and_grows_back_has_its_value_or_none(rate):
+    found = formula(["x"], [f"{rate}*(t - 1/2)*x"], [["0"]], "exp(-x)", x=1)
+    if found is None:
+        assert rate >= 100
+    else:
+        assert abs(found.value - math.exp(-1)) <= found.error < 1e-4
+
+
+@pytest.mark.parametrize(("payoff", "paid"), [("digital(100, 200)", 1), ("digital(50, 100)", 0)])
+def test_a_certain_price_on_a_jump_of_the_payoff_takes_the_payoffs_side(payoff, paid):
+    assert sc.reference("heston-exact", payoff, set={"v0": 0, "theta": 0, "r": 0}).value == paid

@@ -1,6 +1,7 @@
 """The backward equation of a scalar SDE, against closed forms. Its error must cover the true one."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -107,3 +108,38 @@ def test_what_is_not_sure_is_refused(drift, diffusion, payoff, reason):
 def test_a_study_in_one_dimension_tests_the_limit():
     result = sc.converge("cir-nv", "1/(1 + x)", steps=[1, 2, 3])
     assert (result.verdict, result.reference.source) == ("confirmed", "the backward equation, extrapolated")
+
+
+@pytest.mark.parametrize(
+    ("inner", "slope", "function", "centre"),
+    [
+        ("x - 0.37", "1", lambda x: x - 0.37, 0.37),
+        ("x", "1", lambda x: x, 0),
+        ("x**3 + x - 2", "(3*x**2 + 1)", lambda x: x**3 + x - 2, 1),
+    ],
+)
+@pytest.mark.parametrize("width", [1e-3, 1e-6])
+def test_a_narrow_peak_in_the_drift_shifts_the_stationary_law(inner, slope, function, centre, width):
+    drift = f"-x + {slope}*exp(-(({inner})/{width})**2)/({width}*sqrt(pi))"
+
+    def integral(weight):
+        edges = [-9, centre - 20 * width, centre, centre + 20 * width, 9]
+        return sum(
+            integrate.quad(lambda x: weight(x) * math.exp(math.erf(function(x) / width) - x**2), a, b, epsabs=1e-13)[0]
+            for a, b in pairwise(edges)
+        )
+
+    assert_covers(posed(drift, "1", "sin(x)", x=-0.5, horizon=40), integral(math.sin) / integral(lambda x: 1))
+
+
+def test_a_narrow_dip_in_the_noise_holds_its_share_of_the_stationary_law():
+    # The drift is -x times the variance, so the density is exp(-x**2) over the variance.
+    variance = "1/(1 + 1e5*exp(-((x - 0.37)/1e-5)**2))"
+    held = math.exp(-(0.37**2))
+    exact = (math.exp(-1 / 4) + held * math.cos(0.37)) / (1 + held)
+    found = pde_reference(posed(f"-x*{variance}", f"sqrt({variance})", "cos(x)", x=0, horizon=100))
+    assert abs(found.value - exact) <= found.error + 1e-10 < 1e-5
+
+
+def test_a_double_well_forgets_its_start_after_a_very_long_time():
+    assert_covers(posed("x - x**3", "0.2", "where(x > 0, 1, 0)", horizon=1e13), 0.5)

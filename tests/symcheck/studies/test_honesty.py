@@ -1,6 +1,7 @@
 """Tolerances, confirmations and error bars say no more than was shown."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from numeric.estimators.orders import fit_order
 from symcheck.algebra.growth import growth_degree
 from symcheck.algebra.ranges import value_range
 from symcheck.language.parser import Scope
-from symcheck.studies import planner
+from symcheck.studies import convergence, planner
 
 CASES = Path(__file__).parents[2] / "data" / "cases"
 FAR_BROKEN = {"x": 0.04, "a": 0.02, "k": 0.5, "sigma": 1}
@@ -145,3 +146,12 @@ def test_growth_and_range(source, degree, ends):
     x = sp.Symbol("x")
     expr = Scope({"x": x}).expression(source)
     assert (growth_degree(expr, [x]), value_range(expr)) == (degree, ends)
+
+
+def test_a_proof_that_was_stopped_does_not_vouch_for_a_scheme_with_no_visible_error(monkeypatch):
+    exact = sc.Scheme(sc.SDE(["x"], ["0"], [["1"]]), "x = x + dW", noise={"dW": "increment"})
+    options = {"payoff": "cos(x)", "set": {"x": 0, "T": 1}, "steps": [2, 4, 8], "samples": 2**12}
+    assert sc.converge(exact, **options).verdict == "confirmed"
+    stopped = replace(sc.prove(exact), unfinished="the work was stopped at its time limit")
+    monkeypatch.setattr(convergence, "prove", lambda *_, **__: stopped)
+    assert sc.converge(exact, **options).verdict == "inconclusive"
