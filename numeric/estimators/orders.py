@@ -119,7 +119,7 @@ def _judge_low_slope(
         reason = f"the slope is too low, but the local slopes may still be rising {overall}."
         return replace(fit, reason=f"{reason} More steps would settle it.")
     if abs(overall.last) < LEVEL * spacing:
-        reason = f"the errors level off near {last_error:.3g}: the scheme does not converge."
+        reason = f"the errors level off near {last_error:.3g}: on these grids the scheme does not converge."
     elif overall.last > 0:
         reason = f"the errors fall more slowly than order {expected:g}."
     else:
