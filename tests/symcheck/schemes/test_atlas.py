@@ -140,12 +140,12 @@ def strong_rows(name, sde, values, steps=(16, 32, 64, 128)):
     return [errors.from_solution(count).row for count in steps]
 
 
-def weak_rows(name, sde, values, payoff, steps):
+def weak_rows(name, sde, values, payoff, steps, sharpness=30):
     problem = pose(sc.load(name).on(sde), payoff, values)
     compiled, reference = Compiled(formulate(problem, None)), find_reference(problem)
     rows = [SampledRow(compiled, Plan(1, count), Settings(), reference) for count in steps]
     for row in rows:
-        row.sharpen(30, 5e7)
+        row.sharpen(sharpness, 5e7)
     return [row.row for row in rows]
 
 
@@ -194,7 +194,9 @@ DISPUTED = {
 @pytest.mark.parametrize("name", sample(list(DISPUTED), 2))
 def test_simulation_sides_with_our_weak_order_against_the_published_one(name):
     noise, drift, diffusion, payoff, steps = DISPUTED[name]
-    rows = weak_rows(name, sc.SDE(["x", "y"], drift, diffusion), {"x": 0, "y": 0, "T": 1}, payoff, steps)
+    sde = sc.SDE(["x", "y"], drift, diffusion)
+    # To rule out a slope that is still rising takes sharper errors than to fit one.
+    rows = weak_rows(name, sde, {"x": 0, "y": 0, "T": 1}, payoff, steps, sharpness=150)
     assert fitted(rows, sc.load(name).claimed(noise).weak).verdict == "confirmed"
     assert fitted(rows, published(name).orders[noise].weak).verdict == "contradicted"
 
