@@ -1,5 +1,7 @@
 """From a problem in one dimension to its backward equation, and to that equation's value."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import sympy as sp
 
@@ -38,7 +40,8 @@ def _equation(model: Timed) -> Equation:
         start=float(dynamics.number(x)),
         times=model.samples(5 if model.depends_on_time else 1),
     )
-    landmarks = _landmarks(model, x, sp.Tuple(payoff, rate, source), sde.start)
+    everything, scan = sp.Tuple(dynamics.coefficients, payoff, rate, source), _scan(sde.start)
+    landmarks = _landmarks(everything, dynamics.rows[x], x, scan)
     low, high = ends = boundaries.interval(sde, landmarks)
     inside = landmarks[(low.at < landmarks) & (landmarks < high.at)]
     _require_fixed_switches(sp.Tuple(dynamics.coefficients), model, {x: Range(low.at, high.at)})
@@ -48,7 +51,7 @@ def _equation(model: Timed) -> Equation:
         boundaries.require_tame_rate(sde, end, side, field(rate))
         for paid in (payoff, source):
             boundaries.require_integrable(sde, end, side, paid, x, field(paid))
-    centres = _centres(model, x, sp.Tuple(payoff, rate, source), sde.start)
+    centres = _zeros_of_arguments(everything, x, scan)
     return Equation(
         drift=sde.drift,
         variance=sde.variance,
@@ -83,21 +86,19 @@ def _feynman_kac(dynamics: Dynamics, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp
     raise NoValue("an integral may only be added to the payoff, or discount it")
 
 
-def _landmarks(model: Timed, x: sp.Symbol, paid: sp.Tuple, start: float) -> np.ndarray:
+def _landmarks(everything: sp.Tuple, noises: Sequence[sp.Expr], x: sp.Symbol, scan: np.ndarray) -> np.ndarray:
     """The states at which something may branch or be singular, or at which the noise may vanish."""
-    everything = sp.Tuple(model.dynamics.coefficients, paid)
-    factors = [f.as_base_exp()[0] for entry in model.dynamics.rows[x] for f in sp.Mul.make_args(sp.factor_terms(entry))]
+    factors = [f.as_base_exp()[0] for entry in noises for f in sp.Mul.make_args(sp.factor_terms(entry))]
     switches = list(arrays.switches(everything))
     # A factor of a switch may be free of time where the switch is not.
     parts = [f for switch in switches + factors for f in (switch, *sp.Mul.make_args(sp.factor_terms(switch)))]
-    return arrays.zeros([*arrays.centres(everything, x), *parts], x, _scan(start))
+    return arrays.zeros([*arrays.centres(everything, x), *parts], x, scan)
 
 
-def _centres(model: Timed, x: sp.Symbol, paid: sp.Tuple, start: float) -> np.ndarray:
+def _zeros_of_arguments(everything: sp.Tuple, x: sp.Symbol, scan: np.ndarray) -> np.ndarray:
     """The states at which the base of a power or the argument of a function is zero."""
-    everything = sp.Tuple(model.dynamics.coefficients, paid)
     inner = [node.args[0] for node in everything.atoms(sp.Pow, sp.Function) if isinstance(node.args[0], sp.Expr)]
-    return arrays.zeros(sorted(inner, key=sp.default_sort_key), x, _scan(start))
+    return arrays.zeros(sorted(inner, key=sp.default_sort_key), x, scan)
 
 
 def _scan(start: float) -> np.ndarray:
